@@ -1,0 +1,1 @@
+"""Individual-based Mesa models of the papers."""

@@ -1,0 +1,1 @@
+"""The papers: their claims, their figures and their stochastic tests."""

@@ -1,0 +1,1 @@
+"""The public verbs. Each resolves its settings, runs a study and saves the result."""

@@ -1,0 +1,55 @@
+"""The exact continuous-time engine."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from syconia.engines.gillespie.graph import Graph
+from syconia.engines.gillespie.lanes import Lanes
+from syconia.engines.gillespie.thinning import Thinning
+from syconia.engines.interface import Batch, Job, Outcome, Tick
+from syconia.engines.native import table
+from syconia.engines.native.driver import Driver, Method, method_for
+from syconia.model.counts import dependents
+from syconia.model.errors import SyconiaError
+from syconia.model.expression import Expr
+from syconia.model.model import Model
+from syconia.model.numeric import Array
+
+MAX_LOG_VALUES = 200_000_000
+
+
+def choose_method(model: Model, stop: tuple[Expr, ...], unit_size: bool) -> Method:
+    """The choice rests on the model alone, so that a seed gives the same results on every machine."""
+    if model.uses_time:
+        return Thinning(model, stop, unit_size)
+    # The graph pays for a search and for each rate that an event makes stale; lanes pay a little for every rate.
+    count = len(model.events)
+    sparse = count > 100 and count > 100 + 10 * sum(map(len, dependents(model))) / count
+    return (Graph if sparse else Lanes)(model, stop, unit_size)
+
+
+def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
+    return Driver(method_for(choose_method, job, batch), job, batch).run(tick)
+
+
+def event_log(job: Job, batch: Batch) -> tuple[list[str], Array]:
+    """Run one replicate again. Return what happened, and for each the time and then the counts after it."""
+    model, method = job.model, method_for(choose_method, job, batch)
+    fired = int(Driver(method, job, batch).run(lambda _: None).endings.events[0])
+    if fired * (len(model.species) + 2) > MAX_LOG_VALUES:
+        raise SyconiaError(f"this replicate has {fired:,} events, too many to log; lower `until` or the size")
+    log = np.empty((fired + 1, len(model.species) + 2))
+    driver = Driver(method, job, batch, log)
+    imposed: list[tuple[int, str, list[float]]] = [(0, "(start)", [0.0, *batch.points.counts[0]])]
+
+    def note(intervention: str) -> None:
+        row = driver.rows[0]
+        imposed.append((int(row[table.FIRED]), intervention, [row[table.CLOCK], *driver.counts[0]]))
+
+    driver.schedule.on_change = note
+    driver.run(lambda _: None)
+    positions, labels, rows = zip(*imposed, strict=True)
+    names = np.array([event.name for event in model.events], dtype=object)[log[:fired, 1].astype(int)]
+    values = np.insert(np.delete(log[:fired], 1, axis=1), positions, rows, axis=0)
+    return np.insert(names, positions, labels).tolist(), values

@@ -1,0 +1,56 @@
+"""Rates that depend on time, simulated exactly by thinning (Lewis and Shedler 1979).
+
+Candidates arrive at a rate that bounds the total over a window ahead, and each fires with chance total / bound. The
+window adapts to the replicate's own past alone, so it neither biases the result nor depends on the output times.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import accumulate
+
+from syconia.engines.gillespie.lanes import Lanes, Proposal
+from syconia.engines.native import table
+from syconia.engines.native.code import Memory
+from syconia.engines.native.maths import log_of_normal
+from syconia.engines.native.sampling import draw_uniforms
+from syconia.engines.native.table import CLOCK, HORIZON, NOTE, Layout
+from syconia.model.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
+from syconia.model.errors import RateError
+from syconia.model.expression import TIME, name
+from syconia.model.numeric import Array
+
+
+class Thinning(Lanes):
+    def arrange(self) -> Layout:
+        self.lowest, self.ceiling = total_bounds(self.rates)
+        return Layout(self.model, [*self.rates, self.watch, self.lowest, self.ceiling], [WINDOW_END])
+
+    def propose(self, lanes: Memory) -> Proposal:
+        wait, choice = draw_uniforms(lanes.at(table.STREAM), 2)
+        clock, window = lanes[CLOCK], lanes[NOTE]
+        end = clock + window
+        ahead = self.layout.emitter(lanes, self.unit_size, {name(WINDOW_END): end})
+        ceiling = ahead.real(self.ceiling)
+        cautious = window <= CAUTIOUS_WINDOW * clock.at_least(1)
+        usable = (ceiling < math.inf) & ((ahead.real(self.lowest) >= 0) | cautious)
+        candidate = clock - log_of_normal(wait) / abs(ceiling)
+        inside = usable & (candidate <= end)
+        time = inside.choose(candidate, usable.choose(end, clock))
+
+        # Rates are never looked at past the horizon, where they need not make sense.
+        seen = time.at_most(lanes[HORIZON])
+        then = self.layout.emitter(lanes, self.unit_size, {name(TIME): seen})
+        rates = [then.real(rate) for rate in self.rates]
+        totals, pick = list(accumulate(rates)), choice * ceiling
+        fires = inside & (pick <= totals[-1])
+        faulty = ~table.is_valid(totals[-1], rates) | ~(usable | (end > clock))
+
+        wider = (2 * window).at_most(1e300)
+        lanes[NOTE] = fires.choose(wider.at_most(8 / ceiling), (usable & ~inside).choose(wider, 0.5 * window))
+        lanes[NOTE + 1] = seen
+        return Proposal(time, totals, pick, faulty, fires)
+
+    def fault(self, row: Array, parameters: Array, size: float) -> RateError:
+        row[CLOCK] = row[NOTE + 1]
+        return super().fault(row, parameters, size)

@@ -1,0 +1,99 @@
+"""What every engine takes and gives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from enum import IntEnum
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from syconia.engines.streams import Streams
+from syconia.model.expression import Expr
+from syconia.model.model import Model
+from syconia.model.numeric import Array
+from syconia.model.points import Points
+
+# Engines call this often with the share of their batch that is done. It raises if the run was cancelled.
+Tick = Callable[[float], None]
+
+
+class Status(IntEnum):
+    FINISHED = 0
+    STOPPED = 1
+    OVER_LIMIT = 2
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True)
+class AgentClass:
+    """A user's Mesa model. It carries its source, so that a worker needs no shared disk."""
+
+    filename: str
+    source: str
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all replicates share. They run until the last of `times`."""
+
+    model: Model
+    times: Array
+    stop: tuple[Expr, ...] = ()
+    max_events: float = 1e15
+    agents: AgentClass | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One row per replicate."""
+
+    points: Points
+    streams: Streams
+    max_counts: Array
+    clocks: Array | float = 0.0  # when each starts; the output times must not be earlier
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+@dataclass(frozen=True)
+class Endings:
+    """How each replicate ended."""
+
+    status: NDArray[np.int8]
+    stopped_by: NDArray[np.int16]  # the index of the stop condition, or -1
+    end_time: Array
+    events: NDArray[np.int64]
+    final: Array  # counts
+    extinction: Array  # when each species was first at zero, or nan
+
+    def arrays(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @classmethod
+    def join(cls, parts: Sequence[Self], combine: Callable[[list[Any]], Any] = np.concatenate) -> Self:
+        return cls(*(combine([getattr(part, item.name) for part in parts]) for item in fields(cls)))
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(array[rows] for array in self.arrays().values()))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Paths have shape (replicate, time, column). They hold their state after a stop, and are nan after a limit."""
+
+    endings: Endings
+    counts: Array
+    observed: Array
+
+
+class Engine(Protocol):
+    def __call__(self, job: Job, batch: Batch, tick: Tick) -> Outcome: ...

@@ -1,0 +1,179 @@
+"""Adaptive tau-leaping: approximate, and fast for large populations.
+
+A leap is short enough that no count, and no busy rate, can change by more than a small share. It uses the rates
+at its predicted midpoint (Gillespie 2001). Events that touch a scarce species fire one at a time (after Cao,
+Gillespie and Petzold 2005), and so does every event when a leap would hold only a few.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from syconia.engines.interface import Batch, Job, Outcome, Tick
+from syconia.engines.native import sampling, table
+from syconia.engines.native.code import POINTER, REAL, WORD, Lists, Memory, Value, Variable
+from syconia.engines.native.driver import Driver, Method, method_for
+from syconia.engines.native.maths import log_of_normal
+from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, RUNNING, STATE, STREAM, Call, Layout
+from syconia.model.bounds import WINDOW_END, bounds
+from syconia.model.counts import propensities
+from syconia.model.expression import TIME, ZERO, Expr, name
+from syconia.model.model import Model
+
+SHARE = 0.02  # of a species that may be born, die or move in one leap
+SCARCE = 50  # a species is scarce below this many of an event's steps
+FEWEST = 10  # events in a leap that is worth taking
+
+
+class Leap(Method):
+    def __init__(self, model: Model, stop: tuple[Expr, ...], unit_size: bool) -> None:
+        super().__init__(model, stop, unit_size)
+        self.rates = propensities(model)
+        self.swings = [high - low if low is not high else ZERO for low, high in bounds(self.rates)]
+        self.layout = Layout(model, [*self.rates, *self.swings, self.watch], [WINDOW_END])
+        self.scratch = 5 * len(model.events) + 2 * len(model.species) + 4
+
+    def emit(self, call: Call, width: int) -> None:
+        call.one_by_one(_Kernel(self, call).step)
+
+
+class _Kernel:
+    def __init__(self, method: Leap, call: Call) -> None:
+        self.method, self.call, self.code, model = method, call, call.code, method.model
+        column = {key: index for index, key in enumerate(model.species)}
+        self.changes = Lists(self.code, [[column[key] for key in event.change] for event in model.events])
+        self.steps = self.code.table([step for event in model.events for step in event.change.values()])
+        events, species = len(model.events), len(model.species)
+        self.rates, self.middle, self.swing, self.single, self.fired, self.trial = (
+            call.scratch.at(events * slot) for slot in range(6)
+        )
+        self.turnover, self.side_stream = self.trial.at(species), self.trial.at(2 * species)
+        for title, exprs in (("rates", method.rates), ("swings", method.swings)):
+            with self.code.function(title, [POINTER, POINTER, REAL, POINTER]) as (row, counts, time, out):
+                inputs = {name(key): counts[index] for key, index in column.items()}
+                inputs[name(TIME if title == "rates" else WINDOW_END)] = time
+                emitter = method.layout.emitter(row, method.unit_size, inputs)
+                for index, expr in enumerate(exprs):
+                    out[index] = emitter.real(expr)
+
+    def each_event(self) -> Iterator[Value]:
+        with self.code.each(0, len(self.method.rates)) as event:
+            yield event
+
+    def each_change(self, event: Value) -> Iterator[tuple[Value, Value]]:
+        with self.changes.each(event) as entry:
+            yield self.changes.items[entry], self.steps[entry]
+
+    def total(self, values: Memory, only: Memory | None = None) -> Value:
+        total = Variable(self.code.constant(0))
+        for event in self.each_event():
+            total.set(total.get() + (values[event] if only is None else values[event] * only[event]))
+        return total.get()
+
+    def project(self, row: Memory, amounts: Memory, scale: Value | float, into: Memory) -> Value:
+        """Write the counts after `scale * amounts` of each event, and return the lowest."""
+        lowest = Variable(self.code.constant(math.inf))
+        for species in self.call.each_species():
+            into[species] = row[COUNTS + species]
+        for event in self.each_event():
+            for species, step in self.each_change(event):
+                into[species] = into[species] + step * amounts[event] * scale
+        for species in self.call.each_species():
+            lowest.set(lowest.get().at_most(into[species]))
+        return lowest.get()
+
+    def step(self, row: Memory, index: Value) -> None:
+        code, call = self.code, self.call
+        call.inspect(row, self.method.layout.emitter(row, self.method.unit_size).truth(self.method.watch))
+        code.call("rates", row, row.at(COUNTS), row[CLOCK], self.rates)
+        for event in self.each_event():
+            call.halt(row, ~table.is_valid(self.rates[event], [self.rates[event]]), table.FAULT)
+        call.halt(row, row[FIRED] >= row[table.MAX_EVENTS], table.OVER_LIMIT)
+        with code.when(row[STATE].equals(RUNNING)):
+            length = self.leap(row, self.longest_leap(row))
+            end = (length < row[HORIZON] - row[CLOCK]).choose(row[CLOCK] + length, row[HORIZON])
+            call.record(row, index, end, lambda slot, time: self.bridge(row, slot, time, length))
+            for species in call.each_species():
+                row[COUNTS + species] = self.trial[species]
+            row[CLOCK], row[FIRED] = end, row[FIRED] + self.total(self.fired)
+            call.halt(row, end >= row[HORIZON], table.PAUSED)
+
+    def longest_leap(self, row: Memory) -> Value:
+        """Mark the events that must fire singly, and bound the leap by the turnover that the others cause."""
+        code, longest = self.code, Variable(self.code.constant(math.inf))
+        for species in self.call.each_species():
+            self.turnover[species] = 0
+        for event in self.each_event():
+            self.single[event] = 0
+            for species, step in self.each_change(event):
+                self.single[event] = (row[COUNTS + species] < SCARCE * abs(step)).choose(1, self.single[event])
+            for species, step in self.each_change(event):
+                flow = abs(step) * self.rates[event] * (1 - self.single[event])
+                self.turnover[species] = self.turnover[species] + flow
+        for species in self.call.each_species():
+            longest.set(longest.get().at_most(SHARE * row[COUNTS + species] / self.turnover[species]))
+        with code.when(longest.get() * self.total(self.rates) < FEWEST):
+            for event in self.each_event():
+                self.single[event] = 1
+            longest.set(math.inf)
+        return longest.get().at_most(row[HORIZON] - row[CLOCK])
+
+    def steady(self, row: Memory, length: Value) -> Value:
+        """Find the rates at the midpoint of a leap, and whether they stay close to the present ones."""
+        code, steady = self.code, Variable(length.equals(length))
+        for event in self.each_event():
+            self.fired[event] = self.rates[event] * (1 - self.single[event])
+        self.project(row, self.fired, 0.5 * length, self.trial)
+        code.call("rates", row, self.trial, row[CLOCK] + 0.5 * length, self.middle)
+        code.call("swings", row, row.at(COUNTS), row[CLOCK] + length, self.swing)
+        for event in self.each_event():
+            rate, middle = self.rates[event], self.middle[event]
+            drift = abs(middle - rate) + 0.5 * self.swing[event]
+            # A rate may change by more if it is too slow for that to matter.
+            close = (drift <= SHARE * rate) | (drift * length <= SHARE * SHARE)
+            steady.set(steady.get() & close)
+            self.middle[event] = middle.at_least(0)
+        return steady.get()
+
+    def leap(self, row: Memory, longest: Value) -> Value:
+        """Fill `fired` with how often each event fires and `trial` with the counts after. Return the time taken."""
+        code, stream, limit = self.code, row.at(STREAM), Variable(longest)
+        with code.loop() as leave_if:
+            with code.loop() as is_short_enough:
+                is_short_enough(self.steady(row, limit.get()))
+                limit.set(0.5 * limit.get())
+                with code.when(row[CLOCK] + limit.get() <= row[CLOCK]):
+                    row[STATE] = table.FAULT  # no leap that the clock can resolve is steady
+                    code.give()
+            wait, choice = sampling.draw_uniforms(stream, 2)
+            singles = self.total(self.middle, self.single)
+            first = -log_of_normal(wait) / abs(singles)
+            length, pick = first.at_most(limit.get()), choice * singles
+            running = Variable(code.constant(0))
+            for event in self.each_event():
+                before, rate, single = running.get(), self.middle[event], self.single[event]
+                running.set(before + rate * single)
+                chosen = (first < limit.get()) & (pick > before) & (pick <= running.get())
+                self.fired[event] = chosen.choose(1, sampling.poisson(stream, rate * (1 - single) * length))
+            leave_if(self.project(row, self.fired, 1, self.trial) >= 0)
+            limit.set(0.5 * length)
+        return length
+
+    def bridge(self, row: Memory, slot: Memory, time: Value, length: Value) -> None:
+        """Record the counts part of the way through a leap, without disturbing the replicate's own stream."""
+        side, own = self.side_stream.view(WORD), row.at(STREAM).view(WORD)
+        for word in range(4):
+            mixed = (own[word] ^ time.bits()) * 0x2545F4914F6CDD1D
+            side[word] = (mixed ^ (mixed >> 32)) * 0x2545F4914F6CDD1D
+        share = ((time - row[CLOCK]) / length).at_most(1)
+        for event in self.each_event():
+            spread_out = self.fired[event] * (1 - self.single[event])
+            self.swing[event] = sampling.binomial(self.side_stream, spread_out, share)
+        self.project(row, self.swing, 1, slot)
+        for species in self.call.each_species():
+            slot[species] = slot[species].at_least(0)
+
+
+def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
+    return Driver(method_for(Leap, job, batch), job, batch).run(tick)

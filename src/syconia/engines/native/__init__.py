@@ -1,0 +1,1 @@
+"""Machine code for one model, through LLVM: what the compiled engines share."""

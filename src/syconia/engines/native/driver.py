@@ -1,0 +1,179 @@
+"""Run a batch through a compiled method, returning to Python for progress, conditions and interventions."""
+
+from __future__ import annotations
+
+import json
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+
+import numpy as np
+
+from syconia.engines.interface import Batch, Endings, Job, Outcome, Status, Tick
+from syconia.engines.native import table
+from syconia.engines.native.code import Code, Compiled
+from syconia.engines.native.table import Call, Layout
+from syconia.engines.streams import uniforms
+from syconia.model.counts import SIZE, rate_error
+from syconia.model.errors import RateError
+from syconia.model.expression import Expr
+from syconia.model.model import Model
+from syconia.model.numeric import Array, array_function
+from syconia.model.schedule import Rows, Schedule, held_names, watch
+
+_SLICE = 0.04  # seconds in a kernel between returns
+
+
+class Method:
+    """A way of stepping one model. Subclasses set `layout` and write the kernel."""
+
+    layout: Layout
+    scratch = 0  # slots of working memory that a kernel needs
+
+    def __init__(self, model: Model, stop: tuple[Expr, ...], unit_size: bool) -> None:
+        self.model, self.watch, self.unit_size = model, watch(model, stop), unit_size
+        self._kernels: dict[int, Compiled] = {}
+        self._lock = threading.Lock()
+
+    def emit(self, call: Call, width: int) -> None:
+        raise NotImplementedError
+
+    def width(self, running: int, slices: int) -> int:
+        """How many lanes to use for this many replicates, after this many calls."""
+        return 1
+
+    def fault(self, row: Array, parameters: Array, size: float) -> RateError:
+        counts = row[table.COUNTS : self.layout.extinction]
+        return rate_error(self.model, counts.tolist(), parameters.tolist(), size, row[table.CLOCK])
+
+    def kernel(self, width: int) -> Compiled:
+        with self._lock:
+            if width not in self._kernels:
+                code = Code()
+                with table.kernel(code, self.layout) as call:
+                    self.emit(call, width)
+                self._kernels[width] = Compiled(code)
+            return self._kernels[width]
+
+
+_methods: OrderedDict[tuple[object, ...], Method] = OrderedDict()
+_methods_lock = threading.Lock()
+
+
+def method_for(make: Callable[[Model, tuple[Expr, ...], bool], Method], job: Job, batch: Batch) -> Method:
+    """Models that differ only in their values share one compiled method."""
+    model, unit_size = job.model, bool((batch.points.sizes == 1).all())
+    events = tuple((event.rate, json.dumps([event.name, *event.change.items()])) for event in model.events)
+    form = (tuple(model.species), tuple(model.parameters), events, *model.draws.items(), *model.next.items())
+    key = (make, form, watch(model, job.stop), unit_size)
+    with _methods_lock:
+        _methods[key] = _methods.pop(key, None) or make(model, job.stop, unit_size)
+        if len(_methods) > 64:
+            _methods.popitem(last=False)
+        return _methods[key]
+
+
+class Driver:
+    """One batch on its way. With a `log` (for a single replicate), each event is written to it."""
+
+    def __init__(self, method: Method, job: Job, batch: Batch, log: Array | None = None) -> None:
+        self.method, self.job, self.log = method, job, log
+        layout, model, points = method.layout, job.model, batch.points
+        self.rows = rows = np.zeros((len(batch), layout.length))
+        self.counts = rows[:, table.COUNTS : layout.extinction]
+        self.extinction = rows[:, layout.extinction : layout.zero]
+        self.streams = rows[:, table.STREAM : table.COUNTS].view(np.uint64)
+        self.counts[:], self.extinction[:], self.streams[:] = points.counts, np.nan, batch.streams
+        rows[:, table.CLOCK], rows[:, table.NOTE] = batch.clocks, 1.0
+        rows[:, table.MAX_COUNT], rows[:, table.MAX_EVENTS] = batch.max_counts, job.max_events
+        self.schedule = Schedule(model, job.stop, self.counts, points.parameters.copy(), points.sizes, self._cull)
+        self.constants = array_function(layout.constants, [*model.parameters, SIZE, *held_names(model)])
+        self.paths = np.empty((len(batch), len(job.times), len(model.species)))
+        self.times = np.append(job.times, np.inf)
+        spare = np.zeros(method.scratch + 8)
+        self.scratch = spare[-spare.ctypes.data % 64 // 8 :]  # on a cache line
+        self.budget = 2000
+
+    def _cull(self, rows: Rows, present: Array, chance: Array) -> Array:
+        from scipy.stats import binom
+
+        streams = self.streams[rows]
+        draws = uniforms(streams)
+        self.streams[rows] = streams
+        removed: Array = binom.ppf(draws, present, chance)
+        return np.where(chance == 0, 0, np.where((chance == 1) | (present == 0), present, removed))
+
+    def run(self, tick: Tick) -> Outcome:
+        rows, until = self.rows, self.job.times[-1]
+        stopped_by = np.full(len(rows), -1, dtype=np.int16)
+        paused = np.arange(len(rows))
+        self.schedule.check_repeats(until)
+        while len(paused):
+            stopped_by[paused] = self.schedule.act(paused, rows[paused, table.CLOCK])
+            self._note_extinctions(paused)
+            going = paused[(stopped_by[paused] < 0) & (rows[paused, table.CLOCK] < until)]
+            self._resume(going)
+            self._advance(going, tick)
+            paused = going[rows[going, table.STATE] == table.PAUSED]
+        return self._outcome(stopped_by)
+
+    def _note_extinctions(self, chosen: Rows) -> None:
+        gone = (self.counts[chosen] == 0) & np.isnan(self.extinction[chosen])
+        if gone.any():
+            row, species = np.nonzero(gone)
+            self.extinction[chosen[row], species] = self.rows[chosen[row], table.CLOCK]
+            self.rows[chosen[row], self.method.layout.zero + species] = -1
+
+    def _resume(self, going: Rows) -> None:
+        rows, schedule = self.rows, self.schedule
+        horizon = np.minimum(self.job.times[-1], schedule.next_time(going, rows[going, table.CLOCK]))
+        rows[going, table.STATE], rows[going, table.HORIZON] = table.RUNNING, horizon
+        rows[going, table.LOOKED], rows[going, table.CHECKPOINT] = rows[going, table.FIRED], 0
+        values = *schedule.parameters[going].T, schedule.sizes[going], *schedule.held[going].T
+        rows[going, self.method.layout.first_constant :] = self.constants(*values).T
+
+    def _advance(self, queue: Rows, tick: Tick) -> None:
+        rows, slices = self.rows, 0
+        while len(queue):
+            width = self.method.width(len(queue), slices) if self.log is None else 1
+            kernel = self.method.kernel(width).main
+            queue, started = np.ascontiguousarray(queue, dtype=np.int64), time.perf_counter()
+            kernel(
+                rows.ctypes.data,
+                queue.ctypes.data,
+                len(queue),
+                self.times.ctypes.data,
+                len(self.job.times),
+                self.paths.ctypes.data,
+                self.scratch.ctypes.data,
+                self.budget,
+                None if self.log is None else self.log.ctypes.data,
+                self.log is not None,
+            )
+            elapsed, state = time.perf_counter() - started, rows[queue, table.STATE]
+            for row in queue[state == table.FAULT][:1]:
+                raise self.method.fault(rows[row], self.schedule.parameters[row], self.schedule.sizes[row])
+            queue = queue[state == table.RUNNING]
+            if len(queue):
+                self.budget = max(1, int(self.budget * min(30, _SLICE / max(elapsed, 1e-6))))
+            slices += 1
+            tick(float(rows[:, table.CLOCK].mean() / (self.job.times[-1] or 1)))
+
+    def _outcome(self, stopped_by: np.typing.NDArray[np.int16]) -> Outcome:
+        rows, over = self.rows, self.rows[:, table.STATE] == table.OVER_LIMIT
+        cursor, last = rows[:, table.CURSOR], np.where(over[:, None], np.nan, self.counts)
+        self.paths[:, -1] = last
+        early = np.flatnonzero(cursor < len(self.job.times) - 1)
+        unwritten = np.arange(len(self.job.times)) >= cursor[early, None]
+        self.paths[early] = np.where(unwritten[:, :, None], last[early, None], self.paths[early])
+        status = np.select([over, stopped_by >= 0], [Status.OVER_LIMIT, Status.STOPPED], Status.FINISHED)
+        endings = Endings(
+            status.astype(np.int8),
+            stopped_by,
+            rows[:, table.CLOCK].copy(),
+            rows[:, table.FIRED].astype(np.int64),
+            self.counts.copy(),
+            self.extinction.copy(),
+        )
+        return Outcome(endings, self.paths, self.schedule.observe(self.paths, self.job.times))

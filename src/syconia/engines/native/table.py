@@ -1,0 +1,166 @@
+"""The table of replicates that Python and the compiled kernels share, and the kernels' rare work on it.
+
+A row is a replicate's whole state. So a kernel can return at any event and be called again, or another kernel of
+the same method can take over, with no effect on the result.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+from syconia.engines.native.code import POINTER, WORD, Code, Memory, Value, Variable
+from syconia.engines.native.emit import Emitter, constants_in
+from syconia.model.expression import TIME, Expr, name
+from syconia.model.model import Model
+
+# A row's first fields.
+(
+    STATE,
+    CLOCK,
+    FIRED,  # events so far
+    HORIZON,  # pause at this time
+    CURSOR,  # the next output time to record
+    ALARM,  # the earlier of that time and the horizon
+    CHECKPOINT,  # no limit can be passed before this many events
+    LOOKED,  # the number of events at which Python last looked at the conditions
+    MAX_COUNT,
+    MAX_EVENTS,
+    NOTE,  # three fields: the thinning window, or the details of a fault
+) = range(11)
+STREAM = NOTE + 3
+COUNTS = STREAM + 4
+RUNNING, PAUSED, OVER_LIMIT, FAULT = range(4)
+
+
+class Layout:
+    """Where the rest of a row's fields are, for kernels that evaluate `exprs`."""
+
+    def __init__(self, model: Model, exprs: Sequence[Expr], moving: Sequence[str] = ()) -> None:
+        self.species = list(model.species)
+        self.extinction = COUNTS + len(self.species)
+        self.zero = self.extinction + len(self.species)  # 0 until a species has been at zero, then -1
+        self.constants = constants_in(exprs, {*self.species, TIME, *moving})
+        self.first_constant = self.zero + len(self.species)
+        self.length = self.first_constant + len(self.constants)
+        self.fields = {name(key): COUNTS + index for index, key in enumerate(self.species)}
+        self.fields |= {expr: self.first_constant + index for index, expr in enumerate(self.constants)}
+        self.fields[name(TIME)] = CLOCK
+        self.largest_gain = max([1, *(step for event in model.events for step in event.change.values())])
+
+    def emitter(self, row: Memory, unit_size: bool, replaced: dict[Expr, Value] | None = None) -> Emitter:
+        """Evaluates expressions on a row, or on the lanes of several."""
+        inputs: dict[Expr, Callable[[], Value]] = {
+            expr: partial(row.__getitem__, index) for expr, index in self.fields.items()
+        }
+        emitter = Emitter(row.code, row.width, inputs, unit_size)
+        emitter.values.update(replaced or {})
+        return emitter
+
+
+@dataclass(frozen=True)
+class Call:
+    """A kernel's arguments, as seen from inside."""
+
+    code: Code
+    layout: Layout
+    rows: Memory
+    queue: Memory  # the rows to run
+    queued: Value
+    times: Memory  # ends with an infinity
+    time_count: Value
+    paths: Memory
+    scratch: Memory
+    budget: Value  # return after this many steps
+    log: Memory
+    logging: Value
+
+    def row(self, index: Value) -> Memory:
+        return self.rows.at(index * self.layout.length)
+
+    def each_species(self) -> Iterator[Value]:
+        with self.code.each(0, len(self.layout.species)) as index:
+            yield index
+
+    def inspect(self, row: Memory, watched: Value) -> None:
+        """Note extinctions in the present state, and halt the replicate at a condition or over its count limit."""
+        code, layout = self.code, self.layout
+        peak = Variable(code.constant(0))
+        for index in self.each_species():
+            count = row[COUNTS + index]
+            peak.set(peak.get().at_least(count))
+            with code.when(count.equals(row[layout.zero + index])):
+                row[layout.extinction + index], row[layout.zero + index] = row[CLOCK], -1
+        room = row[MAX_COUNT] - peak.get()
+        row[CHECKPOINT] = (row[FIRED] + room * (1 / layout.largest_gain)).at_most(row[MAX_EVENTS])
+        self.halt(row, watched & row[FIRED].differs(row[LOOKED]), PAUSED)
+        self.halt(row, room < 0, OVER_LIMIT)
+
+    def halt(self, row: Memory, condition: Value, state: int) -> None:
+        row[STATE] = (condition & row[STATE].equals(RUNNING)).choose(state, row[STATE])
+
+    def record(self, row: Memory, index: Value, before: Value, write: Callable[[Memory, Value], None] | None = None) -> None:
+        """Record the present counts at every output time earlier than `before`, or let `write` do so."""
+        cursor = Variable(row[CURSOR].to_word())
+        with self.code.loop() as leave_if:
+            time = self.times[cursor.get()]
+            leave_if(~(time < before))
+            slot = self.paths.at((index * self.time_count + cursor.get()) * len(self.layout.species))
+            if write:
+                write(slot, time)
+            else:
+                for species in self.each_species():
+                    slot[species] = row[COUNTS + species]
+            cursor.set(cursor.get() + 1)
+        row[CURSOR], row[ALARM] = cursor.get().to_real(), time.at_most(row[HORIZON])
+
+    def attend(self, row: Memory, index: Value, following: Value, watched: Value, faulty: Value) -> None:
+        """All the rare work before an event at time `following`. The event fires if the row is still running."""
+        self.inspect(row, watched)
+        self.halt(row, faulty, FAULT)
+        with self.code.when(row[STATE].equals(RUNNING)):
+            in_time = following < row[HORIZON]
+            self.record(row, index, in_time.choose(following, row[HORIZON]))
+            row[CLOCK] = in_time.choose(row[CLOCK], row[HORIZON])
+            self.halt(row, ~in_time, PAUSED)
+            self.halt(row, row[FIRED] >= row[MAX_EVENTS], OVER_LIMIT)
+
+    def write_log(self, row: Memory, event: Value) -> None:
+        """Log the event that has just fired: its time, its index and the counts after it."""
+        entry = self.log.at((row[FIRED].to_word() - 1) * (len(self.layout.species) + 2))
+        entry[0], entry[1] = row[CLOCK], event
+        for index in self.each_species():
+            entry[index + 2] = row[COUNTS + index]
+
+    def one_by_one(self, step: Callable[[Memory, Value], None], begin: Callable[[Memory], None] | None = None) -> None:
+        """A whole kernel that repeats `step(row, index)` on each queued row in turn."""
+        code, budget = self.code, Variable(self.budget)
+        with code.each(0, self.queued) as position:
+            index = self.queue[position]
+            row = self.row(index)
+            if begin:
+                begin(row)
+            with code.loop() as leave_if:
+                step(row, index)
+                budget.set(budget.get() - 1)
+                with code.when(budget.get() <= 0, likely=False):
+                    code.give()
+                leave_if(row[STATE].differs(RUNNING))
+
+
+@contextmanager
+def kernel(code: Code, layout: Layout) -> Iterator[Call]:
+    kinds = [POINTER, POINTER, WORD, POINTER, WORD, POINTER, POINTER, WORD, POINTER, WORD]
+    with code.function("main", kinds) as (rows, queue, *rest):
+        yield Call(code, layout, rows, queue.view(WORD), *rest)
+
+
+def is_valid(total: Value, rates: Sequence[Value]) -> Value:
+    """Whether no rate is negative and their total is finite."""
+    lowest = rates[0]
+    for rate in rates[1:]:
+        lowest = lowest.at_most(rate)
+    return (lowest >= 0) & (total < math.inf)

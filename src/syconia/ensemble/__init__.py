@@ -1,0 +1,1 @@
+"""Many replicates: seeds, batches, workers and the run folder."""

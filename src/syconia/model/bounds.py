@@ -1,0 +1,116 @@
+"""Guaranteed bounds on a rate over a window of time, by interval arithmetic. Thinning needs them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+from syconia.model.expression import TIME, ZERO, Expr, fold, name
+
+WINDOW_END = "#window_end"
+# Where a rate might be negative, windows are kept to this share of the time so far, so that a dip is seen.
+CAUTIOUS_WINDOW = 1e-3
+_MARGIN = 1 + 1e-9  # covers rounding, which the bounds themselves ignore
+Interval = tuple[Expr, Expr]
+_INFINITY = Expr("/", 1, 0)
+
+
+def bounds(exprs: Sequence[Expr]) -> list[Interval]:
+    """Lower and upper bounds on each expression while time runs from `t` to WINDOW_END."""
+    return fold(exprs, _bound)
+
+
+def total_bounds(rates: Sequence[Expr]) -> Interval:
+    """A bound below every one of the rates, and a bound above their total."""
+    lows, highs = zip(*bounds(rates), strict=True)
+    ceiling = reduce(lambda total, high: total + Expr("max", 0, high), highs, ZERO) * _MARGIN
+    return reduce(lambda a, b: Expr("min", a, b), lows), ceiling
+
+
+def _bound(node: Expr, args: list[Interval]) -> Interval:
+    if TIME not in node.names:
+        return node, node
+    if node.op == "name":
+        return node, name(WINDOW_END)
+    (low, high), (other_low, other_high) = args[0], args[-1]
+    match node.op:
+        case "+" | "min" | "max":
+            return Expr(node.op, low, other_low), Expr(node.op, high, other_high)
+        case "-":
+            return low - other_high, high - other_low
+        case "neg":
+            return -high, -low
+        case "*":
+            return _corners("*", *args)
+        case "/":
+            is_zero = Expr("and", Expr("==", low, 0), Expr("==", high, 0))
+            return _unless(Expr("and", _spans_zero(args[1]), Expr("not", is_zero)), _corners("/", *args))
+        case "^":
+            return _power(*args)
+        case "exp" | "floor" | "ceil":
+            return Expr(node.op, low), Expr(node.op, high)
+        case "log" | "sqrt":
+            return Expr(node.op, Expr("max", 0, low)), Expr(node.op, high)
+        case "abs":
+            return Expr("max", 0, Expr("max", low, -high)), Expr("max", high, -low)
+        case "sin" | "cos":  # the slope is at most 1
+            middle, reach = Expr(node.op, (low + high) * 0.5), (high - low) * 0.5
+            return Expr("max", -1, middle - reach), Expr("min", 1, middle + reach)
+        case "if":
+            always, ever = _truth(args[0])
+            yes, no = args[1], args[2]
+            return (
+                Expr("if", always, yes[0], Expr("if", ever, Expr("min", yes[0], no[0]), no[0])),
+                Expr("if", always, yes[1], Expr("if", ever, Expr("max", yes[1], no[1]), no[1])),
+            )
+    return _logic(node.op, args)
+
+
+def _logic(op: str, args: list[Interval]) -> Interval:
+    """Whether a condition holds always, and whether it may hold ever."""
+    (low, high), (other_low, other_high) = args[0], args[-1]
+    match op:
+        case "<" | "<=":
+            return Expr(op, high, other_low), Expr(op, low, other_high)
+        case ">" | ">=":
+            return Expr(op, low, other_high), Expr(op, high, other_low)
+        case "==":
+            return _logic("and", [_logic("<=", args), _logic(">=", args)])
+        case "!=":
+            return _logic("not", [_logic("==", args)])
+    (always, ever), (other_always, other_ever) = _truth(args[0]), _truth(args[-1])
+    if op == "not":
+        return Expr("not", ever), Expr("not", always)
+    return Expr(op, always, other_always), Expr(op, ever, other_ever)
+
+
+def _truth(value: Interval) -> Interval:
+    if value[0] is value[1]:
+        return value
+    return Expr("not", _spans_zero(value)), Expr("or", *value)
+
+
+def _spans_zero(value: Interval) -> Expr:
+    return Expr("and", Expr("<=", value[0], 0), Expr(">=", value[1], 0))
+
+
+def _corners(op: str, left: Interval, right: Interval) -> Interval:
+    corners = list(dict.fromkeys(Expr(op, a, b) for a in left for b in right))
+    return reduce(lambda a, b: Expr("min", a, b), corners), reduce(lambda a, b: Expr("max", a, b), corners)
+
+
+def _unless(unbounded: Expr, value: Interval) -> Interval:
+    return Expr("if", unbounded, -_INFINITY, value[0]), Expr("if", unbounded, _INFINITY, value[1])
+
+
+def _power(base: Interval, exponent: Interval) -> Interval:
+    if exponent[0] is not exponent[1]:
+        return _unless(Expr("<", base[0], 0), _corners("^", base, exponent))
+    # A fixed power is monotone on each side of zero, and a fractional one exists only above it.
+    power = exponent[0]
+    is_whole = Expr("==", Expr("floor", power), power)
+    base = Expr("if", is_whole, base[0], Expr("max", 0, base[0])), base[1]
+    low, high = _corners("^", base, exponent)
+    through_zero = _spans_zero(base)
+    low = Expr("if", through_zero, Expr("min", ZERO, low), low)
+    return _unless(Expr("and", through_zero, Expr("<", power, 0)), (low, high))

@@ -1,0 +1,58 @@
+"""Derivatives of expressions. At a kink they are those of the piece that `min`, `max` or `if` selects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from syconia.model.expression import ONE, ZERO, Expr, fold, number
+
+
+def derivatives(exprs: Sequence[Expr], variable: str) -> list[Expr]:
+    """The derivative of each expression with respect to a species or a parameter."""
+
+    def differentiate(node: Expr, slopes: list[Expr]) -> Expr:
+        if node.op == "name":
+            return ONE if node.value == variable else ZERO
+        if all(slope is ZERO for slope in slopes):
+            return ZERO
+        a, b, da, db = node.args[0], node.args[-1], slopes[0], slopes[-1]
+        match node.op:
+            case "+":
+                return da + db
+            case "-":
+                return da - db
+            case "neg":
+                return -da
+            case "*":
+                return da * b + a * db
+            case "/":
+                return (da - node * db) / b
+            case "^":
+                return _power_slope(node, da, db)
+            case "exp":
+                return node * da
+            case "log":
+                return da / a
+            case "sqrt":
+                return da / (node * 2)
+            case "sin":
+                return Expr("cos", a) * da
+            case "cos":
+                return -(Expr("sin", a) * da)
+            case "abs":
+                return Expr("if", Expr("<", a, 0), -da, da)
+            case "min" | "max":
+                return Expr("if", Expr("<" if node.op == "min" else ">", a, b), da, db)
+            case "if":
+                return Expr("if", a, slopes[1], slopes[2])
+        return ZERO  # steps: comparisons, logic, floor and ceil
+
+    return fold(exprs, differentiate)
+
+
+def _power_slope(node: Expr, base_slope: Expr, exponent_slope: Expr) -> Expr:
+    base, exponent = node.args
+    lower = number(exponent.value - 1) if exponent.op == "number" else exponent - 1
+    reduced = ONE if lower is ZERO else base if lower is ONE else Expr("^", base, lower)
+    through_exponent = Expr("if", Expr("==", node, 0), 0, node * Expr("log", base))
+    return exponent * reduced * base_slope + through_exponent * exponent_slope

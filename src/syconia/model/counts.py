@@ -1,0 +1,172 @@
+"""The model in terms of whole individuals. Every stochastic method evaluates these same trees."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
+from operator import add, mul
+
+from syconia.model.errors import ModelError, RateError
+from syconia.model.expression import ONE, TIME, ZERO, Expr, name, number, substitute, terms, walk
+from syconia.model.model import MAX_COUNT, Model
+from syconia.model.numeric import evaluate
+from syconia.model.printing import listing, plain
+
+SIZE = "#size"  # no user's name can look like this
+_ROUNDING = 2.0**-50
+
+
+def arguments(model: Model) -> list[str]:
+    """The names that count-level expressions use: the species (as counts), the parameters, the size and time."""
+    return [*model.species, *model.parameters, SIZE, TIME]
+
+
+def starting_counts(starts: Mapping[str, float], size: float) -> tuple[list[int], list[str]]:
+    """The starts as whole individuals, and a notice for each that had to be rounded."""
+    counts, notices = [], []
+    for key, density in starts.items():
+        wanted = density * size
+        if wanted > MAX_COUNT:
+            cause = f"a start of {wanted:g} individuals is over the limit of {MAX_COUNT:g}; lower it or the size"
+            raise ModelError(cause, ("species", key))
+        counts.append(round(wanted))
+        said = f"a start of {plain(density)} at size {plain(size)} is {wanted:.6g} individuals"
+        if wanted > 0 and counts[-1] == 0:
+            fix = f"raise the size to at least {math.ceil(1 / max(density, 1e-300)):g}, or start from 0"
+            raise ModelError(f"{said}, which rounds to none; {fix}", ("species", key))
+        if abs(wanted - counts[-1]) > 1e-9 * max(1, 1e-3 * wanted):
+            notices.append(f"{key}: {said}, rounded to {counts[-1]}.")
+    return counts, notices
+
+
+def on_counts(model: Model, expr: Expr) -> Expr:
+    """The same expression, with each species' name standing for its count."""
+    return substitute(expr, {key: name(key) / name(SIZE) for key in expr.names if key in model.species})
+
+
+def propensities(model: Model) -> list[Expr]:
+    """How often each event fires: size * rate(counts / size), or 0 if it would make a count negative."""
+    moving = frozenset([*model.species, TIME])
+
+    @cache
+    def regroup(node: Expr) -> Expr:
+        """Gather constant factors, so that an engine can compute them once. Only relative error changes."""
+        if node.names.isdisjoint(moving):
+            return node
+        if node.op in ("*", "/", "neg") or _repeats(node):
+            above, below = _factors(node)
+            fixed = [_product([f for f in side if f.names.isdisjoint(moving)]) for side in (above, below)]
+            top, bottom = (
+                _product([regroup(f) for f in side if not f.names.isdisjoint(moving)]) for side in (above, below)
+            )
+            return fixed[0] / fixed[1] * top / bottom
+        if node.op in ("+", "-"):
+            parts = [part for _, part in terms(node)]
+            if not any(inner.op in ("-", "neg") for inner in walk([node], _can_be_negative)):
+                return reduce(add, map(regroup, parts))
+            # A difference is left as written, and is zero if only rounding says otherwise (1 - 0.07 - 0.93).
+            scale = reduce(add, (Expr("abs", part) for part in parts[:-1]))
+            return Expr("if", Expr("<", Expr("abs", node), scale * _ROUNDING), 0, node)
+        if node.op in ("exp", "sqrt", "^"):
+            return Expr(node.op, *map(regroup, node.args))
+        return node
+
+    result = []
+    for event in model.events:
+        rate = regroup(name(SIZE) * on_counts(model, event.rate))
+        pools = [Expr(">=", name(key), -step) for key, step in event.change.items() if step < 0]
+        result.append(Expr("if", reduce(lambda a, b: Expr("and", a, b), pools), rate, 0) if pools else rate)
+    return result
+
+
+def dependents(model: Model) -> list[list[int]]:
+    """For each event, the events whose propensities it can change."""
+    readers: dict[str, set[int]] = {key: set() for key in model.species}
+    for index, event in enumerate(model.events):
+        for key in event.rate.names | {key for key, step in event.change.items() if step < 0}:
+            readers.get(key, set()).add(index)
+    return [sorted(set().union(*(readers[key] for key in event.change))) for event in model.events]
+
+
+def _can_be_negative(node: Expr) -> bool:
+    return not (node.op in ("exp", "abs") or (node.op == "max" and ZERO in node.args))
+
+
+def _repeats(node: Expr) -> int:
+    """The exponent, if this is a small whole power."""
+    return int(node.args[1].value) if node.op == "^" and node.args[1].value in (1, 2, 3, 4) else 0
+
+
+def _factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    above: list[Expr] = []
+    below: list[Expr] = []
+    stack = [(expr, above, True)]
+    while stack:
+        node, side, expand = stack.pop()
+        if not expand:
+            side.append(node)
+        elif node.op == "*":
+            stack += [(node.args[1], side, True), (node.args[0], side, True)]
+        elif node.op == "/" and side is above:
+            stack += [(node.args[1], below, True), (node.args[0], above, True)]
+        elif node.op == "neg":
+            stack += [(node.args[0], side, True), (number(-1), side, False)]
+        elif _repeats(node):
+            # Bounded, since powers of powers would multiply without end.
+            stack += [(node.args[0], side, len(above) + len(below) + len(stack) < 64)] * _repeats(node)
+        else:
+            side.append(node)
+    return above, below
+
+
+def _product(factors: list[Expr]) -> Expr:
+    return reduce(mul, factors, ONE)
+
+
+def rate_error(
+    model: Model, counts: Sequence[float], parameters: Sequence[float], size: float, time: float
+) -> RateError:
+    """Explain which event's rate is impossible in this state, in the same words for every method."""
+    values = dict(zip(arguments(model), [*counts, *parameters, size, time], strict=True))
+    rates = evaluate(propensities(model), values) / size
+    wrong = [index for index, rate in enumerate(rates) if not 0 <= rate < math.inf]
+    index = wrong[0] if wrong else int(rates.argmax())
+    state = {key: values[key] / size for key in model.species} | {key: values[key] for key in model.parameters}
+    return impossible_rate(model, index, float(rates[index]), state, time)
+
+
+def impossible_rate(model: Model, index: int, rate: float, state: Mapping[str, float], time: float) -> RateError:
+    """The error for one event. `state` holds densities and parameters."""
+    event = model.events[index]
+    shown = {key: state[key] for key in state if key in event.rate.names or key in event.change}
+    said = f"event {event.name!r}: its rate {event.rate} is {rate:.6g} at {listing(shown)} (t={time:.6g})"
+    if rate < 0:
+        fix = "A rate cannot be negative; split the event into a birth and a death, or wrap it in max(0, ...)"
+    elif math.isfinite(rate):
+        fix = "It has no finite bound just after this time; rewrite the rate so that it stays finite"
+    else:
+        fix = "A rate must be a finite number; check it for overflow, division by zero or a log of 0 or less"
+    return RateError(f"{said}. {fix}")
+
+
+def impossible_draw(
+    model: Model, index: int, args: Sequence[float], state: Mapping[str, float], generation: float
+) -> RateError:
+    """The error for a draw or, if `index` is past the draws, for a species' next density."""
+    draws, where = model.generation.draws, f"at {listing(state)} (generation {generation:g})"
+    if index >= len(draws):
+        key = list(model.species)[index - len(draws)]
+        fix = "A population must be finite and not negative; correct it, or wrap it in max(0, ...)"
+        return RateError(f"next.{key}: {model.next[key]} is {args[0]:.6g} {where}. {fix}")
+    draw = draws[index]
+    needs = {
+        "binomial": "0 or more trials and a chance from 0 to 1",
+        "poisson": "a finite mean of 0 or more",
+        "negative_binomial": "a finite mean of 0 or more and k above 0",
+    }[draw.kind]
+    shown = ", ".join(f"{value:.6g}" for value in args[: len(draw.args)])
+    return RateError(
+        f"{draw.key}: {draw.kind}({shown}) is impossible {where}. It needs {needs}; "
+        "correct it, or bound it with max(0, ...) or min(1, ...)"
+    )

@@ -1,0 +1,76 @@
+"""Events, the ODE that they add up to, and its check against published equations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from syconia.model.errors import ModelError
+from syconia.model.expression import TIME, ZERO, Expr, number, walk
+from syconia.model.numeric import evaluate
+from syconia.model.printing import listing
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happens to individuals: how often, and how it changes their counts."""
+
+    name: str
+    rate: Expr
+    change: Mapping[str, int]
+
+
+def net_rates(species: Iterable[str], events: Iterable[Event]) -> dict[str, Expr]:
+    """The right-hand side of the ODE."""
+    net = dict.fromkeys(species, ZERO)
+    for event in events:
+        for key, step in event.change.items():
+            flow = number(abs(step)) * event.rate
+            net[key] = net[key] + flow if step > 0 else net[key] - flow
+    return net
+
+
+def check_equations(
+    equations: Mapping[str, Expr],
+    events: Sequence[Event],
+    species: Mapping[str, float],
+    parameters: Mapping[str, float],
+) -> None:
+    """Refuse equations that the events do not add up to, at any of many states and parameter values."""
+    rng, trials = np.random.default_rng(0), 400
+    values = {key: (start or 1) * 10 ** rng.uniform(-3, 3, trials) for key, start in species.items()}
+    values |= {key: (value or 1) * 2 ** rng.uniform(-1, 1, trials) for key, value in parameters.items()}
+    values[TIME] = 10 ** rng.uniform(-2, 4, trials)
+    net = net_rates(species, events)
+    rates = np.abs(evaluate([event.rate for event in events], values))
+    all_published = evaluate(list(equations.values()), values)
+    all_derived = evaluate([net[key] for key in equations], values)
+    for key, published, derived in zip(equations, all_published, all_derived, strict=True):
+        with np.errstate(all="ignore"):
+            gross = sum(abs(e.change[key]) * rate for e, rate in zip(events, rates, strict=True) if key in e.change)
+            wrong = np.abs(published - derived) > 1e-9 * gross + 1e-12 * np.abs(published)
+            wrong |= np.isfinite(derived) & np.isnan(published)
+        if wrong.any():
+            trial = int(np.argmax(wrong))
+            state = {other: values[other][trial] for other in species if other in net[key].names | {key}}
+            raise ModelError(
+                f"the events do not add up to this equation. They give {net[key]}, so equation minus events is "
+                f"{_difference(equations[key], net[key])}, which is not 0 near {listing(state, 3)}. "
+                "Correct a rate, a change or the equation",
+                ("equations", key),
+            )
+
+
+def _difference(published: Expr, derived: Expr) -> str:
+    difference = published - derived
+    nodes = list(walk([difference]))
+    powers = [node.args[1] for node in nodes if node.op == "^"]
+    if len(nodes) > 120 or len(powers) > 6 or any(p.op != "number" or p.value > 4 for p in powers):
+        return str(difference)  # expanding it could take minutes
+    import sympy
+
+    from syconia.model.symbolic import to_sympy
+
+    return str(sympy.factor(sympy.expand(to_sympy(difference)))).replace("**", "^")

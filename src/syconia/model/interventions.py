@@ -1,0 +1,107 @@
+"""Interventions: changes imposed at given times, repeatedly, or when a condition becomes true."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from syconia.model import fields
+from syconia.model.errors import ModelError, at_key, unknown
+from syconia.model.expression import COMPARISONS, TIME, Expr, name, walk
+
+_KEYS = ("at", "every", "until", "when", "once", "initially", "release", "cull", "set")
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """Amounts are in the model's units, and are all computed before any is applied."""
+
+    name: str
+    at: tuple[Expr, ...]  # with `every`, the first time
+    every: Expr | None
+    until: Expr | None
+    when: Expr | None
+    once: bool
+    initially: bool  # whether a condition that is true at the start counts as becoming true
+    release: Mapping[str, Expr]
+    cull: Mapping[str, Expr]  # each individual is removed with this chance
+    set: Mapping[str, Expr]  # species or parameters
+
+
+def read_intervention(
+    key: str, entry: Any, species: Collection[str], parameters: Collection[str], read: Callable[[Any], Expr]
+) -> Intervention:
+    """`read` parses an expression over the model's names."""
+    entry = fields.table(entry, _KEYS)
+    if ("when" in entry) == ("at" in entry or "every" in entry):
+        raise ModelError("say when it acts: either `at` and/or `every` (times), or `when` (a condition)")
+    for option, needs in (("until", "every"), ("once", "when"), ("initially", "when")):
+        if option in entry and needs not in entry:
+            raise ModelError(f"`{option}` applies only together with `{needs}`", (option,))
+
+    def option_of(option: str, check: Callable[[Any], Any], default: Any = None) -> Any:
+        with at_key(option):
+            return check(entry[option]) if option in entry else default
+
+    def moment(value: Any) -> Expr:
+        return fields.formula(value, parameters)
+
+    def moments(value: Any) -> tuple[Expr, ...]:
+        return tuple(map(moment, value if isinstance(value, list | tuple) else [value]))
+
+    def amounts(kind: str, targets: Collection[str]) -> Callable[[Any], dict[str, Expr]]:
+        def check(value: Any) -> dict[str, Expr]:
+            found = {}
+            for target, amount in fields.table(value).items():
+                with at_key(target):
+                    if target not in targets:
+                        raise ModelError(unknown(kind, target, targets))
+                    found[target] = read(amount)
+            return found
+
+        return check
+
+    result = Intervention(
+        key,
+        option_of("at", moments, ()),
+        option_of("every", moment),
+        option_of("until", moment),
+        option_of("when", lambda value: checked_condition(read(value), species)),
+        option_of("once", fields.flag, False),
+        option_of("initially", fields.flag, True),
+        option_of("release", amounts("species", species), {}),
+        option_of("cull", amounts("species", species), {}),
+        option_of("set", amounts("species or parameter", [*species, *parameters]), {}),
+    )
+    if not (result.release or result.cull or result.set):
+        raise ModelError("it does nothing; give `release`, `cull` or `set`, such as release = { N = 10 }")
+    if result.every is not None and len(result.at) > 1:
+        raise ModelError("with `every`, `at` is the first time; give one time, not a list", ("at",))
+    if clash := result.set.keys() & (result.release.keys() | result.cull.keys()):
+        raise ModelError(f"{min(clash)!r} is both set and released or culled; use two interventions")
+    return result
+
+
+def checked_condition(condition: Expr, species: Collection[str]) -> Expr:
+    """A condition must be a comparison, and the times at which it can change must be known in advance."""
+    if condition.op not in (*COMPARISONS, "and", "or", "not"):
+        raise ModelError(f"'{condition}' is not a condition; compare it with something, as in '{condition} <= 0'")
+    clocks = {node for node in walk([condition]) if _deadline(node) is not None}
+    loose = name(TIME) in walk([condition], lambda node: node not in clocks)
+    if loose or any(not time.names.isdisjoint(species) for time in deadlines(condition)):
+        raise ModelError("in a condition, compare 't' directly with a number or a parameter, as in 't >= 25'")
+    return condition
+
+
+def deadlines(condition: Expr) -> list[Expr]:
+    """The times that a condition compares `t` with."""
+    return [time for node in walk([condition]) if (time := _deadline(node)) is not None]
+
+
+def _deadline(node: Expr) -> Expr | None:
+    if node.op in COMPARISONS:
+        for one, other in (node.args, node.args[::-1]):
+            if one is name(TIME) and TIME not in other.names:
+                return other
+    return None

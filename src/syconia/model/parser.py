@@ -1,0 +1,123 @@
+"""Turn the text of an expression into a tree, against a fixed grammar."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from syconia.model.errors import ModelError, unknown
+from syconia.model.expression import COMPARISONS, DRAWS, FUNCTIONS, Expr, name, number
+
+MAX_NESTING = 100
+NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
+    r"|(?P<symbol>\*\*|<=|>=|==|!=|[-+*/^(),<>])|(?P<other>\S))"
+)
+_ALIASES = {"ln": "log", "negbin": "negative_binomial"}
+# How tightly each operator binds.
+BINDING = {"or": 1, "and": 2, "not": 3, "+": 5, "-": 5, "*": 6, "/": 6, "neg": 7, "^": 8}
+BINDING |= dict.fromkeys(COMPARISONS, 4)
+
+
+@dataclass(frozen=True)
+class _Token:
+    kind: str
+    text: str
+    start: int
+
+
+def parse(source: str) -> Expr:
+    """Parse one expression. Names are not checked here."""
+    parser = _Parser(source)
+    tree = parser.expression(0)
+    if parser.next.kind != "end":
+        raise parser.unexpected()
+    return tree
+
+
+class _Parser:
+    def __init__(self, source: str) -> None:
+        self.source, self.position, self.depth = source, 0, 0
+        self.tokens = [
+            _Token(str(m.lastgroup), m[str(m.lastgroup)].replace("**", "^"), m.start(str(m.lastgroup)))
+            for m in _TOKEN.finditer(source.rstrip())
+        ] + [_Token("end", "", len(source))]
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self) -> _Token:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def unexpected(self) -> ModelError:
+        token = self.next
+        if token.kind == "end":
+            return ModelError(f"{self.source!r} ends too early; a value or a closing bracket is missing")
+        before = self.tokens[self.position - 1]
+        if self.position and (token.kind in ("name", "number") or token.text == "("):
+            fix = f"write {before.text}*{token.text} if a product is meant"
+            return ModelError(f"an operator is missing before {token.text!r} in {self.source!r}; {fix}")
+        return ModelError(f"unexpected {token.text!r} at character {token.start + 1} of {self.source!r}")
+
+    def close(self) -> None:
+        if self.next.text != ")":
+            raise self.unexpected()
+        self.take()
+
+    def expression(self, floor: int) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise ModelError(f"the expression is nested more than {MAX_NESTING} deep; simplify it")
+        left, compared = self.operand(), None
+        while (op := self.next.text) not in ("not", "neg") and BINDING.get(op, 0) > floor:
+            self.take()
+            right = self.expression(BINDING["*"] if op == "^" else BINDING[op])
+            if op in COMPARISONS and compared is not None:  # 1 < N < 5
+                left = Expr("and", left, Expr(op, compared, right))
+            else:
+                left = Expr(op, left, right)
+            compared = right if op in COMPARISONS else None
+        self.depth -= 1
+        return left
+
+    def operand(self) -> Expr:
+        if self.next.kind not in ("number", "name") and self.next.text not in ("(", "-", "+"):
+            raise self.unexpected()
+        token = self.take()
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                raise ModelError(f"the number {token.text} is too large; the limit is 1e308")
+            return number(float(token.text))
+        if token.text == "(":
+            inner = self.expression(0)
+            self.close()
+            return inner
+        if token.kind == "symbol":
+            inner = self.expression(BINDING["neg"])
+            return Expr("neg", inner) if token.text == "-" else inner
+        if token.text == "not" and (self.next.kind in ("name", "number") or self.next.text == "("):
+            return Expr("not", self.expression(BINDING["not"]))
+        if self.next.text == "(":
+            return self.call(token)
+        return number(math.pi) if token.text == "pi" else name(token.text)
+
+    def call(self, token: _Token) -> Expr:
+        function, known = _ALIASES.get(token.text, token.text), FUNCTIONS | DRAWS
+        if function not in known:
+            cause = unknown("function", function, known).rstrip("?")
+            raise ModelError(f"{cause}. For a product, write {function}*(...)")
+        self.take()
+        args = [self.expression(0)]
+        while self.next.text == ",":
+            self.take()
+            args.append(self.expression(0))
+        self.close()
+        while function in ("min", "max") and len(args) > 2:
+            args[:2] = [Expr(function, *args[:2])]
+        if len(args) != known[function]:
+            raise ModelError(f"{function} takes {known[function]} argument(s), not {len(args)}")
+        return Expr(function, *args, value=token.start if function in DRAWS else None)

@@ -1,0 +1,201 @@
+"""Carry out a model's interventions and stop conditions, on many populations at once.
+
+Every engine and the deterministic solvers share this. They run until `next_time`, or until `watch` becomes true,
+and then call `act`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from syconia.model.counts import arguments, on_counts
+from syconia.model.errors import ModelError, RateError
+from syconia.model.expression import ZERO, Expr, name
+from syconia.model.interventions import Intervention, deadlines
+from syconia.model.model import Model
+from syconia.model.numeric import Array, array_function
+
+Rows = NDArray[np.intp]
+# Given rows, their counts and the chance of removal, return how many are removed.
+Culler = Callable[[Rows, Array, Array], Array]
+MAX_CASCADE = 1000
+MAX_REPEATS = 1_000_000
+
+
+def triggers(model: Model) -> list[Intervention]:
+    return [item for item in model.interventions if item.when is not None]
+
+
+def held_names(model: Model) -> list[str]:
+    """Names for whether each trigger's condition held when it was last looked at."""
+    return [f"#held{index}" for index in range(len(triggers(model)))]
+
+
+def watch(model: Model, stop: Sequence[Expr]) -> Expr:
+    """A count-level expression that is true when a stop condition holds or a trigger's condition has changed."""
+    parts = [on_counts(model, condition) for condition in stop]
+    for item, held in zip(triggers(model), held_names(model), strict=True):
+        parts.append(Expr("!=", on_counts(model, item.when or ZERO), name(held)))
+    return reduce(lambda a, b: Expr("or", a, b), parts) if parts else ZERO
+
+
+def tidy(times: Array | float) -> Array:
+    """Round to 13 digits, so that 3 * 0.1 is the same moment as 0.3."""
+    values = np.asarray(times, dtype=float)
+    distinct, where = np.unique(values, return_inverse=True)
+    rounded: Array = np.array([float(f"{value:.13g}") for value in distinct])[where]
+    return rounded.reshape(values.shape)
+
+
+class Schedule:
+    """The rows of `counts` and `parameters` are populations, which `act` changes in place.
+
+    Without a `culler` the populations are deterministic: nothing is rounded and a cull removes the exact share.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        stop: Sequence[Expr],
+        counts: Array,
+        parameters: Array,
+        sizes: Array,
+        culler: Culler | None = None,
+    ) -> None:
+        self.model, self.stop, self.culler = model, list(stop), culler
+        self.counts, self.parameters, self.sizes = counts, parameters, sizes
+        self.triggers = triggers(model)
+        self.timed = [item for item in model.interventions if item.when is None]
+        self.conditions = [item.when or ZERO for item in self.triggers]
+        self.held = np.tile([float(not item.initially) for item in self.triggers], (len(counts), 1))
+        self.done = {item.name: np.zeros(len(counts), dtype=int) for item in model.interventions}
+        self.on_change: Callable[[str], None] = lambda intervention: None  # called after counts change
+        self._first_parameters = parameters.copy()
+        self._changes: list[tuple[Rows, Array, int, Array]] = []
+        self._functions: dict[tuple[Expr, ...], Callable[..., Array]] = {}
+        self._due = {item.name: self._following(item, np.arange(len(counts))) for item in self.timed}
+
+    def evaluate(self, exprs: Sequence[Expr], rows: Rows, clock: Array | float) -> Array:
+        """Expressions in the model's units, with one column per row."""
+        key = tuple(exprs)
+        if not key:
+            return np.empty((0, len(rows)))
+        if key not in self._functions:
+            self._functions[key] = array_function([on_counts(self.model, e) for e in key], arguments(self.model))
+        return self._functions[key](*self.counts[rows].T, *self.parameters[rows].T, self.sizes[rows], clock)
+
+    def check_repeats(self, until: float) -> None:
+        for item in self.timed:
+            if item.every is not None:
+                rows = np.arange(len(self.counts))
+                last = until if item.until is None else np.minimum(until, self.evaluate([item.until], rows, 0))
+                if (last / self.evaluate([item.every], rows, 0)).max() > MAX_REPEATS:
+                    cause = f"it would act more than {MAX_REPEATS:,} times; write it as an event instead"
+                    raise ModelError(cause, ("interventions", item.name, "every"))
+
+    def _following(self, item: Intervention, rows: Rows) -> Array:
+        """When a timed intervention acts next."""
+        done, listed = self.done[item.name][rows], self.evaluate(item.at, rows, 0)
+        if not (listed >= 0).all():
+            raise ModelError("a time must be 0 or more", ("interventions", item.name, "at"))
+        if item.every is None:
+            padded = np.vstack([np.sort(listed, axis=0), np.full(len(rows), np.inf)])
+            return tidy(padded[done, np.arange(len(rows))])
+        every = self.evaluate([item.every], rows, 0)[0]
+        if not (every > 0).all():
+            raise ModelError("the interval must be above 0", ("interventions", item.name, "every"))
+        due = tidy((listed[0] if item.at else every) + done * every)
+        return due if item.until is None else np.where(due <= self.evaluate([item.until], rows, 0)[0], due, np.inf)
+
+    def next_time(self, rows: Rows, clock: Array) -> Array:
+        """The next moment after `clock` at which time alone may set something off."""
+        limits = self.evaluate([t for c in self.conditions + self.stop for t in deadlines(c)], rows, clock)
+        # `t > 5` becomes true just after `t >= 5` does.
+        moments = np.vstack([limits, np.nextafter(limits, np.inf), *(due[rows] for due in self._due.values())])
+        soonest: Array = np.where(moments > clock, moments, np.inf).min(axis=0, initial=np.inf)
+        return np.ceil(soonest) if self.model.discrete else soonest
+
+    def act(self, rows: Rows, clock: Array) -> NDArray[np.int64]:
+        """Do all that is due. Return, for each row, the first stop condition that holds, or -1."""
+        stopped = self._stopped(rows, clock)
+        if not self.model.interventions:
+            return stopped
+        for _ in range(MAX_CASCADE):
+            going = np.flatnonzero(stopped < 0)
+            if not self._act_once(rows[going], clock[going]):
+                return stopped
+            stopped[going] = self._stopped(rows[going], clock[going])
+        raise RateError(
+            f"the interventions set each other off more than {MAX_CASCADE} times at t={clock[0]:g}; "
+            "change a condition so that they come to rest"
+        )
+
+    def _stopped(self, rows: Rows, clock: Array) -> NDArray[np.int64]:
+        if not self.stop:
+            return np.full(len(rows), -1)
+        holds = self.evaluate(self.stop, rows, clock) != 0
+        return np.where(holds.any(axis=0), holds.argmax(axis=0), -1)
+
+    def _act_once(self, rows: Rows, clock: Array) -> bool:
+        firing = {item.name: self._due[item.name][rows] <= clock for item in self.timed}
+        holds = self.evaluate(self.conditions, rows, clock)
+        for item, now, before in zip(self.triggers, holds, self.held[rows].T, strict=True):
+            firing[item.name] = (now > before) & ~(item.once & (self.done[item.name][rows] > 0))
+        self.held[rows] = holds.T
+        planned = []
+        for item in self.model.interventions:
+            if (chosen := firing[item.name]).any():
+                amounts = [*item.cull.values(), *item.release.values(), *item.set.values()]
+                values = self.evaluate(amounts, rows[chosen], clock[chosen])
+                planned.append((item, rows[chosen], clock[chosen], values))
+        for item, chosen_rows, times, values in planned:
+            self._apply(item, chosen_rows, times, values)
+            self.done[item.name][chosen_rows] += 1
+            if item.when is None:
+                self._due[item.name][chosen_rows] = self._following(item, chosen_rows)
+        return bool(planned)
+
+    def _apply(self, item: Intervention, rows: Rows, clock: Array, values: Array) -> None:
+        actions = [(verb, key) for verb in ("cull", "release", "set") for key in getattr(item, verb)]
+        for (verb, key), value in zip(actions, values, strict=True):
+            is_parameter = key in self.model.parameters
+            allowed = np.isfinite(value) & (is_parameter | (value >= 0)) & ((verb != "cull") | (value <= 1))
+            if not allowed.all():
+                needs = "a share from 0 to 1" if verb == "cull" else "finite" + ", and 0 or more" * (not is_parameter)
+                raise RateError(
+                    f"interventions.{item.name}.{verb}.{key} is {value[~allowed][0]:.6g} at "
+                    f"t={clock[~allowed][0]:g}; it must be {needs}"
+                )
+            if is_parameter:
+                column = list(self.model.parameters).index(key)
+                self.parameters[rows, column] = value
+                self._changes.append((rows, clock, column, value))
+                continue
+            column = list(self.model.species).index(key)
+            present = self.counts[rows, column]
+            if verb == "cull":
+                removed = present * value if self.culler is None else self.culler(rows, present, value)
+                self.counts[rows, column] = present - removed
+            else:
+                amount = value * self.sizes[rows]
+                amount = amount if self.culler is None else np.rint(amount)
+                self.counts[rows, column] = amount + (present if verb == "release" else 0)
+            self.on_change(item.name)
+
+    def observe(self, paths: Array, times: Array) -> Array:
+        """The observables along `paths` of counts. Both have shape (population, time, column)."""
+        if not self.model.observables:
+            return np.empty((*paths.shape[:2], 0))
+        parameters = list(self._first_parameters.T[:, :, None])
+        for rows, clock, column, value in self._changes:
+            if parameters[column].shape[1] != len(times):
+                parameters[column] = np.repeat(parameters[column], len(times), axis=1)
+            parameters[column][rows] = np.where(times >= clock[:, None], value[:, None], parameters[column][rows])
+        exprs = [on_counts(self.model, expr) for expr in self.model.observables.values()]
+        function = array_function(exprs, arguments(self.model))
+        observed = np.moveaxis(function(*np.moveaxis(paths, 2, 0), *parameters, self.sizes[:, None], times), 0, 2)
+        return np.where(np.isnan(paths[:, :, :1]) | np.isinf(observed), np.nan, observed)

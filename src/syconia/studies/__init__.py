@@ -1,0 +1,1 @@
+"""Ensembles set against theory. Each study ends in a verdict."""
