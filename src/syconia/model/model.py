@@ -15,7 +15,7 @@ import numpy as np
 from syconia.model import fields
 from syconia.model.errors import ModelError, SyconiaError, at_key, unknown
 from syconia.model.events import Event, check_equations, net_rates
-from syconia.model.expression import TIME, Expr, substitute
+from syconia.model.expression import TIME, Expr, number, substitute
 from syconia.model.generation import Generation
 from syconia.model.interventions import checked_condition, read_intervention
 from syconia.model.numeric import Array, evaluate
@@ -219,6 +219,16 @@ class Model:
             if section == "species" and values[key] < 0:
                 raise ModelError(f"a start cannot be negative, but is {plain(values[key])}; use 0 or more", (section, key))
         return {key: values[key] for key in self._section}
+
+    def formulas_in(self, varied: Collection[str]) -> dict[str, Expr]:
+        """The parameters that are written as formulas of the `varied` ones, in terms of those."""
+        found: dict[str, Expr] = {}
+        starts = {key: number(value) for key, value in self.species.items()}
+        for key, expr in self._formulas.items():
+            expr = substitute(expr, found | starts)
+            if key in self.parameters and key not in varied and not expr.names.isdisjoint(varied):
+                found[key] = expr
+        return found
 
     def with_values(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
         """A copy with other parameters or starts, or another `size`."""

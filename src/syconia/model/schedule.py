@@ -73,7 +73,7 @@ class Schedule:
         self.conditions = [item.when or ZERO for item in self.triggers]
         self.held = np.tile([float(not item.initially) for item in self.triggers], (len(counts), 1))
         self.done = {item.name: np.zeros(len(counts), dtype=int) for item in model.interventions}
-        self.on_change: Callable[[str], None] = lambda intervention: None  # called after counts change
+        self.on_change: Callable[[str], None] = lambda intervention: None  # called after each change
         self._first_parameters = parameters.copy()
         self._changes: list[tuple[Rows, Array, int, Array]] = []
         self._functions: dict[tuple[Expr, ...], Callable[..., Array]] = {}
@@ -174,6 +174,7 @@ class Schedule:
                 column = list(self.model.parameters).index(key)
                 self.parameters[rows, column] = value
                 self._changes.append((rows, clock, column, value))
+                self.on_change(item.name)
                 continue
             column = list(self.model.species).index(key)
             present = self.counts[rows, column]

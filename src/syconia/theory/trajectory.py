@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import LSODA, odeint
@@ -18,10 +19,17 @@ from syconia.model.points import Points
 from syconia.model.schedule import Schedule, held_names, watch
 from syconia.theory.field import FADE, guarded_dynamics, overdrawn
 
-RELATIVE_ERROR = 1e-9
 _TOGETHER = 256  # points solved as one banded system
-_MAX_STEPS = 300_000
 _ROW = np.zeros(1, dtype=np.intp)
+
+
+class _Effort(NamedTuple):
+    error: float  # relative
+    steps: int
+    looks: int  # fewest steps when rates depend on time, since a long step could pass over a brief season
+
+
+_CAREFUL, _ROUGH = _Effort(1e-9, 2_000_000, 2000), _Effort(1e-5, 2000, 100)
 
 
 @dataclass(frozen=True)
@@ -37,23 +45,27 @@ class Solution:
         return np.concatenate([self.densities, self.observed], axis=2)
 
 
-def solve(model: Model, points: Points, times: Array, stop: Sequence[Expr] = ()) -> Solution:
-    """Solve from each point. After a stop condition is met, the state is held."""
+def solve(model: Model, points: Points, times: Array, stop: Sequence[Expr] = (), rough: bool = False) -> Solution:
+    """Solve from each point. After a stop condition is met, the state is held.
+
+    A `rough` solution has four digits or so, and gives up (leaving nan) where it would take long.
+    """
     if model.discrete:
         return _iterate(model, points, times, stop)
     paths = np.full((len(points), len(times), len(model.species)), np.nan)
+    effort = _ROUGH if rough else _CAREFUL
     plain = not (stop or model.interventions or model.uses_time)
     observed = np.empty((*paths.shape[:2], len(model.observables)))
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # failures are read from the solver's status
         for first in range(0, len(points), _TOGETHER):
             rows = slice(first, first + _TOGETHER)
-            if plain and _solve_together(model, points[rows], times, paths[rows]):
+            if plain and _solve_together(model, points[rows], times, paths[rows], effort):
                 observed[rows] = _schedule(model, points[rows], ()).observe(paths[rows], times)
                 continue
             for row in range(first, min(first + _TOGETHER, len(points))):
                 schedule = _schedule(model, points[[row]], stop)
-                _Stepper(model, schedule, times, paths[row]).run()
+                _Stepper(model, schedule, times, paths[row], effort).run()
                 observed[row] = schedule.observe(paths[[row]], times)[0]
     return Solution(_emptied(model, paths) / points.sizes[:, None, None], observed)
 
@@ -74,7 +86,7 @@ def _absolute_error(model: Model, points: Points) -> Array:
     return np.where(proportional, 1e-60, 1e-11) / points.sizes[:, None]
 
 
-def _solve_together(model: Model, points: Points, times: Array, paths: Array) -> bool:
+def _solve_together(model: Model, points: Points, times: Array, paths: Array, effort: _Effort) -> bool:
     width = len(model.species)
     if len(points) == 1:
         single = scalar_function(guarded_dynamics(model), arguments(model))
@@ -93,9 +105,9 @@ def _solve_together(model: Model, points: Points, times: Array, paths: Array) ->
         slope,
         points.densities.ravel(),
         np.append(0.0, times),
-        rtol=RELATIVE_ERROR,
+        rtol=effort.error,
         atol=_absolute_error(model, points).ravel(),
-        mxstep=20_000,
+        mxstep=min(20_000, effort.steps),
         full_output=True,
         **band,
     )
@@ -108,7 +120,8 @@ def _solve_together(model: Model, points: Points, times: Array, paths: Array) ->
 class _Stepper:
     """One point, step by step, so that conditions and blow-up are caught when they happen."""
 
-    def __init__(self, model: Model, schedule: Schedule, times: Array, path: Array) -> None:
+    def __init__(self, model: Model, schedule: Schedule, times: Array, path: Array, effort: _Effort) -> None:
+        self.effort, self.steps_left = effort, effort.steps
         self.model, self.schedule, self.times, self.path = model, schedule, times, path
         self.size = float(schedule.sizes[0])
         self.slope = scalar_function(guarded_dynamics(model), arguments(model))
@@ -119,7 +132,7 @@ class _Stepper:
     def run(self) -> None:
         schedule, times, clock = self.schedule, self.times, 0.0
         schedule.check_repeats(times[-1])
-        for _ in range(10 * _MAX_STEPS):
+        while True:
             now = np.array([clock])
             if schedule.act(_ROW, now)[0] >= 0 or clock >= times[-1]:
                 self.path[times >= clock] = schedule.counts[0]
@@ -147,21 +160,26 @@ class _Stepper:
             start,
             schedule.counts[0] / self.size,
             end,
-            rtol=RELATIVE_ERROR,
+            rtol=self.effort.error,
             atol=_absolute_error(self.model, point)[0],
-            # A long step could pass over a brief season.
-            max_step=self.times[-1] / 2000 if self.model.uses_time else np.inf,
+            max_step=self.times[-1] / self.effort.looks if self.model.uses_time else np.inf,
         )
-        for _ in range(_MAX_STEPS):
+        upcoming = start
+        while self.steps_left:
+            self.steps_left -= 1
             before = solver.t
             solver.step()
-            if solver.status == "failed" or not np.abs(solver.y).max() < 1e100:
+            if solver.status == "failed" or solver.t == before or not np.abs(solver.y).max() < 1e100:
                 return None
-            curve, reached = solver.dense_output(), solver.t
+            reached = solver.t
             crossed = self.watched is not ZERO and changed(reached, solver.y)
+            if not crossed and reached < upcoming and solver.status == "running":
+                continue
+            curve = solver.dense_output()
             if crossed:
-                reached = _first_true(lambda time, curve=curve: changed(time, curve(time)), before, reached)  # type: ignore[misc]
+                reached = _first_true(changed, curve, before, reached)
             due = slice(*np.searchsorted(self.times, [before, reached], side="right"))
+            upcoming = self.times[min(due.stop, len(self.times) - 1)]
             if due.stop > due.start:
                 self.path[due] = curve(self.times[due]).T * self.size
             if crossed or solver.status == "finished":
@@ -170,11 +188,11 @@ class _Stepper:
         return None
 
 
-def _first_true(holds: Callable[[float], bool], low: float, high: float) -> float:
+def _first_true(holds: Callable[[float, Array], bool], curve: Callable[[float], Array], low: float, high: float) -> float:
     """Bisect, and return a time at which the condition does hold."""
     for _ in range(60):
         middle = (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
+        low, high = (low, middle) if holds(middle, curve(middle)) else (middle, high)
     return high
 
 
@@ -185,7 +203,8 @@ def _iterate(model: Model, points: Points, times: Array, stop: Sequence[Expr]) -
     paths = np.empty((len(points), len(times), len(model.species)))
     rows, cursor = np.arange(len(points)), 0
     for generation in range(int(times[-1]) + 1):
-        rows = rows[schedule.act(rows, np.full(len(rows), float(generation))) < 0]
+        if stop or model.interventions:
+            rows = rows[schedule.act(rows, np.full(len(rows), float(generation))) < 0]
         if times[cursor] == generation:
             paths[:, cursor], cursor = counts, cursor + 1
         with np.errstate(all="ignore"):

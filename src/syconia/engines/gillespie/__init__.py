@@ -25,7 +25,7 @@ def choose_method(model: Model, stop: tuple[Expr, ...], unit_size: bool) -> Meth
         return Thinning(model, stop, unit_size)
     # The graph pays for a search and for each rate that an event makes stale; lanes pay a little for every rate.
     count = len(model.events)
-    sparse = count > 100 and count > 100 + 10 * sum(map(len, dependents(model))) / count
+    sparse = count > 120 and count > 120 + 10 * sum(map(len, dependents(model))) / count
     return (Graph if sparse else Lanes)(model, stop, unit_size)
 
 

@@ -19,7 +19,7 @@ from syconia.model.counts import propensities
 from syconia.model.expression import Expr
 from syconia.model.model import Model
 
-WIDTH = 16
+WIDTH, NARROW = 16, 4
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ class Lanes(Method):
     def arrange(self) -> Layout:
         return Layout(self.model, [*self.rates, self.watch])
 
-    def width(self, running: int, slices: int) -> int:
-        """A lone replicate is quicker without idle lanes beside it, once it has run long enough to repay compiling."""
-        fresh = WIDTH not in self._kernels or 1 in self._kernels
-        return 1 if (running == 1 and fresh) or (running <= 2 and slices > 8) else WIDTH
+    def width(self, running: int, slices: float) -> int:
+        """A few replicates run faster without idle lanes, once they have run long enough to repay compiling."""
+        worthwhile = slices > 8 or NARROW in self._kernels or WIDTH not in self._kernels
+        return NARROW if running <= NARROW and worthwhile else WIDTH
 
     def propose(self, lanes: Memory) -> Proposal:
         wait, choice = draw_uniforms(lanes.at(table.STREAM), 2)
@@ -95,12 +95,14 @@ class _Kernel:
                 self.attend(waiting, watched.mask(), step.faulty.mask())
                 for offset, value in enumerate(updated):
                     value.set(lanes[self.proposed + offset])
-            before = lanes[FIRED]
+            logged = self.lane(code.word(0))
+            before = logged[FIRED] if self.width == NARROW else None
             for field, value in zip(self.changing, updated, strict=True):
                 lanes[field] = value.get()
-            if self.width == 1:
-                with code.when(self.call.logging.differs(0) & (lanes[FIRED] > before), likely=False):
-                    self.call.write_log(lanes, self.select(step, list(range(len(step.totals)))))
+            if before is not None:
+                with code.when(self.call.logging.differs(0) & (logged[FIRED] > before), likely=False):
+                    lanes[self.proposed] = self.select(step, list(range(len(step.totals))))
+                    self.call.write_log(logged, logged[self.proposed])
         with code.each(0, self.width) as index, code.when(_bit(self.live.get(), index)):
             self.copy(self.lane(index), self.call.row(self.owners[index]))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import threading
 import time
 from collections import OrderedDict
@@ -39,8 +40,8 @@ class Method:
     def emit(self, call: Call, width: int) -> None:
         raise NotImplementedError
 
-    def width(self, running: int, slices: int) -> int:
-        """How many lanes to use for this many replicates, after this many calls."""
+    def width(self, running: int, slices: float) -> int:
+        """How many lanes to use for this many replicates, after this many calls. The narrowest kernel can log."""
         return 1
 
     def fault(self, row: Array, parameters: Array, size: float) -> RateError:
@@ -136,7 +137,7 @@ class Driver:
     def _advance(self, queue: Rows, tick: Tick) -> None:
         rows, slices = self.rows, 0
         while len(queue):
-            width = self.method.width(len(queue), slices) if self.log is None else 1
+            width = self.method.width(len(queue), slices if self.log is None else math.inf)
             kernel = self.method.kernel(width).main
             queue, started = np.ascontiguousarray(queue, dtype=np.int64), time.perf_counter()
             kernel(

@@ -1,0 +1,125 @@
+"""The course of one agent model: its clock, extinctions, conditions, interventions and limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from syconia.engines.interface import Status
+from syconia.model.counts import arguments
+from syconia.model.errors import SyconiaError, unknown
+from syconia.model.expression import ZERO, Expr
+from syconia.model.model import Model
+from syconia.model.numeric import scalar_function
+from syconia.model.points import Points
+from syconia.model.schedule import Schedule, held_names, watch
+
+_ROW = np.zeros(1, dtype=np.intp)
+
+
+class Exploded(Exception):
+    """The next generation would be over the limit on counts."""
+
+
+@lru_cache(maxsize=8)
+def _watcher(model: Model, stop: tuple[Expr, ...]) -> Callable[..., list[float]] | None:
+    watched = watch(model, stop)
+    return None if watched is ZERO else scalar_function([watched], [*arguments(model), *held_names(model)])
+
+
+class Course:
+    """`agents` has `clock`, `next_time()`, `fire()` and `counts()`, and `impose()` if there are interventions."""
+
+    def __init__(
+        self,
+        agents: Any,
+        model: Model,
+        point: Points,
+        stop: tuple[Expr, ...] = (),
+        limits: tuple[float, float] = (math.inf, math.inf),
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.agents, self.model, self.tick = agents, model, tick
+        self.max_events, self.max_count = limits
+        self.status, self.stopped_by, self.events = Status.FINISHED, -1, 0
+        self.extinction = [math.nan] * len(model.species)
+        self._watch = _watcher(model, stop)
+        self.schedule = Schedule(
+            model, stop, point.counts.copy(), point.parameters.copy(), point.sizes, lambda _, n, p: agents.rng.binomial(n.astype(int), p)
+        )
+        self.schedule.on_change = self._impose
+        self._attend()
+
+    def census(self) -> Sequence[float]:
+        counts = self.agents.counts()
+        try:
+            return [float(counts[key]) for key in self.model.species]
+        except KeyError as error:
+            cause = unknown("species", error.args[0], counts)
+            raise SyconiaError(f"the agents' counts() must give every species of {self.model.name!r}: {cause}") from None
+
+    def _impose(self, cause: str) -> None:
+        counts = dict(zip(self.model.species, self.schedule.counts[0].tolist(), strict=True))
+        parameters = dict(zip(self.model.parameters, self.schedule.parameters[0].tolist(), strict=True))
+        self.agents.impose(counts, parameters, cause)
+
+    def _attend(self) -> None:
+        """Do what the schedule has due."""
+        schedule, now = self.schedule, np.array([self.agents.clock])
+        schedule.counts[0] = self.census()
+        self._note_extinctions(self.census())
+        self.stopped_by = int(schedule.act(_ROW, now)[0])
+        self._note_extinctions(self.census())
+        self.status = Status.STOPPED if self.stopped_by >= 0 else Status.FINISHED
+        self._horizon = float(schedule.next_time(_ROW, now)[0])
+        self._fixed = [*schedule.parameters[0].tolist(), float(schedule.sizes[0])]
+        self._held = schedule.held[0].tolist()
+
+    def _note_extinctions(self, counts: Sequence[float]) -> None:
+        for species, count in enumerate(counts):
+            if count == 0 and math.isnan(self.extinction[species]):
+                self.extinction[species] = self.agents.clock
+
+    def advance(self, until: float) -> None:
+        """Run everything that is due up to and including `until`, unless the replicate ends first."""
+        agents = self.agents
+        while self.status is Status.FINISHED:
+            self._run_events(min(until, self._horizon))
+            if self.status is Status.FINISHED and agents.next_time() > min(until, self._horizon):
+                agents.clock = min(until, self._horizon)
+                if self._horizon > until:
+                    return
+                self._attend()
+
+    def _run_events(self, until: float) -> None:
+        """Fire events up to `until`, or up to the first that needs attention."""
+        agents, watched, max_count = self.agents, self._watch, self.max_count
+        next_time, fire, live = agents.next_time, agents.fire, getattr(agents, "_census", None)
+        looks = 0
+        while (time := next_time()) <= until:
+            if self.events >= self.max_events:
+                self.status = Status.OVER_LIMIT
+                return
+            agents.clock, looks = time, looks + 1
+            if not looks & 255:
+                self.tick()
+            try:
+                if not fire():
+                    continue
+            except Exploded:
+                self.status = Status.OVER_LIMIT
+                return
+            self.events += 1
+            counts = live or self.census()
+            if 0 in counts:
+                self._note_extinctions(counts)
+            if watched and watched(*counts, *self._fixed, time, *self._held)[0]:
+                self._attend()
+                return
+            if max(counts) > max_count:
+                self.status = Status.OVER_LIMIT
+                return

@@ -1,0 +1,82 @@
+"""Run agent models as replicates of an ensemble."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from syconia.engines.individuals import plugin
+from syconia.engines.individuals.base import AgentModel, mesa
+from syconia.engines.individuals.continuous import ContinuousPopulation
+from syconia.engines.individuals.course import Course
+from syconia.engines.individuals.generational import GenerationalPopulation
+from syconia.engines.interface import AgentClass, Batch, Endings, Job, Outcome, Status, Tick
+from syconia.model.errors import SyconiaError
+from syconia.model.model import Model
+from syconia.model.points import Points
+
+MAX_AGENTS = 20_000_000
+
+
+def create(model: Model, agents: AgentClass | None, point: Points, rng: int | None, life_table: bool = False) -> Any:
+    """The Mesa model for one point: the user's class if there is one, or else the model file as individuals."""
+    largest = max([point.counts.sum(), *(abs(step) for event in model.events for step in event.change.values())])
+    if largest > MAX_AGENTS:
+        raise SyconiaError(f"{largest:,.0f} agents is over the limit of {MAX_AGENTS:,}; lower the size, or use another engine")
+    if agents is not None:
+        return plugin.build(agents, model, point, rng, life_table)
+    return (GenerationalPopulation if model.discrete else ContinuousPopulation)(model, point, rng, life_table)
+
+
+def release(agents: Any) -> None:
+    """Let a finished model be freed. Up to Mesa 3.4.1, a class attribute keeps every model alive."""
+    getattr(mesa.Agent, "_ids", {}).pop(agents, None)
+
+
+@contextmanager
+def _replicate(job: Job, batch: Batch, row: int, tick: Tick, life_table: bool = False) -> Iterator[Course]:
+    point, seed = batch.points[[row]], int.from_bytes(batch.streams[row].astype("<u8").tobytes(), "little")
+    agents = create(job.model, job.agents, point, seed, life_table)
+    try:
+        clocked = agents if isinstance(agents, AgentModel) else plugin.Stepped(agents)
+        clocked.clock = float(np.broadcast_to(batch.clocks, len(batch))[row])
+        if isinstance(agents, GenerationalPopulation):
+            agents.max_count = batch.max_counts[row]
+        with plugin.blamed(job.agents):
+            limits = job.max_events, float(batch.max_counts[row])
+            course = Course(clocked, job.model, point, job.stop, limits, lambda: tick(row / len(batch)))
+            course.schedule.check_repeats(job.times[-1])
+            yield course
+    finally:
+        release(agents)
+        # Agents and their model refer to each other, and the cycle collector is slow to notice.
+        vars(agents).clear()
+
+
+def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
+    counts = np.full((len(batch), len(job.times), len(job.model.species)), np.nan)
+    observed, endings = [], []
+    for row, path in enumerate(counts):
+        with _replicate(job, batch, row, tick) as course:
+            for index, time in enumerate(job.times.tolist()):
+                course.tick()
+                course.advance(time)
+                if course.status is Status.OVER_LIMIT:
+                    break
+                path[index] = course.census()
+            final = getattr(course.agents, "_census", None) or course.census()
+            endings.append((course.status, course.stopped_by, course.agents.clock, course.events, final, course.extinction))
+            observed.append(course.schedule.observe(path[None], job.times)[0])
+    kinds = np.int8, np.int16, float, np.int64, float, float
+    columns: list[Any] = [np.array(column, kind) for column, kind in zip(zip(*endings, strict=True), kinds, strict=True)]
+    return Outcome(Endings(*columns), counts, np.array(observed))
+
+
+def life_table(job: Job, batch: Batch) -> Any:
+    """Run one replicate again, keeping everyone who lived."""
+    with _replicate(job, batch, 0, lambda _: None, life_table=True) as course:
+        course.advance(float(job.times[-1]))
+        return course.agents.life_table().assign(watched_until=course.agents.clock)

@@ -1,0 +1,73 @@
+"""An ensemble's results: merged summaries in memory, and each replicate's details in a store."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from syconia.engines.interface import Endings, Status
+from syconia.ensemble.moments import FINE, Moments
+from syconia.ensemble.request import Arrays, Block, Request, endings_of, status_counts
+from syconia.ensemble.storage import Store
+from syconia.model.errors import SyconiaError
+from syconia.model.numeric import Array
+
+
+class Ensemble:
+    def __init__(self, request: Request, replicates: int, store: Store) -> None:
+        self.request, self.replicates, self.store = request, replicates, store
+        self.model, self.times, self.points = request.job.model, request.job.times, request.points
+        shape = len(self.points), len(self.times)
+        self.counts = Moments((*shape, len(self.model.species)))
+        self.observed = Moments((*shape, len(self.model.observables)), FINE)
+        self.statuses = np.zeros((len(self.points), len(Status)), dtype=np.int64)
+        self.exploded = np.zeros(len(self.points), dtype=np.int64)  # over the limit on counts, not on events
+        self.events = np.zeros(len(self.points), dtype=object)
+        self.blocks: list[Block] = []
+
+    def add(self, block: Block, arrays: Arrays) -> None:
+        for prefix, moments in (("counts.", self.counts), ("observed.", self.observed)):
+            moments.add(block.points, {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)})
+        self.statuses[block.points] += status_counts(arrays["status"])
+        over = arrays["final"].max(axis=2) > self.request.max_counts[block.points, None]
+        self.exploded[block.points] += (over & (arrays["status"] == Status.OVER_LIMIT)).sum(axis=1)
+        self.events[block.points] += arrays["events"].sum(axis=1, dtype=float).astype(object)
+        self.blocks.append(block)
+
+    @property
+    def total_events(self) -> int:
+        return sum(map(int, self.events))
+
+    @property
+    def status(self) -> dict[str, int]:
+        return {kind.name.lower(): int(self.statuses[:, kind].sum()) for kind in Status}
+
+    def parts(self, replicates: int | None = None) -> Iterator[tuple[Block, Arrays]]:
+        """The stored blocks that hold any of the first `replicates`, in order of point and replicate."""
+        for block in sorted(self.blocks):
+            if replicates is None or block.first < replicates:
+                arrays = self.store.read(block)
+                if arrays is None:
+                    raise SyconiaError("a batch file was damaged during the run; repeat the command to redo it")
+                yield block, arrays
+
+    def _gather(self, keys: list[str], replicates: int) -> Arrays:
+        whole: dict[str, Any] = {}
+        for block, arrays in self.parts(max(1, replicates)):
+            for key in keys:
+                part = arrays[key][:, : replicates - block.first]
+                if key not in whole:
+                    whole[key] = np.empty((len(self.points), replicates, *part.shape[2:]), dtype=part.dtype)
+                whole[key][block.points, block.first : block.first + part.shape[1]] = part
+        return whole
+
+    def endings(self, most: int | None = None) -> Endings:
+        """How each replicate (or each of the first `most`) ended, with shape (point, replicate, ...)."""
+        return endings_of(self._gather(list(Endings.__dataclass_fields__), min(self.replicates, most or self.replicates)))
+
+    def paths(self) -> Array:
+        """The kept trajectories in the model's units, with shape (point, replicate, time, column)."""
+        paths: Array = self._gather(["paths"], min(self.request.keep, self.replicates))["paths"]
+        return paths

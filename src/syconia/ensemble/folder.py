@@ -1,0 +1,125 @@
+"""The run folder: who may write to it, and the record of what it holds."""
+
+from __future__ import annotations
+
+import json
+import platform
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from syconia.engines.streams import STREAM_VERSION
+from syconia.ensemble.storage import PARTIAL, write_text
+from syconia.model.errors import SyconiaError
+
+FORMAT_VERSION = 1
+MANIFEST, BATCHES, _LOCK = "provenance.json", "batches", ".lock"
+_ELSEWHERE = "Nothing was changed; choose another folder"
+
+
+def provenance(command: str, model: Mapping[str, Any] | None, settings: Mapping[str, Any]) -> dict[str, Any]:
+    packages = ("syconia", "numpy", "scipy", "pandas", "llvmlite", "mesa", "joblib")
+    return {
+        "format_version": FORMAT_VERSION,
+        "stream_version": STREAM_VERSION,
+        "command": command,
+        "model": model,
+        "settings": json.loads(json.dumps(settings, default=str)),
+        "seed": settings.get("seed"),
+        "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in packages},
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
+def read_provenance(folder: Path) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        newer = record["format_version"] > FORMAT_VERSION
+        record["settings"].keys(), record["command"], record["model"], record["stream_version"]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise SyconiaError(f"{folder} is not a syconia run folder: it has no readable {MANIFEST}") from None
+    if newer:
+        raise SyconiaError(f"{folder} has format version {record['format_version']}; upgrade syconia to open it")
+    return record
+
+
+def write_provenance(folder: Path, record: Mapping[str, Any]) -> None:
+    write_text(folder / MANIFEST, json.dumps(record, indent=2, ensure_ascii=False))
+
+
+def earlier_run(folder: Path) -> dict[str, Any] | None:
+    """The record of the run that `folder` holds, or None if it is free. Anyone else's files are refused."""
+    if folder.exists() and not folder.is_dir():
+        raise SyconiaError(f"{folder} is a file, not a folder. {_ELSEWHERE}")
+    if (folder / MANIFEST).exists():
+        return read_provenance(folder)
+    foreign = [path.name for path in folder.glob("*") if path.name != _LOCK and path.suffix != PARTIAL]
+    if foreign:
+        raise SyconiaError(f"{folder} holds files that are not a syconia run, such as {min(foreign)!r}. {_ELSEWHERE}")
+    return None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the only writer. The system releases the lock if this process is killed."""
+    lock = FileLock(folder / _LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise SyconiaError(f"another run is writing to {folder}; wait for it, or choose another folder") from None
+    except OSError as error:
+        raise SyconiaError(f"cannot write to {folder}: {error.strerror}; choose another folder") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def claimed(folder: Path, record: Mapping[str, Any]) -> Iterator[None]:
+    """Start the run described by `record` in `folder`, or continue it."""
+    existed = folder.exists()
+    earlier_run(folder)
+    with locked(folder):
+        earlier = earlier_run(folder)
+        if earlier is not None:
+            _check_same(folder, earlier, record)
+        write_provenance(folder, record)
+        try:
+            yield
+        except SyconiaError:
+            # Leave no claim behind when no work was done, so that the corrected command can use the folder.
+            if earlier is None and not any((folder / BATCHES).glob("*/*.npz")):
+                shutil.rmtree(folder / BATCHES, ignore_errors=True)
+                if {path.name for path in folder.iterdir()} <= {MANIFEST, _LOCK}:
+                    with suppress(OSError):
+                        (folder / MANIFEST).unlink()
+                        (folder / _LOCK).unlink(missing_ok=True)
+                        if not existed:
+                            folder.rmdir()
+            raise
+
+
+def _check_same(folder: Path, earlier: Mapping[str, Any], record: Mapping[str, Any]) -> None:
+    def refuse(difference: str) -> SyconiaError:
+        return SyconiaError(f"{folder} holds a run with other settings ({difference}). {_ELSEWHERE}")
+
+    for key in ("command", "stream_version"):
+        if earlier[key] != record[key]:
+            raise refuse(f"{key} was {earlier[key]}, and is now {record[key]}")
+    before, now = earlier["settings"], record["settings"]
+    for key in sorted(before.keys() | now.keys()):
+        was, asked = before.get(key), now.get(key)
+        if was != asked and not (key == "replicates" and was and asked and asked > was):
+            raise refuse("the agent class differs" if key == "agents" else f"{key} was {was}, and is now {asked}")
+    old, new = earlier["model"] or {}, record["model"] or {}
+    for key in sorted(old.keys() | new.keys()):
+        if old.get(key) != new.get(key) or (isinstance(new.get(key), dict) and list(old[key]) != list(new[key])):
+            raise refuse(f"the model differs in its {key}")

@@ -1,0 +1,61 @@
+"""Means and spreads from exact integer sums, so that no order or grouping of batches can change a digit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from syconia.model.numeric import Array
+
+# Observables are not whole numbers, so they are summed in units of this.
+FINE = 2.0**-80
+_to_int = np.frompyfunc(int, 1, 1)
+
+
+def summarise(paths: Array, unit: float = 1) -> dict[str, Any]:
+    """Reduce (point, replicate, time, column) over its replicates, to arrays that can be saved and merged."""
+    values = paths if unit == 1 else np.rint(paths / unit)
+    low, high, known = values.min(axis=1), values.max(axis=1), np.full(paths[:, 0].shape, paths.shape[1])
+    zeros = np.count_nonzero(values == 0, axis=1) if not (low > 0).all() else 0 * known
+    if np.isnan(low).any():
+        low, high, known = np.fmin.reduce(values, 1), np.fmax.reduce(values, 1), np.isfinite(values).sum(axis=1)
+        values = np.where(np.isnan(values), np.nan_to_num(low)[:, None], values)
+    base = np.nan_to_num(low)
+    if np.nan_to_num(high - low).max(initial=0) < (2.0**53 / paths.shape[1]) ** 0.5:  # doubles are exact
+        excess = values - base[:, None]
+        first, second = excess.sum(axis=1), np.einsum("prtc,prtc->ptc", excess, excess)
+    else:
+        excess = _to_int(values) - _to_int(base)[:, None]
+        first, second = excess.sum(axis=1).astype(str), (excess * excess).sum(axis=1).astype(str)
+    return {"low": low, "high": high, "known": known, "zeros": zeros, "first": first, "second": second}
+
+
+class Moments:
+    """Running statistics of shape (point, time, column)."""
+
+    def __init__(self, shape: tuple[int, ...], unit: float = 1) -> None:
+        self.unit = unit
+        self.known, self.zeros = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.int64)
+        self.low, self.high = np.full(shape, np.nan), np.full(shape, np.nan)
+        self._sum, self._squares = np.zeros(shape, dtype=object), np.zeros(shape, dtype=object)
+
+    def add(self, points: slice, part: Mapping[str, Any]) -> None:
+        base, first = _to_int(np.nan_to_num(part["low"])), _to_int(part["first"])
+        total = first + base * part["known"].astype(object)
+        self._sum[points] += total
+        self._squares[points] += _to_int(part["second"]) + base * (first + total)
+        self.known[points] += part["known"]
+        self.zeros[points] += part["zeros"]
+        self.low[points] = np.fmin(self.low[points], part["low"] * self.unit)
+        self.high[points] = np.fmax(self.high[points], part["high"] * self.unit)
+
+    def mean(self) -> Array:
+        mean = (self._sum / np.maximum(self.known, 1).astype(object)).astype(float)
+        return np.where(self.known > 0, mean * self.unit, np.nan)
+
+    def sd(self) -> Array:
+        n = self.known.astype(object)
+        variance = (n * self._squares - self._sum * self._sum) / np.maximum(n * (n - 1), 1)
+        return np.where(self.known > 1, np.sqrt(variance.astype(float)) * self.unit, np.nan)

@@ -1,0 +1,100 @@
+"""One ensemble's definition, and the work of one batch of it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import time
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from syconia.engines import engine
+from syconia.engines.interface import Batch, Endings, Job, Status, Tick
+from syconia.engines.streams import STREAM_VERSION
+from syconia.ensemble import seeds
+from syconia.ensemble.moments import FINE, summarise
+from syconia.model.numeric import Array
+from syconia.model.points import Points
+
+Arrays = dict[str, Any]
+
+
+class Block(NamedTuple):
+    """A rectangle of the ensemble. The ends are exclusive."""
+
+    first_point: int
+    last_point: int
+    first: int
+    last: int
+
+    @property
+    def points(self) -> slice:
+        return slice(self.first_point, self.last_point)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.last_point - self.first_point, self.last - self.first
+
+    @property
+    def rows(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything that decides the results, apart from the number of replicates. Arrays have a row per point."""
+
+    engine: str
+    job: Job
+    points: Points
+    keys: seeds.Words
+    max_counts: Array
+    clocks: Array
+    keep: int  # whole trajectories per point
+
+    def fingerprint(self) -> str:
+        job, points = self.job, self.points
+        agents = job.agents and asdict(job.agents) | {"filename": ""}
+        described = [STREAM_VERSION, self.engine, job.model.to_dict(), job.stop, job.max_events, agents, self.keep]
+        digest = hashlib.sha256(json.dumps(described, default=str).encode())
+        for array in (job.times, points.counts, points.parameters, points.sizes, self.keys, self.max_counts, self.clocks):
+            digest.update(np.ascontiguousarray(array).tobytes())
+        return digest.hexdigest()[:16]
+
+    def only(self, rows: Any) -> Request:
+        return replace(
+            self, points=self.points[rows], keys=self.keys[rows], max_counts=self.max_counts[rows], clocks=self.clocks[rows]
+        )
+
+    def batch(self, first: int, last: int) -> Batch:
+        each = self.only(np.repeat(np.arange(len(self.points)), last - first))
+        return Batch(each.points, seeds.streams(self.keys, first, last), each.max_counts, each.clocks)
+
+
+def run_block(request: Request, block: Block, tick: Tick) -> tuple[Block, Arrays, float]:
+    """Simulate a block, given a request for only its points. Return what is saved of it, and the seconds taken."""
+    started = time.perf_counter()
+    outcome = engine(request.engine)(request.job, request.batch(block.first, block.last), tick)
+
+    def by_point(array: Any) -> Any:
+        return array.reshape(*block.shape, *array.shape[1:])
+
+    counts, observed = by_point(outcome.counts), by_point(outcome.observed)
+    kept = slice(max(0, request.keep - block.first))
+    densities = counts[:, kept] / request.points.sizes[:, None, None, None]
+    arrays = {key: by_point(array) for key, array in outcome.endings.arrays().items()}
+    arrays["paths"] = np.concatenate([densities, observed[:, kept]], axis=3)
+    arrays |= {f"counts.{key}": array for key, array in summarise(counts).items()}
+    arrays |= {f"observed.{key}": array for key, array in summarise(observed, FINE).items()}
+    return block, arrays, time.perf_counter() - started
+
+
+def endings_of(arrays: Arrays) -> Endings:
+    return Endings(**{key: arrays[key] for key in Endings.__dataclass_fields__})
+
+
+def status_counts(status: Any) -> Any:
+    """How many replicates ended in each way, per point."""
+    return np.stack([(status == kind).sum(axis=1) for kind in Status], axis=1)

@@ -1,0 +1,41 @@
+"""The seeding rule: replicate i's stream depends only on the seed, the values at its point, and i."""
+
+from __future__ import annotations
+
+import secrets
+
+import numpy as np
+from numpy.typing import NDArray
+
+from syconia.engines.streams import Streams
+from syconia.model.numeric import Array
+
+Words = NDArray[np.uint64]
+
+
+def new_seed() -> int:
+    return secrets.randbelow(2**32)
+
+
+def _mix(words: Words) -> Words:
+    """The SplitMix64 finaliser: one-to-one, and every input bit affects every output bit."""
+    words = (words ^ (words >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> 27)) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> 31)
+
+
+def _absorb(keys: Words, words: Words) -> Words:
+    return _mix(_mix(keys) + words + np.uint64(0x9E3779B97F4A7C15))
+
+
+def point_keys(seed: int, values: Array) -> Words:
+    """Four words for each row of `values`. Names play no part, so renaming changes no result."""
+    keys = np.tile(np.random.SeedSequence(seed).generate_state(4, np.uint64), (len(values), 1))
+    for column in (values + 0.0).view(np.uint64).T:  # adding zero turns -0 into 0
+        keys = _absorb(keys, column[:, None])
+    return keys
+
+
+def streams(keys: Words, first: int, last: int) -> Streams:
+    """The streams of replicates `first` to `last` (exclusive) at each point, point by point."""
+    return _absorb(keys[:, None, :], np.arange(first, last, dtype=np.uint64)[None, :, None]).reshape(-1, 4)

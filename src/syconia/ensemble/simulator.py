@@ -1,0 +1,158 @@
+"""Run ensembles: the one door through which every study samples."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from syconia.engines.interface import AgentClass, Job
+from syconia.ensemble import seeds
+from syconia.ensemble.blocks import Cutter, missing
+from syconia.ensemble.ensemble import Ensemble
+from syconia.ensemble.folder import BATCHES
+from syconia.ensemble.forecast import Forecast, forecast
+from syconia.ensemble.progress import progress_bar
+from syconia.ensemble.request import Block, Request
+from syconia.ensemble.storage import FileStore, MemoryStore
+from syconia.ensemble.workers import Workers
+from syconia.model.errors import Notice, SyconiaError
+from syconia.model.expression import Expr
+from syconia.model.model import Model
+from syconia.model.numeric import Array
+from syconia.model.points import Points
+
+MAX_SUMMARY_VALUES = 20_000_000
+MAX_KEPT_VALUES = 500_000_000
+MAX_ROWS = 10**10
+_LONG = 120  # seconds
+_ATTEMPTS = 3
+
+
+@dataclass
+class Simulator:
+    engine: str
+    seed: int
+    workers: Workers
+    folder: Path | None = None
+    agents: AgentClass | None = None
+    max_events: float | None = None
+    max_count: float | None = None
+    progress: bool = True
+    notices: list[str] = field(default_factory=list)
+    events: int = 0
+    status: dict[str, int] = field(default_factory=dict)
+
+    def notice(self, message: str) -> None:
+        if message not in self.notices:
+            self.notices.append(message)
+            warnings.warn(message, Notice, stacklevel=2)
+
+    def plan(
+        self,
+        model: Model,
+        points: Points,
+        times: Sequence[float] | Array,
+        *,
+        stop: Sequence[Expr] = (),
+        keep: int = 0,
+        max_events: float = 1e18,
+        stage: int = 0,
+        clocks: Array | None = None,
+    ) -> tuple[Request, Forecast]:
+        """Each `stage` of a study gets fresh streams. With `clocks`, the points are replicates to be continued."""
+        columns = len(times) * (len(model.species) + len(model.observables))
+        if columns * len(points) > MAX_SUMMARY_VALUES:
+            raise SyconiaError(
+                f"the summary would hold {columns * len(points):,} values, over the limit of "
+                f"{MAX_SUMMARY_VALUES:,}; ask for fewer output times or sweep steps"
+            )
+        job = Job(model, np.asarray(times, float), tuple(stop), self.max_events or max_events, self.agents)
+        values = np.column_stack([points.counts, points.parameters, points.sizes])
+        if stage:
+            identity = np.zeros(len(points)) if clocks is None else np.arange(len(points))
+            values = np.column_stack([values, np.full(len(points), stage), identity])
+        expected = forecast(self.engine, job, points if clocks is None else Points.of(model))
+        limits = np.broadcast_to(self.max_count or expected.max_counts, len(points)).astype(float)
+        starts = np.zeros(len(points)) if clocks is None else clocks
+        return Request(self.engine, job, points, seeds.point_keys(self.seed, values), limits, starts, keep), expected
+
+    def run(self, plan: tuple[Request, Forecast], replicates: int) -> Ensemble:
+        request, expected = plan
+        model, rows = request.job.model, len(request.points) * replicates
+        columns = len(request.job.times) * (len(model.species) + len(model.observables))
+        if rows > MAX_ROWS:
+            raise SyconiaError(f"{rows:,} replicates in all is over the limit of {MAX_ROWS:,}; ask for fewer")
+        if min(request.keep, replicates) * len(request.points) * columns > MAX_KEPT_VALUES:
+            raise SyconiaError(f"the kept trajectories would hold over {MAX_KEPT_VALUES:,} values; lower `keep`")
+        for message in request.points.notices:
+            self.notice(message)
+        self._warn_if_long(request, expected, rows)
+        store = FileStore(self.folder / BATCHES / request.fingerprint()) if self.folder else MemoryStore()
+        ensemble = Ensemble(request, replicates, store)
+        self._recover(ensemble)
+        fewest = 32 if self.engine == "gillespie" else 1
+        cutter = Cutter(columns + 4 * len(model.species) + 20, fewest, self.workers.count, expected.seconds.mean())
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                self._complete(ensemble, cutter)
+                break
+            except BrokenExecutor:
+                if attempt == _ATTEMPTS:
+                    raise SyconiaError(
+                        "worker processes keep dying, perhaps for lack of memory; try fewer jobs or a smaller size"
+                    ) from None
+                warnings.warn("A worker process died. Its batch is being run again.", Notice, stacklevel=2)
+        self.events += ensemble.total_events
+        self.status = {key: self.status.get(key, 0) + count for key, count in ensemble.status.items()}
+        return ensemble
+
+    def _warn_if_long(self, request: Request, expected: Forecast, rows: int) -> None:
+        seconds = expected.seconds.mean() * rows / self.workers.count
+        if seconds > _LONG and self.engine in ("gillespie", "agents") and not request.job.stop:
+            time = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
+            quicker = "generations" if request.job.model.discrete else "leap (approximate)"
+            quicker = "gillespie" if self.engine == "agents" and not request.job.model.discrete else quicker
+            warnings.warn(
+                f"This will take a long time: about {expected.events.mean() * rows:.1e} events, or roughly {time}. "
+                f"--engine {quicker} would be much faster.",
+                Notice,
+                stacklevel=2,
+            )
+
+    def _recover(self, ensemble: Ensemble) -> None:
+        """Take in the blocks that an earlier attempt finished."""
+        reached = np.zeros(len(ensemble.points), dtype=np.int64)
+        for block in sorted(ensemble.store.blocks(), key=lambda block: block.first):
+            fits = block.last <= ensemble.replicates and block.last_point <= len(reached)
+            if fits and (reached[block.points] <= block.first).all():
+                arrays = ensemble.store.read(block)
+                if arrays is None:
+                    warnings.warn("A damaged batch was found, and is being run again.", Notice, stacklevel=2)
+                else:
+                    ensemble.add(block, arrays)
+                    reached[block.points] = block.last
+
+    def _complete(self, ensemble: Ensemble, cutter: Cutter) -> None:
+        gaps = missing(ensemble.blocks, len(ensemble.points), ensemble.replicates)
+        if not gaps:
+            return
+        total, lock, shares = len(ensemble.points) * ensemble.replicates, threading.Lock(), dict[Block, float]()
+        with progress_bar("replicates", total, self.progress, initial=total - sum(g.rows for g in gaps)) as bar:
+
+            def progress(block: Block, share: float) -> None:
+                with lock:
+                    bar.update(min(total - bar.n, (share - shares.get(block, 0)) * block.rows))
+                    shares[block] = share
+
+            with self.workers.running(ensemble.request, cutter.cut(gaps), progress) as results:
+                for block, arrays, seconds in results:
+                    cutter.timed(block, seconds)
+                    ensemble.store.write(block, arrays)
+                    ensemble.add(block, arrays)
+                    progress(block, 1)

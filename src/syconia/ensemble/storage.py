@@ -1,0 +1,93 @@
+"""Where finished blocks are kept: in memory, or as files that survive an interruption."""
+
+from __future__ import annotations
+
+import os
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from syconia.ensemble.request import Arrays, Block
+from syconia.model.errors import SyconiaError
+
+PARTIAL = ".partial"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a name to write to. The file appears at `path` whole or not at all."""
+    partial = path.with_name(f".{path.name}{PARTIAL}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        os.replace(partial, path)
+    except OSError as error:
+        raise SyconiaError(
+            f"cannot write {path}: {error.strerror or error}. "
+            "Free some space or mend the permissions, then repeat the command; finished work is kept"
+        ) from None
+    finally:
+        if os.path.exists(partial):
+            partial.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+class MemoryStore:
+    def __init__(self) -> None:
+        self._blocks: dict[Block, Arrays] = {}
+
+    def blocks(self) -> list[Block]:
+        return sorted(self._blocks)
+
+    def write(self, block: Block, arrays: Arrays) -> None:
+        self._blocks[block] = {key: array for key, array in arrays.items() if "." not in key}
+
+    def read(self, block: Block) -> Arrays | None:
+        return self._blocks[block]
+
+
+class FileStore:
+    """One .npz file per block, in a folder named after the request. Zip checksums reveal damage."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def _path(self, block: Block) -> Path:
+        return self.folder / "points-{}-{}_replicates-{}-{}.npz".format(*block)
+
+    def _label(self, block: Block) -> str:
+        return f"{self.folder.name}/{self._path(block).name}"
+
+    def blocks(self) -> list[Block]:
+        names = (re.fullmatch(r"points-(\d+)-(\d+)_replicates-(\d+)-(\d+)", p.stem) for p in self.folder.glob("*.npz"))
+        return sorted(Block(*map(int, match.groups())) for match in names if match)
+
+    def write(self, block: Block, arrays: Arrays) -> None:
+        with replacing(self._path(block)) as partial, partial.open("wb") as file:
+            np.savez(file, label=self._label(block), keys=sorted(arrays), **arrays)
+
+    def read(self, block: Block) -> Arrays | None:
+        """The block's arrays. A damaged file is removed, and gives None."""
+        try:
+            with zipfile.ZipFile(self._path(block)) as archive:
+                intact = archive.testzip() is None
+            with self._path(block).open("rb") as file, np.load(file) as saved:
+                if intact and saved["label"] == self._label(block):
+                    return {str(key): saved[key] for key in saved["keys"]}
+        except PermissionError:
+            raise
+        except Exception:  # damage can surface as almost any error
+            pass
+        self._path(block).unlink(missing_ok=True)
+        return None
+
+
+Store = MemoryStore | FileStore

@@ -1,0 +1,107 @@
+"""Follow a curve of solutions by pseudo-arclength continuation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from syconia.model.numeric import Array
+
+LONGEST, _SHORTEST, _MAX_POINTS = 0.05, 1e-7, 4000
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The zeros of `equations`, which gives m - 1 residuals and their Jacobian for m coordinates of order 1.
+
+    `margin` is negative outside the region of interest.
+    """
+
+    equations: Callable[[Array], tuple[Array, Array]]
+    margin: Callable[[Array], float]
+    accuracy: float = 1e-11
+
+    def tangent(self, point: Array, along: Array | None = None) -> Array:
+        jacobian = np.nan_to_num(self.equations(point)[1], posinf=1e100, neginf=-1e100)
+        jacobian = jacobian / (np.abs(jacobian).max(axis=1, keepdims=True, initial=0) + 1e-300)
+        direction: Array = np.linalg.svd(jacobian)[2][-1] if len(jacobian) else np.ones(1)
+        return -direction if along is not None and direction @ along < 0 else direction
+
+    def correct(self, guess: Array, normal: Array, iterations: int = 8) -> Array | None:
+        """The point of the curve in the plane through `guess`."""
+        point = guess
+        for _ in range(iterations):
+            residual, jacobian = self.equations(point)
+            try:
+                step = np.linalg.solve(np.vstack([jacobian, normal]), np.append(residual, 0))
+            except np.linalg.LinAlgError:
+                return None if residual.any() else point
+            length = np.abs(step).max()
+            if not length < 1:
+                return None
+            point = point - step
+            if length * length < self.accuracy and length < 1e3 * self.accuracy + 1e-7:
+                return point
+        return None
+
+    def between(self, a: Array, b: Array, share: float) -> Array:
+        guess = a + share * (b - a)
+        point = self.correct(guess, b - a, 30) if 0 < share < 1 else None
+        return guess if point is None else point
+
+    def locate(self, a: Array, b: Array, test: Callable[[Array], float]) -> Array:
+        """The point between two neighbours at which `test` changes sign."""
+        if not test(a) * test(b) < 0:
+            return a if abs(test(a)) <= abs(test(b)) else b
+        return self.between(a, b, brentq(lambda s: np.nan_to_num(test(self.between(a, b, s))), 0, 1, xtol=1e-12, disp=False))
+
+    def trace(self, seed: Array, careful: Callable[[Array], float] = lambda _: 1.0) -> Array:
+        """Points in order, both ways from `seed`. Steps shorten where `careful(tangent)` nears zero."""
+        direction = self.tangent(seed)
+        onward, closed = self._one_way(seed, direction, careful)
+        back = [] if closed else self._one_way(seed, -direction, careful)[0][:0:-1]
+        return np.array([*back, *onward])
+
+    def _one_way(self, seed: Array, direction: Array, careful: Callable[[Array], float]) -> tuple[list[Array], bool]:
+        points, length, first = [seed], LONGEST / 8, direction
+        while len(points) < _MAX_POINTS:
+            here = points[-1]
+            there = self.correct(here + length * direction, direction)
+            turned = None if there is None else self.tangent(there, direction)
+            if there is None or turned is None or turned @ direction < 0.995 or np.linalg.norm(there - here) > 1.1 * length:
+                if length > _SHORTEST:
+                    length /= 2
+                    continue
+                corner = self._round_corner(here, direction)
+                if corner is None:
+                    break
+                there, turned = corner
+            if self.margin(there) < 0:
+                points += [self.locate(here, there, self.margin)] * (self.margin(here) > 0)
+                break
+            if len(points) > 8 and turned @ first > 0.9 and distance_to(np.array([here, there]), seed) < 0.05 * length:
+                return [*points, seed], True
+            points.append(there)
+            change = abs(careful(turned) - careful(direction)) / length
+            length = min(LONGEST, 1.5 * length, max(1e-3, 0.7 * abs(careful(turned)) / (change + 1e-300)))
+            direction = turned
+        return points, False
+
+    def _round_corner(self, here: Array, direction: Array) -> tuple[Array, Array] | None:
+        """Carry on past a kink in a rate, where the curve turns sharply."""
+        beyond = self.tangent(here + 100 * _SHORTEST * direction, direction)
+        for way in (beyond, -beyond):
+            there = self.correct(here + 100 * _SHORTEST * way, way)
+            if there is not None and abs(self.tangent(there) @ beyond) > 0.999 > abs(beyond @ direction):
+                return there, way
+        return None
+
+
+def distance_to(line: Array, point: Array) -> float:
+    """From a point to a chain of segments."""
+    starts, spans = line[:-1], np.diff(line, axis=0)
+    shares = np.clip(((point - starts) * spans).sum(axis=1) / ((spans * spans).sum(axis=1) + 1e-300), 0, 1)
+    return float(np.linalg.norm(np.vstack([starts + shares[:, None] * spans, line[:1]]) - point, axis=1).min())

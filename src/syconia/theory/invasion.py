@@ -1,0 +1,61 @@
+"""The chance that a rare species establishes, from its branching process."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from syconia.model.calculus import derivatives
+from syconia.model.model import Model
+from syconia.model.numeric import evaluate
+from syconia.theory.flow import long_run
+
+
+def invasion_chance(model: Model, species: str, founders: float = 1) -> float | None:
+    """For individuals arriving where the other species have settled without them. None where that does not apply.
+
+    Every species that is absent there is a type of the process, so a life cycle with stages is handled too.
+    """
+    if model.discrete or model.uses_time or model.interventions:
+        return None
+    keys, start = list(model.species), np.array(list(model.species.values()))
+    scale, invader = np.where(start > 0, start, start.max() or 1), keys.index(species)
+    reach = _descendants(model, invader)
+    for absent in ([invader], reach):  # its other stages may have to go as well
+        state = start.copy()
+        state[absent] = 0
+        resident = long_run(model, state, scale)
+        if resident.resting(scale)[0] and resident.end[0, invader] < 1e-9 * scale[invader]:
+            break
+    else:
+        return None
+    state = np.where(resident.end[0] > 1e-9 * scale, resident.end[0], 0)
+    types = np.flatnonzero(state == 0)
+    values, rates = {**dict(zip(keys, state, strict=True)), **model.parameters}, [e.rate for e in model.events]
+    changes = model.stoichiometry[:, types]
+    matters = changes.any(axis=1)
+    per_capita = np.array([evaluate(derivatives(rates, keys[index]), values) for index in types])[:, matters]
+    offspring = changes[matters] + np.eye(len(types))[:, None]  # type, event, what it leaves
+    if evaluate(rates, values)[matters].any() or not (per_capita >= 0).all() or not np.isfinite(per_capita).all():
+        return None
+    per_capita = per_capita * (offspring >= 0).all(axis=2)
+    offspring, total = np.maximum(offspring, 0), per_capita.sum(axis=1)
+    chances = per_capita / np.where(total > 0, total, 1)[:, None]
+    dying = np.zeros(len(types))
+    for _ in range(200):  # Newton's method from zero rises to the smallest fixed point
+        terms = chances * np.prod(dying**offspring, axis=2)
+        # An individual that never does anything, such as a recovered one, founds no line.
+        target = terms.sum(axis=1) + (total == 0)
+        slopes = np.einsum("te,tek->tk", terms, offspring / np.maximum(dying, 1e-300))
+        step = np.linalg.lstsq(np.eye(len(types)) - slopes, target - dying)[0]
+        dying = np.minimum(1, np.maximum(dying + step, target))
+    chance = 1 - float(dying[list(types).index(invader)]) ** founders
+    return chance if chance > 1e-6 else 0.0
+
+
+def _descendants(model: Model, invader: int) -> list[int]:
+    """The species, with those from which it is produced by conversion and that nothing else supplies."""
+    changes = model.stoichiometry
+    keys = list(model.species)
+    sources = {int(i) for row in changes[changes[:, invader] > 0] for i in np.flatnonzero(row < 0)}
+    needs_invader = [keys[invader] in event.rate.names for event in model.events]
+    return [invader, *(i for i in sources if all(np.array(needs_invader)[changes[:, i] > 0]))]

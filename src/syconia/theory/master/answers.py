@@ -1,0 +1,79 @@
+"""Passage times, splitting probabilities and distributions from the master equation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from syconia.model.expression import Expr
+from syconia.model.model import Model
+from syconia.model.numeric import Array
+from syconia.theory.master.chain import Chain, without_traps
+from syconia.theory.master.evolve import evolve, quasi_stationary
+from syconia.theory.master.green import Green
+from syconia.theory.master.truncation import Attempt, Truncated, converge
+
+
+@dataclass(frozen=True)
+class Exit:
+    """How the process first meets one of the conditions."""
+
+    chances: Array  # of each condition, then of meeting none
+    mean_time: float  # given that the first condition is the one met; nan if it cannot be
+    chain: Chain | None
+    green: Green | None
+    spent: Array  # time in each of the chain's states
+
+
+def first_exit(model: Model, conditions: Sequence[Expr]) -> Truncated[Exit]:
+    def attempt(whole: Chain) -> Attempt[Exit]:
+        chain = without_traps(whole)
+        if chain is None or not chain.exits[:, 0].any():
+            # The target may lie beyond the walls, so any wall that is touched must move.
+            hopeless = Exit(np.eye(len(conditions) + 1)[-1], np.nan, None, None, np.empty(0))
+            if chain is None or whole.clipped.any():
+                return Attempt(hopeless, whole.clipped.any(axis=1) + 1e-300, np.array([len(whole)], float))
+        green = Green(chain.rates, chain.exits.sum(axis=1), chain.cells)
+        spent = green.occupancy(np.eye(1, len(chain))[0])
+        chances, on_course = spent @ chain.exits, spent * green.expect(chain.exits[:, 0])
+        mean_time = float(on_course.sum() / chances[0]) if chances[0] > 0 else np.nan
+        weights = np.zeros(len(whole))
+        weights[chain.members] = spent / spent.sum() + on_course / (on_course.sum() or 1)
+        found = Exit(np.minimum(chances, 1), mean_time, chain, green, spent)
+        return Attempt(found, weights, np.array([chances[0], np.nan_to_num(mean_time)]))
+
+    return converge(model, conditions, attempt)
+
+
+def survivors(found: Exit) -> tuple[Array, Array, float] | None:
+    """The states, their quasi-stationary chances, and the mean time left from those."""
+    if found.chain is None or found.green is None:
+        return None
+    return found.chain.counts, *quasi_stationary(found.green, found.spent)
+
+
+@dataclass(frozen=True)
+class Course:
+    times: Array
+    counts: Array  # (state, species)
+    chances: Array  # (time, state)
+    met: Array  # (time, condition)
+
+
+def over_time(model: Model, conditions: Sequence[Expr], times: Array, all_times: bool = True) -> Truncated[Course]:
+    """The distribution at each time, with the process stopped at the first condition that it meets.
+
+    Early times cost as much as the rest together, so without `all_times` a large chain leaves them out.
+    """
+
+    def attempt(chain: Chain) -> Attempt[Course]:
+        chosen = times if all_times or len(chain) < 5000 else times[times > times[-1] / 4]
+        chances, weights = evolve(chain, chosen)
+        course = Course(chosen, chain.counts, chances[:, : len(chain)], np.minimum(chances[:, len(chain) : -1], 1))
+        if conditions and not chain.exits[:, 0].any():
+            weights = chain.clipped.any(axis=1) + 1e-300
+        return Attempt(course, weights, np.append(course.met[-1], course.chances[-1] @ chain.counts))
+
+    return converge(model, conditions, attempt)

@@ -1,0 +1,109 @@
+"""A chain's distribution over time, and the distribution that its survivors settle into."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
+from scipy.stats import poisson
+
+from syconia.model.numeric import Array
+from syconia.theory.master.chain import Chain, TooLarge
+from syconia.theory.master.green import Green
+
+_AFFORDABLE = 3e10  # products in uniformisation
+
+
+def evolve(chain: Chain, times: Array) -> tuple[Array, Array]:
+    """The chance of each state and then of having left by each exit, per time; and each state's peak chance."""
+    leaving = chain.rates.sum(axis=1) + chain.exits.sum(axis=1)
+    result, peak = np.empty((len(times), len(_start(chain)))), _start(chain)[: len(chain)]
+    while len(times):
+        jumps, late = leaving.max() * times[-1], int(np.argmax(times > times[-1] / 4))
+        tries = (_by_implicit_steps(chain, times[late:], n, peak) for n in (80, 400) if jumps > 100 * n)
+        found = next((found for found in tries if found is not None), None)
+        if found is None:
+            if jumps * (chain.rates.nnz + 10_000) > _AFFORDABLE:
+                raise TooLarge("the distribution over time did not converge in a reasonable time")
+            late, found = 0, _by_uniformisation(chain, times, leaving, peak)
+        result[late : len(times)], times = found, times[:late]
+    return result, peak
+
+
+def _start(chain: Chain) -> Array:
+    start = np.zeros(len(chain) + chain.exits.shape[1])
+    start[0] = 1
+    return start
+
+
+def _by_uniformisation(chain: Chain, times: Array, leaving: Array, peak: Array) -> Array:
+    """Mix the powers of the jump matrix with Poisson weights. Every term is positive."""
+    pace, size = leaving.max() or 1, len(chain)
+    moves, stays, exits = (chain.rates.T / pace).tocsr(), 1 - leaving / pace, chain.exits / pace
+    means = pace * times
+    last = int(means[-1] + 12 * means[-1] ** 0.5 + 200)
+    result, current = np.zeros((len(times), len(_start(chain)))), _start(chain)
+    for first in range(0, last, 64):
+        powers = np.empty((64, len(current)))
+        for power in powers:
+            power[:], inside = current, current[:size]
+            current = np.concatenate([moves @ inside + stays * inside, current[size:] + inside @ exits])
+        np.maximum(peak, powers[:, :size].max(axis=0), out=peak)
+        weights = poisson.pmf(first + np.arange(64), means[:, None])
+        rows = weights.max(axis=1) > 1e-40
+        result[rows] += weights[rows] @ powers
+    return result
+
+
+def _by_implicit_steps(chain: Chain, times: Array, steps: int, peak: Array) -> Array | None:
+    """For long horizons, at a cost that does not grow with them. None if two orders of accuracy disagree.
+
+    k backward Euler steps give the distribution after a gamma-distributed time, with no subtraction. A combination
+    of neighbouring k whose times have the moments of a single instant then gives the distribution at that instant.
+    """
+    step, size = times[-1] / steps, len(chain)
+    green = Green(chain.rates, chain.exits.sum(axis=1) + 1 / step, chain.cells)
+    last = int(steps + 3 * steps**0.5)
+    weights = np.array([[_instant(time / step, last, order) for time in times] for order in (9, 7)])
+    current = _start(chain)
+    estimates = np.zeros((2, len(times), len(current)))
+    for k in range(1, last + 1):
+        spent = green.occupancy(current[:size])
+        current = np.concatenate([spent / step, current[size:] + spent @ chain.exits])
+        np.maximum(peak, current[:size], out=peak)
+        used = weights[0, :, k] != 0
+        estimates[:, used] += weights[:, used, k, None] * current
+    found, change = estimates[0], np.abs(estimates[0] - estimates[1])
+    # A tiny chance of having left must settle relative to itself.
+    settled = change.sum(axis=1).max() < 1e-5 and (change[-1, size:] <= 1e-5 * found[-1, size:]).all()
+    return np.maximum(found, 0) if settled else None
+
+
+def _instant(steps: float, last: int, order: int) -> Array:
+    """Weights on 0..last steps. They must give k the cumulants steps, -steps, steps, ... up to `order`."""
+    spread = steps**0.5
+    cumulants = [0, 0, *((-1) ** (j + 1) * steps / spread**j for j in range(2, order + 1))]
+    moments = [1.0]
+    for n in range(1, order + 1):
+        moments.append(sum(math.comb(n - 1, j - 1) * cumulants[j] * moments[n - j] for j in range(1, n + 1)))
+    offsets, weights = (np.arange(last + 1) - steps) / spread, np.zeros(last + 1)
+    near = np.abs(offsets) <= 3
+    weights[near] = np.linalg.lstsq(np.vander(offsets[near], order + 1, increasing=True).T, moments)[0]
+    return weights
+
+
+def quasi_stationary(green: Green, guess: Array) -> tuple[Array, float]:
+    """The distribution of long survivors, and their mean time to leave, by inverse iteration from `guess`."""
+    shares, lifetime = guess / guess.sum(), np.nan
+    for attempt in range(200):
+        spent = green.occupancy(shares)
+        lifetime = float(spent.sum())
+        shares, change = spent / lifetime, np.abs(spent / lifetime - shares).sum()
+        if not change > 1e-10:
+            break
+        if attempt == 15 and len(shares) > 3:  # the next eigenvalue is close, which Arnoldi's method minds less
+            operator = LinearOperator((len(shares),) * 2, lambda v: green.occupancy(v.ravel()), dtype=float)
+            vector = np.abs(eigs(operator, 1, v0=shares, tol=1e-10)[1][:, 0])
+            shares = vector / vector.sum()
+    return shares, lifetime

@@ -1,0 +1,70 @@
+"""Grow the box of counts until its walls no longer affect the answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from syconia.model.expression import Expr
+from syconia.model.model import Model
+from syconia.model.numeric import Array
+from syconia.model.points import Points
+from syconia.theory import roots
+from syconia.theory.master.chain import Chain, TooLarge, axes_of, build
+from syconia.theory.system import System
+
+T = TypeVar("T")
+_NEGLIGIBLE, _SMALL, _SETTLED = 1e-10, 1e-5, 1e-5
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[T]):
+    """An answer in one box. `weights` say how much each state matters, and `figures` are what must settle."""
+
+    answer: T
+    weights: Array
+    figures: Array
+
+
+@dataclass(frozen=True)
+class Truncated(Generic[T]):
+    """`error` is the last relative change in the figures or, if that is larger, the weight on the box's walls."""
+
+    answer: T
+    states: int
+    error: float
+
+
+def converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain], Attempt[T]]) -> Truncated[T]:
+    point, axes = Points.of(model), axes_of(model)
+    # The box must take in every equilibrium that the process can get to: a long stay there may follow a rare visit.
+    resting = roots.search(System(model), np.empty((1, 0)))[0][:, axes] * model.size
+    needed = np.ceil(_with_room(resting.max(axis=0, initial=0)))
+    tops, previous = np.ceil(_with_room(point.counts[0, axes], 2)), None
+    while True:
+        chain = build(model, point, tops, conditions)
+        short = chain.clipped.any(axis=0) & (tops < needed)
+        if short.any():
+            tops = np.where(short, np.minimum(needed, 4 * tops), tops)
+            continue
+        tried = attempt(chain)
+        walls = tried.weights @ chain.clipped / tried.weights.sum()
+        if not np.isfinite(walls).all():
+            raise TooLarge("the times involved are over 1e300, beyond the range of a floating-point number")
+        change = np.inf if previous is None else _relative_change(tried.figures, previous)
+        if walls.max() < _NEGLIGIBLE or (walls.max() < _SMALL and change < _SETTLED):
+            return Truncated(tried.answer, len(chain), float(walls.max() if walls.max() < _NEGLIGIBLE else max(walls.max(), change)))
+        growth = np.select([walls > 1e-2, walls > _SMALL, walls >= _NEGLIGIBLE], [1, 0.3, 0.1], 0)
+        tops, previous = np.ceil(tops * (1 + growth) + 4 * (growth > 0)), tried.figures
+
+
+def _with_room(counts: Any, deviations: float = 6) -> Any:
+    return counts + deviations * np.sqrt(counts) + 5
+
+
+def _relative_change(now: Array, before: Array) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(np.abs(now - before) / np.maximum(np.abs(now), np.abs(before))).max(initial=0))

@@ -1,0 +1,118 @@
+"""Two parameters at once: the curves of bifurcations, their cusps, and the regimes between them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from syconia.model.model import Model
+from syconia.model.numeric import Array
+from syconia.theory.branches import COVERED, Bifurcation, Diagram, seed_values
+from syconia.theory.chart import Chart, units
+from syconia.theory.curves import Curve, distance_to
+from syconia.theory.system import System
+
+ROWS, COLUMNS, _CROSS_CUTS = 48, 160, 8
+
+
+@dataclass(frozen=True)
+class BifurcationCurve:
+    kind: str
+    points: Array
+
+
+class RegimeMap:
+    """One-parameter diagrams across the window give the regimes, and the seeds from which curves are followed."""
+
+    def __init__(self, model: Model, ranges: Mapping[str, tuple[float, float]], advance: Callable[[], None]) -> None:
+        (first, across), (second, up) = ranges.items()
+        self.system, self.ranges = System(model, list(ranges)), np.array([across, up])
+        self.curves: list[BifurcationCurve] = []
+        self.cusps: list[Bifurcation] = []
+        self.cells: list[tuple[float, float, list[Array]]] = []  # both parameters, and the stable equilibria there
+        self.skipped, seeds, n = 0, [], self.system.n
+        for key, other, span, values in (
+            (first, second, across, _centres(*up, ROWS)),
+            (second, first, up, seed_values(*across, _CROSS_CUTS)),
+        ):
+            for value in values:
+                diagram = Diagram(System(model.with_values({other: value}), [key]), *span, searches=10, effort=12)
+                self.skipped += diagram.skipped
+                where = n + (key == first)
+                seeds += [Bifurcation(b.kind, np.insert(b.point, where, value)) for b in diagram.bifurcations]
+                if key == first:
+                    self.cells += [(x, value, diagram.stable_at(x)) for x in _centres(*span, COLUMNS)]
+                advance()
+        self.unit = units(self.system, np.array([seed.point[:n] for seed in seeds]).reshape(-1, n))
+        self._lines: list[tuple[str, Chart, Array]] = []
+        with np.errstate(all="ignore"):
+            for seed in seeds:
+                self._follow(seed)
+
+    def _follow(self, seed: Bifurcation) -> None:
+        chart = Chart(self.system, seed.point[: self.system.n] > 0, self.unit, self.ranges)
+        start = chart.to_chart(seed.point)
+        alike = [line for kind, c, line in self._lines if kind == seed.kind and (c.present == chart.present).all()]
+        if any(distance_to(line, start) < 5 * COVERED for line in alike):
+            return
+        test = partial(_test, seed.kind, chart)
+        curve = Curve(partial(_with_test, chart, test), partial(_margin, seed.kind, chart), accuracy=1e-9)
+        exact = curve.correct(start, curve.tangent(start))
+        if exact is None or np.abs(exact - start).max() > 1e-4:  # at a kink, no smooth test marks the place
+            self.curves.append(BifurcationCurve(seed.kind, seed.point[None]))
+            return
+        line = curve.trace(exact, careful=lambda tangent: float(np.linalg.norm(tangent[-2:])))
+        self._lines.append((seed.kind, chart, line))
+        points = [line[0]]
+        for a, b in pairwise(line):
+            # At a cusp the curve stops and goes back on itself, as seen in the plane of the parameters.
+            heading = curve.tangent(a, b - a)[-2:]
+            progress = partial(_progress, curve, b - a, heading)
+            if seed.kind == "fold" and progress(b) < 0 and min(chart.margin(a), chart.margin(b)) > 1e-9:
+                points.append(curve.locate(a, b, progress))
+                self.cusps.append(Bifurcation("cusp", chart.to_point(points[-1])))
+            points.append(b)
+        self.curves.append(BifurcationCurve(seed.kind, np.array([chart.to_point(point) for point in points])))
+
+
+def _centres(low: float, high: float, count: int) -> Array:
+    return low + (np.arange(count) + 0.5) * (high - low) / count
+
+
+def _progress(curve: Curve, along: Array, heading: Array, point: Array) -> float:
+    return float(curve.tangent(point, along)[-2:] @ heading)
+
+
+def _pair_terms(kind: str, chart: Chart, coordinates: Array) -> tuple[list[complex], list[complex]]:
+    """For each pair of eigenvalues, what is zero when they cross together, and their difference."""
+    pairs = list(combinations(chart.system.eigenvalues(chart.to_point(coordinates)), 2))
+    return [a + b if kind == "hopf" else a * b - 1 for a, b in pairs], [a - b for a, b in pairs]
+
+
+def _test(kind: str, chart: Chart, coordinates: Array) -> float:
+    """Zero on a curve of this kind."""
+    if kind == "fold":
+        return float(np.linalg.det(chart.equations(coordinates)[1][:, : chart.k]))
+    if kind in ("hopf", "neimark-sacker"):
+        return float(np.prod(_pair_terms(kind, chart, coordinates)[0]).real)
+    critical = -1 if kind == "flip" else chart.system.model.discrete
+    return float(np.prod(chart.system.eigenvalues(chart.to_point(coordinates)) - critical).real)
+
+
+def _margin(kind: str, chart: Chart, coordinates: Array) -> float:
+    margin = chart.margin(coordinates)
+    if kind in ("hopf", "neimark-sacker"):  # the curve ends where the pair turns real
+        terms, gaps = _pair_terms(kind, chart, coordinates)
+        margin = min(margin, -(gaps[int(np.argmin(np.abs(terms)))] ** 2).real)
+    return margin
+
+
+def _with_test(chart: Chart, test: Callable[[Array], float], coordinates: Array) -> tuple[Array, Array]:
+    residual, jacobian = chart.equations(coordinates)
+    steps = 1e-5 * np.eye(len(coordinates))
+    gradient = [(test(coordinates + step) - test(coordinates - step)) / 2e-5 for step in steps]
+    return np.append(residual, test(coordinates)), np.vstack([jacobian, gradient])

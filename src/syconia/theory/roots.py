@@ -1,0 +1,95 @@
+"""Find equilibria numerically: Newton's method from many starts, on every face where some species are absent."""
+
+from __future__ import annotations
+
+from itertools import combinations, product
+
+import numpy as np
+
+from syconia.model.numeric import Array
+from syconia.theory.system import System
+
+BALANCED = 1e-12  # the largest imbalance of an accepted equilibrium
+_MAX_FACES = 128
+
+
+def _faces(system: System, rng: np.random.Generator) -> Array:
+    """Rows of 1 for present and 0 for absent."""
+    n = system.n
+    if 2**n <= _MAX_FACES:
+        return np.array(list(product((0.0, 1.0), repeat=n)))
+    return np.vstack([np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n), rng.integers(0, 2, (_MAX_FACES // 2, n))])
+
+
+def search(system: System, parameters: Array, effort: int = 150) -> list[Array]:
+    """For each row of varied parameters, the distinct equilibria found."""
+    rng, n = np.random.default_rng(0), system.n
+    faces = _faces(system, rng)
+    each = max(3, min(effort, 8 * effort // len(faces)))
+    # Each species covers its decades evenly, in its own random order. Most starts are near the model's own scale.
+    strata = np.column_stack([rng.permutation(np.linspace(-1, 1, each)) for _ in range(n)])
+    spread = system.scale * 10 ** (2.5 * strata + 4 * strata**5)
+    starts = np.unique((faces[:, None] * spread).reshape(-1, n), axis=0)
+    found = _solve_all(system, parameters, [starts] * len(parameters))
+    # A saddle with a narrow pull usually lies between two equilibria that are easier to find.
+    between = [
+        np.vstack([roots, *(a + share * (b - a) for a, b in combinations(roots[:8], 2) for share in (0.03, 0.2, 0.5, 0.8, 0.97))])
+        for roots in found
+    ]
+    return _solve_all(system, parameters, between)
+
+
+def _solve_all(system: System, parameters: Array, starts: list[Array]) -> list[Array]:
+    owner = np.repeat(np.arange(len(parameters)), [len(rows) for rows in starts])
+    points = newton(system, np.column_stack([np.vstack(starts), parameters[owner]]))
+    good = system.imbalance(points) < BALANCED
+    return [distinct(system, points[good & (owner == row)])[:, : system.n] for row in range(len(parameters))]
+
+
+def newton(system: System, points: Array, iterations: int = 60) -> Array:
+    """Damped steps in the logarithms of the densities, so that zeros stay zero and the rest stay positive."""
+    points, n, laws = points.copy(), system.n, system.conserved
+    active = np.flatnonzero(points[:, :n].any(axis=1))
+    for _ in range(iterations):
+        if not len(active):
+            break
+        states = points[active, :n]
+        residual, magnitude, jacobian = system.evaluate(points[active])
+        with np.errstate(all="ignore"):
+            slopes = np.where(states[:, None] > 0, jacobian[:, :, :n] * states[:, None], 0)
+            # Solve for per-capita growth where it exists, or every start would slide to the boundary.
+            slopes -= np.eye(n) * (residual * system.proportional)[:, :, None]
+            slopes = np.concatenate([slopes, laws * states[:, None]], axis=1)
+            residual = np.concatenate([residual, states @ laws.T - system.totals], axis=1)
+            weight = 1 / (np.abs(slopes).sum(axis=2) + np.abs(residual) + 1e-300)
+            weight[:, :n] *= np.abs(residual[:, :n]) + np.abs(slopes[:, :n]).sum(axis=2) > 1e-15 * magnitude
+            slopes, residual = slopes * weight[:, :, None], residual * weight
+            sound = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
+        active, slopes, residual = active[sound], slopes[sound], residual[sound]
+        transposed = slopes.swapaxes(1, 2)
+        step = -np.linalg.solve(transposed @ slopes + 1e-15 * np.eye(n), transposed @ residual[:, :, None])[:, :, 0]
+        length = np.abs(step).max(axis=1, initial=0)
+        points[active, :n] *= np.exp(step * (1.5 / np.maximum(length, 1.5))[:, None])
+        relative = points[active, :n] / system.scale
+        in_range = ((relative < 1e18) & ((relative > 1e-18) | (relative == 0))).all(axis=1)
+        active = active[(length > 1e-13) & in_range]
+    return points
+
+
+def distinct(system: System, points: Array) -> Array:
+    """Drop repeats. Newton's method scatters around a multiple root, so neighbours with no gap between are one."""
+    n, kept = system.n, []
+    emptied = points.copy()
+    emptied[:, :n] *= points[:, :n] > 1e-10 * system.scale
+    points = np.where((system.imbalance(emptied) < BALANCED)[:, None], emptied, points)
+    points = points[np.lexsort((system.imbalance(points), (points[:, :n] > 0).sum(axis=1)))]
+    while len(points):
+        first, points = points[0], points[1:]
+        kept.append(first)
+        gap = np.abs(points[:, :n] - first[:n])
+        same = (gap <= 1e-9 * first[:n] + 1e-14 * system.scale).all(axis=1)
+        near = ~same & (gap <= 1e-3 * np.maximum(first[:n], 1e-3 * system.scale)).all(axis=1)
+        if near.any():
+            same[near] = system.imbalance((points[near] + first) / 2) < BALANCED
+        points = points[~same]
+    return np.array(sorted(kept, key=tuple)).reshape(len(kept), n + len(system.varied))
