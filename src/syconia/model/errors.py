@@ -41,7 +41,7 @@ def at_key(*key: str) -> Iterator[None]:
 
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:
     """Say that `word` is not known, with the closest known word or else the choices."""
-    choices = list(known)
+    choices, word = list(known), word[:80]
     close = [choice for choice in choices if choice.casefold() == word.casefold()]
     close = close or difflib.get_close_matches(word, choices, n=1)
     if close:

@@ -19,6 +19,7 @@ FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "abs", "floor", "
 }
 DRAWS = {"binomial": 2, "poisson": 1, "negative_binomial": 2}
 
+_CHAINS = (("+", "-"), ("*", "/"), ("and",), ("or",), ("min",), ("max",))
 _nodes: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 _lock = threading.Lock()
 
@@ -30,11 +31,13 @@ class Expr:
     draw. A draw's `value` is its position in the text, which keeps two alike draws independent.
     """
 
-    __slots__ = ("__weakref__", "args", "names", "op", "value")
+    __slots__ = ("__weakref__", "args", "names", "nesting", "nodes", "op", "value")
     op: str
     args: tuple[Expr, ...]
     value: Any
     names: frozenset[str]
+    nodes: int  # if shared subexpressions were written out
+    nesting: int  # a long sum or product counts as one level
 
     def __new__(cls, op: str, *args: Expr | float, value: Any = None) -> Expr:
         operands = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in args)
@@ -45,6 +48,9 @@ class Expr:
                 node = _nodes[key] = object.__new__(cls)
                 node.op, node.args, node.value = op, operands, value
                 node.names = _names(op, value, operands)
+                node.nodes = 1 + sum(arg.nodes for arg in operands)
+                chain = next((ops for ops in _CHAINS if op in ops), ())
+                node.nesting = max((a.nesting + (i > 0 or a.op not in chain) for i, a in enumerate(operands)), default=0)
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 import numbers
 import re
+import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from syconia.model import limits
 from syconia.model.errors import ModelError, unknown
 from syconia.model.expression import DRAWS, TIME, Expr, number, walk
-from syconia.model.parser import NAME, parse
+from syconia.model.parser import parse
+from syconia.model.spelling import is_name, standard_expression, standard_name
 
 
 def table(value: Any, allowed: Collection[str] | None = None) -> dict[str, Any]:
@@ -19,17 +22,24 @@ def table(value: Any, allowed: Collection[str] | None = None) -> dict[str, Any]:
         return {}
     if not isinstance(value, Mapping):
         raise ModelError(f"expected a table of name = value entries, not {value!r}")
-    for key in value:
-        if not isinstance(key, str):
-            raise ModelError(f"the key {key!r} is not text; put it in quotes")
-        if allowed is not None and key not in allowed:
-            raise ModelError(unknown("key", key, allowed), (key,))
-    return dict(value)
+    found: dict[str, Any] = {}
+    for written, entry in value.items():
+        if not isinstance(written, str):
+            raise ModelError(f"the key {written!r} is not text; put it in quotes")
+        key = standard_name(written)
+        if allowed is not None:  # our own keys may be in any case
+            key = key.casefold().replace("-", "_")
+            if key not in allowed:
+                raise ModelError(unknown("key", written, allowed), (written,))
+        if key in found:
+            raise ModelError(f"{written!r} is repeated under another spelling; keep one", (written,))
+        found[key] = entry
+    return found
 
 
 def new_name(key: str, taken: Collection[str]) -> str:
     """A name for a species, parameter, draw or observable."""
-    if not re.fullmatch(NAME, key):
+    if not is_name(key):
         raise ModelError(f"{key!r} is not a name; use letters, digits and _, and start with a letter")
     if key in (TIME, "pi"):
         raise ModelError(f"{key!r} is reserved ('t' is time and 'pi' is 3.14159...); choose another name")
@@ -43,9 +53,10 @@ def real(value: Any) -> float:
     try:
         if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
             raise ValueError
-        result = float(value)
+        result = float(standard_expression(value) if isinstance(value, str) else value)
     except (ValueError, OverflowError):
-        raise ModelError(f"expected a number, not {value!r}") from None
+        comma = "; use a decimal point, and no commas" * (isinstance(value, str) and "," in value)
+        raise ModelError(f"expected a number, not {reprlib.repr(value)}{comma}") from None
     if not math.isfinite(result):
         raise ModelError(f"expected a finite number, not {value!r}")
     return result
@@ -72,6 +83,8 @@ def whole(value: Any, least: int | None = None) -> int:
 
 
 def flag(value: Any) -> bool:
+    if isinstance(value, str) and value.casefold() in ("true", "false"):
+        return value.casefold() == "true"
     if not isinstance(value, bool):
         raise ModelError(f"expected true or false, not {value!r}")
     return value
@@ -90,7 +103,30 @@ def formula(value: Any, known: Collection[str], *, draws: bool = False) -> Expr:
         if node.op == "name" and node.value not in known:
             if node.value == TIME:
                 raise ModelError("time 't' cannot be used here; write it in terms of the other names")
-            raise ModelError(unknown("name", node.value, [key for key in known if key != TIME]))
+            raise ModelError(_unknown_name(node.value, known))
         if node.op in DRAWS and not draws:
             raise ModelError(f"{node.op} is a random draw, which belongs in [draws] or [next]")
+    return within_limits(expr)
+
+
+def within_limits(expr: Expr) -> Expr:
+    if expr.nodes > limits.EXPRESSION_NODES or expr.nesting > 2 * limits.NESTING:
+        raise ModelError(
+            f"written out in full, the expression is over the limit of {limits.EXPRESSION_NODES:,} parts or "
+            f"{limits.NESTING} levels of nesting; simplify it"
+        )
     return expr
+
+
+def _unknown_name(word: str, known: Collection[str]) -> str:
+    if word.casefold() in ("nan", "inf", "infinity"):
+        return f"expected a finite number, not {word!r}"
+    if word in ("e", "π"):
+        return f"unknown name {word!r}; write {'exp(...)' if word == 'e' else 'pi'}, or define it"
+    products: dict[int, list[str]] = {0: []}  # the known names that spell each prefix
+    for end in range(1, min(len(word), 40) + 1):
+        if (start := next((s for s in products if word[s:end] in known), None)) is not None:
+            products[end] = [*products[start], word[start:end]]
+    if len(word) in products:
+        return f"unknown name {word!r}; did you mean {'*'.join(products[len(word)])}? A product needs its *"
+    return unknown("name", word, [key for key in known if key != TIME])

@@ -1,48 +1,28 @@
-"""Read and write model files."""
+"""Tell a model file's kind, and read it."""
 
 from __future__ import annotations
 
 import inspect
-import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from syconia.model import fields
-from syconia.model.errors import ModelError
+from syconia.model import fields, limits
+from syconia.model.decoding import check_size, read_text
+from syconia.model.document import Document, parse_document
 from syconia.model.model import Model
 
 MODEL_KEYS = tuple(inspect.signature(Model).parameters)
 
 
-@dataclass(frozen=True)
-class Document:
-    """A TOML file, read but not yet interpreted: a model or a scenario."""
+def read_file(path: Path) -> Model | Document:
+    """A model from TOML or SBML; or, if the file is a scenario, its document."""
+    text, guessed = read_text(path, limits.SBML_BYTES)
+    if text.lstrip().startswith("<"):
+        from syconia.model.sbml.reading import from_sbml
 
-    path: Path
-    text: str
-    data: dict[str, Any]
-
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Name this file in any model error raised inside."""
-        try:
-            yield
-        except ModelError as error:
-            raise ModelError(error.cause, error.key, error.source or str(self.path)) from None
-
-
-def read_document(path: Path) -> Document:
-    try:
-        text = path.read_text(encoding="utf-8")
-        return Document(path, text, tomllib.loads(text))
-    except (OSError, ValueError) as error:
-        raise ModelError(str(error), source=str(path)) from None
-
-
-def model_from(document: Document) -> Model:
+        return from_sbml(text, path)
+    check_size(path, len(text), limits.TOML_BYTES)
+    document = parse_document(path, text, guessed)
+    if any(key.casefold() == "model" for key in document.data):
+        return document
     with document.blamed():
-        defaults: Mapping[str, Any] = {"name": document.path.stem, "species": {}}
-        return Model(**{**defaults, **fields.table(document.data, MODEL_KEYS)})
+        return Model(**{"name": path.stem, "species": {}} | fields.table(document.data, MODEL_KEYS))

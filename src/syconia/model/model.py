@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
+import re
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
@@ -12,14 +14,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from syconia.model import fields
-from syconia.model.errors import ModelError, SyconiaError, at_key, unknown
+from syconia.model import fields, limits
+from syconia.model.errors import ModelError, Notice, SyconiaError, at_key, unknown
 from syconia.model.events import Event, check_equations, net_rates
 from syconia.model.expression import TIME, Expr, number, substitute
 from syconia.model.generation import Generation
 from syconia.model.interventions import checked_condition, read_intervention
 from syconia.model.numeric import Array, evaluate
 from syconia.model.printing import plain
+from syconia.model.spelling import standard_name
+from syconia.model.splitting import derive_events, split_notice
 
 T = TypeVar("T")
 MAX_COUNT = 1e15  # counts are held in doubles, which are exact up to 9e15
@@ -49,6 +53,9 @@ class Model:
         cutoff: float | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self"}
+        for section in limits.ENTRIES.keys() & given.keys():
+            limits.check_entries(section, len(given[section]) if isinstance(given[section], Mapping) else 0)
+        self.notices: tuple[str, ...] = ()
         self.name = _checked("name", fields.words, name)
         self.description = _checked("description", fields.words, description)
         self.size = _checked("size", fields.positive, size)
@@ -60,7 +67,7 @@ class Model:
         self.observables: dict[str, Expr] = {}
         self._define("observables", observables, self.observables)
         self.events = tuple(_entries("events", events, self._read_event).values())
-        self.equations = _entries("equations", equations, self._read_for_species)
+        self.equations = _entries("equations", _by_species("equations", equations), self._read_for_species)
         self.interventions = tuple(
             _entries(
                 "interventions",
@@ -70,11 +77,23 @@ class Model:
         )
         self.draws: dict[str, Expr] = {}
         self._define("draws", draws, self.draws)
-        self.next = _entries("next", next, partial(self._read_for_species, draws=True))
+        self.next = _entries("next", _by_species("next", next), partial(self._read_for_species, draws=True))
         for key in self.draws:
             del self._known[key]
+        if self.equations and not self.events and not self.discrete:
+            given["events"] = self._derive_events()
         self._check_dynamics()
         self._definition = _plain_copy(given)
+
+    def _derive_events(self) -> dict[str, Any]:
+        if missing := [key for key in self.species if key not in self.equations]:
+            raise ModelError(f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",))
+        events = derive_events(self.equations, self.species, self.parameters)
+        limits.check_entries("events", len(events))
+        if events:
+            self.events, self.notices = tuple(events), (split_notice(events),)
+            warnings.warn(self.notices[0], Notice, stacklevel=3)
+        return {event.name: {"rate": event.rate, "change": event.change} for event in events}
 
     def _read_values(self, species: Any, parameters: Any) -> None:
         def declare(key: str, value: Any) -> Any:
@@ -98,7 +117,7 @@ class Model:
             cycle = error.args[1]
             cause = f"its value depends on itself ({' -> '.join(cycle)}); give one of these a number"
             raise ModelError(cause, (self._section[cycle[0]], cycle[0])) from None
-        self._formulas = {key: written[key] for key in order}
+        self.formulas = {key: written[key] for key in order}
         self._settle(self.values())
 
     def _settle(self, values: Mapping[str, float]) -> None:
@@ -145,6 +164,9 @@ class Model:
                 raise ModelError("use [events] and [equations] (continuous time) or [next] (generations), not both")
             if missing := [key for key in self.species if key not in self.next]:
                 raise ModelError(f'{missing[0]!r} is missing; write {missing[0]} = "{missing[0]}" if it stays', ("next",))
+            for key, expr in self.dynamics.items():
+                with at_key("next", key):
+                    fields.within_limits(expr)
         elif self.draws or self.cutoff is not None:
             key = "draws" if self.draws else "cutoff"
             raise ModelError("this applies only to a model in generations, which needs [next]", (key,))
@@ -197,7 +219,7 @@ class Model:
 
     def expression(self, source: Any, *, draws: bool = False) -> Expr:
         """Parse an expression over this model's names, with observables written out."""
-        return substitute(fields.formula(source, self._known, draws=draws), self.observables)
+        return fields.within_limits(substitute(fields.formula(source, self._known, draws=draws), self.observables))
 
     def condition(self, source: str) -> Expr:
         """Parse a condition such as "N <= 0", in the model's units."""
@@ -206,11 +228,11 @@ class Model:
     def values(self, changes: Mapping[str, Any] | None = None) -> dict[str, float]:
         """Every start and parameter, after `changes`. Values written as formulas follow."""
         values = dict(self._numbers)
-        for key, value in (changes or {}).items():
+        for key, value in fields.table(changes).items():
             if key not in self._section:
                 raise ModelError(unknown("parameter or species", key, self._section))
             values[key] = _checked(key, fields.real, value)
-        for key, expr in self._formulas.items():
+        for key, expr in self.formulas.items():
             if key not in values:
                 values[key] = float(evaluate([expr], {used: values[used] for used in expr.names})[0])
         for key, section in self._section.items():
@@ -224,7 +246,7 @@ class Model:
         """The parameters that are written as formulas of the `varied` ones, in terms of those."""
         found: dict[str, Expr] = {}
         starts = {key: number(value) for key, value in self.species.items()}
-        for key, expr in self._formulas.items():
+        for key, expr in self.formulas.items():
             expr = substitute(expr, found | starts)
             if key in self.parameters and key not in varied and not expr.names.isdisjoint(varied):
                 found[key] = expr
@@ -232,14 +254,14 @@ class Model:
 
     def with_values(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
         """A copy with other parameters or starts, or another `size`."""
-        changes = {**(changes or {}), **named}
+        changes = fields.table({**(changes or {}), **named})
         other = copy.copy(self)
         other._definition = dict(self._definition)
         if "size" in changes and "size" not in self._section:
             other = other.with_size(changes.pop("size"))
         values = self.values(changes)
         other._numbers = self._numbers | {key: values[key] for key in changes}
-        other._formulas = {key: expr for key, expr in self._formulas.items() if key not in changes}
+        other.formulas = {key: expr for key, expr in self.formulas.items() if key not in changes}
         other._settle(values)
         for key in changes:
             section = self._section[key]
@@ -279,10 +301,21 @@ def _entries(section: str, entries: Any, read: Callable[[str, Any], T]) -> dict[
         return {key: _checked(key, partial(read, key), value) for key, value in fields.table(entries).items()}
 
 
+def _by_species(section: str, entries: Any) -> dict[str, Any]:
+    """Accept dN/dt and N' as keys for N."""
+    found: dict[str, Any] = {}
+    for written, value in _checked(section, fields.table, entries).items():
+        key = re.sub(r"^d(.+)/dt$|^(.+)['′]$", r"\1\2", written)
+        if key in found:
+            raise ModelError(f"{key!r} is given twice; keep one", (section, written))
+        found[key] = value
+    return found
+
+
 def _plain_copy(value: Any) -> Any:
     """Data that JSON and TOML can hold, with unset entries left out."""
     if isinstance(value, Mapping):
-        return {key: _plain_copy(item) for key, item in value.items() if item is not None}
+        return {standard_name(key): _plain_copy(item) for key, item in value.items() if item is not None}
     if isinstance(value, str | bool):
         return value
     if isinstance(value, Collection):

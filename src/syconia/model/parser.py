@@ -6,13 +6,14 @@ import math
 import re
 from dataclasses import dataclass
 
+from syconia.model import limits
 from syconia.model.errors import ModelError, unknown
 from syconia.model.expression import COMPARISONS, DRAWS, FUNCTIONS, Expr, name, number
+from syconia.model.spelling import standard_expression
 
-MAX_NESTING = 100
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
-    rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
+    rf"\s*+(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
     r"|(?P<symbol>\*\*|<=|>=|==|!=|[-+*/^(),<>])|(?P<other>\S))"
 )
 _ALIASES = {"ln": "log", "negbin": "negative_binomial"}
@@ -30,7 +31,9 @@ class _Token:
 
 def parse(source: str) -> Expr:
     """Parse one expression. Names are not checked here."""
-    parser = _Parser(source)
+    if len(source) > limits.EXPRESSION_CHARACTERS:
+        raise ModelError(f"the expression is over the limit of {limits.EXPRESSION_CHARACTERS:,} characters; shorten it")
+    parser = _Parser(standard_expression(source))
     tree = parser.expression(0)
     if parser.next.kind != "end":
         raise parser.unexpected()
@@ -39,7 +42,7 @@ def parse(source: str) -> Expr:
 
 class _Parser:
     def __init__(self, source: str) -> None:
-        self.source, self.position, self.depth = source, 0, 0
+        self.source, self.position, self.depth = source if len(source) < 200 else source[:200] + "...", 0, 0
         self.tokens = [
             _Token(str(m.lastgroup), m[str(m.lastgroup)].replace("**", "^"), m.start(str(m.lastgroup)))
             for m in _TOKEN.finditer(source.rstrip())
@@ -58,6 +61,11 @@ class _Parser:
         if token.kind == "end":
             return ModelError(f"{self.source!r} ends too early; a value or a closing bracket is missing")
         before = self.tokens[self.position - 1]
+        if token.text == "," and before.kind == "number" and self.tokens[self.position + 1].kind == "number":
+            written = f"{before.text},{self.tokens[self.position + 1].text}"
+            return ModelError(f"{written} has a comma, which could be a decimal comma or a separator; write it with a point, or without")
+        if token.text == "=":
+            return ModelError(f"{self.source!r} has a single '='; give only the right-hand side, or compare with ==")
         if self.position and (token.kind in ("name", "number") or token.text == "("):
             fix = f"write {before.text}*{token.text} if a product is meant"
             return ModelError(f"an operator is missing before {token.text!r} in {self.source!r}; {fix}")
@@ -70,8 +78,8 @@ class _Parser:
 
     def expression(self, floor: int) -> Expr:
         self.depth += 1
-        if self.depth > MAX_NESTING:
-            raise ModelError(f"the expression is nested more than {MAX_NESTING} deep; simplify it")
+        if self.depth > limits.NESTING:
+            raise ModelError(f"the expression is nested more than {limits.NESTING} deep; simplify it")
         left, compared = self.operand(), None
         while (op := self.next.text) not in ("not", "neg") and BINDING.get(op, 0) > floor:
             self.take()
@@ -108,8 +116,8 @@ class _Parser:
     def call(self, token: _Token) -> Expr:
         function, known = _ALIASES.get(token.text, token.text), FUNCTIONS | DRAWS
         if function not in known:
-            cause = unknown("function", function, known).rstrip("?")
-            raise ModelError(f"{cause}. For a product, write {function}*(...)")
+            cause = unknown("function", function, known)
+            raise ModelError(f"{cause}{'' if cause.endswith('?') else '.'} For a product, write {function}*(...)")
         self.take()
         args = [self.expression(0)]
         while self.next.text == ",":
@@ -119,5 +127,7 @@ class _Parser:
         while function in ("min", "max") and len(args) > 2:
             args[:2] = [Expr(function, *args[:2])]
         if len(args) != known[function]:
+            if re.search(r"[0-9],[0-9]", self.source):
+                raise ModelError(f"{function} takes {known[function]} argument(s); if a comma is a decimal comma, write a point")
             raise ModelError(f"{function} takes {known[function]} argument(s), not {len(args)}")
         return Expr(function, *args, value=token.start if function in DRAWS else None)

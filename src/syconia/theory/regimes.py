@@ -16,7 +16,7 @@ from syconia.theory.chart import Chart, units
 from syconia.theory.curves import Curve, distance_to
 from syconia.theory.system import System
 
-ROWS, COLUMNS, _CROSS_CUTS = 48, 160, 8
+ROWS, COLUMNS, CROSS_CUTS = 48, 160, 8
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class RegimeMap:
         self.skipped, seeds, n = 0, [], self.system.n
         for key, other, span, values in (
             (first, second, across, _centres(*up, ROWS)),
-            (second, first, up, seed_values(*across, _CROSS_CUTS)),
+            (second, first, up, seed_values(*across, CROSS_CUTS)),
         ):
             for value in values:
                 diagram = Diagram(System(model.with_values({other: value}), [key]), *span, searches=10, effort=12)

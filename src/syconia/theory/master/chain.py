@@ -28,7 +28,14 @@ class TooLarge(SyconiaError):
     """The master equation cannot be solved for this model, but simulation can be used."""
 
     def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause}. Use --method simulate, or --method splitting for a rare event within a horizon")
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return (
+            f"{self.cause}. Use --method simulate, or --method splitting for a rare event within a horizon. "
+            "If the population can grow without bound, --before can cap it"
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,132 @@
+"""Say in a sentence why an ensemble departs from its deterministic model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from syconia.model.model import Model
+from syconia.model.numeric import Array
+from syconia.studies.wording import figure, moment, percent, theory
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One point's results, with shape (time, column), and the place of its largest gap."""
+
+    model: Model
+    times: Array
+    mean: Array
+    deterministic: Array
+    extinct: Array
+    paths: Array  # (replicate, time, column)
+    basins: list[dict[str, Any]] | None  # None if they could not be examined
+    own_basin_mean: float  # at that place, among the replicates that stay in the deterministic basin
+    own_agents: bool
+    time: int
+    column: int
+
+
+def cause_of(evidence: Evidence) -> tuple[str, str]:
+    """A word for the cause, and the sentence."""
+    for explain in (_split, _extinction, _cutoff, _assumptions, _timing, _phase):
+        if found := explain(evidence):
+            return found
+    if evidence.basins is None:
+        return "nonlinearity", (
+            "Extinction does not account for this. The rates respond nonlinearly to fluctuations, which either biases "
+            "every replicate a little or sends some a different way; the sample paths show which."
+        )
+    return "nonlinearity", (
+        "Neither extinction nor a split between basins accounts for this. That leaves the nonlinear response of the "
+        "rates to fluctuations, a bias that shrinks as the size grows."
+    )
+
+
+def _split(evidence: Evidence) -> tuple[str, str] | None:
+    basins = evidence.basins or []
+    others = [basin for basin in basins if not basin["deterministic"] and basin["basin"] != "unsettled"]
+    living = [basin for basin in others if not basin["extinct"]]
+    if not living or living[0]["share"] < max(0.02, 0.2 * sum(basin["share"] for basin in others)):
+        return None
+    own = next(basin for basin in basins if basin["deterministic"])
+    place = evidence.time, evidence.column
+    own_gap, gap = (abs(mean - evidence.deterministic[place]) for mean in (evidence.own_basin_mean, evidence.mean[place]))
+    if own["share"] > 0.75 and own_gap > 0.6 * gap:
+        return None
+    lost = sum(basin["share"] for basin in others if basin["extinct"])
+    return "split", (
+        f"The ensemble splits between basins: {percent(own['share'])} of replicates follow the "
+        f"{theory(evidence.model)} towards {own['basin']}, while {percent(living[0]['share'])} head for "
+        f"{living[0]['basin']}" + (f" and {percent(lost)} lose a species to extinction" if lost else "")
+        + ". The mean mixes these outcomes, and describes none of them."
+    )
+
+
+def _extinction(evidence: Evidence) -> tuple[str, str] | None:
+    model, time, column = evidence.model, evidence.time, evidence.column
+    n = len(model.species)
+    # A species counts if the deterministic model has it now, or keeps a trace of it that later recovers.
+    expected = (evidence.deterministic[time:, :n] * model.size >= 0.5).any(axis=0) & (evidence.deterministic[time, :n] > 0)
+    extinct = np.where(expected, evidence.extinct[time, :n], 0)
+    intact = evidence.paths[(evidence.paths[:, time, :n][:, expected] > 0).all(axis=1), time, column]
+    target, mean = evidence.deterministic[time, column], evidence.mean[time, column]
+    closer = len(intact) > 1 and abs(np.nanmean(intact) - target) < 0.6 * abs(mean - target)
+    if column < n and mean > target and not closer:  # its own extinction cannot raise its mean
+        extinct[column] = 0
+    if not (extinct.max() > 0.5 or (extinct.max() > 0 and closer)):
+        return None
+    lost = column if column < n and extinct[column] >= 0.9 * extinct.max() else int(extinct.argmax())
+    name, watched = list(model.species)[lost], [*model.species, *model.observables][column]
+    sentence = (
+        f"The cause is extinction: by {moment(model, evidence.times[time])}, {name} is extinct in "
+        f"{percent(extinct[lost])} of replicates, while the {theory(model)} keeps it at "
+        f"{figure(evidence.deterministic[time, lost])}."
+    )
+    return "extinction", sentence + (f" Where no species is lost, {watched} averages {figure(np.nanmean(intact))}." if closer else "")
+
+
+def _cutoff(evidence: Evidence) -> tuple[str, str] | None:
+    model, n = evidence.model, len(evidence.model.species)
+    lingering = (evidence.deterministic[: evidence.time + 1, :n] == 0) & (evidence.extinct[: evidence.time + 1, :n] < 1)
+    if model.cutoff is None or not lingering[1:].any():
+        return None
+    time, species = np.argwhere(lingering[1:])[0] + (1, 0)
+    return "extinction", (
+        f"The cause is the timing of extinction: the map's cutoff removes {list(model.species)[species]} in "
+        f"{moment(model, evidence.times[time])}, when it survives in {percent(1 - evidence.extinct[time, species])} of replicates."
+    )
+
+
+def _assumptions(evidence: Evidence) -> tuple[str, str] | None:
+    if not evidence.own_agents:
+        return None
+    return "assumptions", (
+        f"These agents have their own rules, which need not add up to the {theory(evidence.model)}. "
+        "Run a larger size: a gap that stays is due to those rules, and one that shrinks is due to noise."
+    )
+
+
+def _timing(evidence: Evidence) -> tuple[str, str] | None:
+    triggered = [item.name for item in evidence.model.interventions if item.when and item.when.names & evidence.model.species.keys()]
+    if not triggered:
+        return None
+    return "timing", (
+        f"The intervention {triggered[0]!r} waits for a condition, which replicates meet at different times or not at "
+        f"all. The mean blurs what is a sharp change in the {theory(evidence.model)}."
+    )
+
+
+def _phase(evidence: Evidence) -> tuple[str, str] | None:
+    path, mean = evidence.deterministic[:, evidence.column], evidence.mean[:, evidence.column]
+    late = slice(evidence.time // 2, None)
+    moves = np.diff(path)
+    turns = (np.diff(np.sign(moves[np.abs(moves) > 1e-3 * np.ptp(path)])) != 0).sum()
+    if turns < 3 or evidence.model.interventions or not np.ptp(path[late]) > max(0.1 * path.mean(), 1.2 * np.ptp(mean[late])):
+        return None
+    return "phase drift", (
+        f"The {theory(evidence.model)} oscillates, and replicates drift out of phase with it and with each other, "
+        "so their mean is flatter than any one of them."
+    )

@@ -1,0 +1,59 @@
+"""Sort replicates by the basin that they end in, and compare each group with its own deterministic solution."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from syconia.model.numeric import Array
+from syconia.studies.statistics import share, t_quantile
+from syconia.theory.basins import UNRESOLVED, Basins
+from syconia.theory.flow import from_states
+from syconia.theory.trajectory import solve
+
+MAX_CLASSIFIED = 2000
+
+
+def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str, Any]], pd.DataFrame]:
+    """`paths` has shape (replicate, time, species), from one start. Return each outcome, and the means within them."""
+    model, paths = basins.model, paths[:MAX_CLASSIFIED]
+    labels, own = basins.classify(paths[:, -1]), basins.classify(paths[:1, 0])[0]
+    outcomes, frames = [], []
+    for label in sorted(set(labels.tolist()) | {int(own)}, key=lambda label: -(labels == label).sum()):
+        members = paths[labels == label]
+        absent = [] if label == UNRESOLVED else np.array(list(model.species))[basins.fates[label].absent].tolist()
+        outcomes.append(
+            {"basin": basins.label(label), "deterministic": bool(label == own), "extinct": absent}
+            | share(len(members), len(paths))
+        )
+        if label == UNRESOLVED or not len(members):
+            continue
+        mean, solution = members.mean(axis=0), np.full(members.shape[1:], np.nan)
+        error = members.std(axis=0) * t_quantile(len(members)) / max(1, len(members) - 1) ** 0.5
+        first = _committed(basins, members, label)
+        if first < len(times) - 1:
+            solution[first:] = solve(model, from_states(model, mean[[first]]), times[first:] - times[first]).densities[0]
+        frames.append(
+            pd.DataFrame(
+                {
+                    "basin": basins.label(label),
+                    "time": np.repeat(times, len(model.species)),
+                    "species": np.tile(list(model.species), len(times)),
+                    "mean": mean.ravel(),
+                    "low": (mean - error).ravel(),
+                    "high": (mean + error).ravel(),
+                    "deterministic": solution.ravel(),
+                }
+            )
+        )
+    return outcomes, pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def _committed(basins: Basins, members: Array, label: int) -> int:
+    """The index of the time by which nine in ten of a group are in its basin. Its solution starts from its mean then."""
+    looks = np.unique((np.linspace(0, 1, 9) ** 2 * (members.shape[1] - 1)).round().astype(int))
+    sample = members[:30, looks]
+    inside = (basins.classify(sample.reshape(-1, sample.shape[2])) == label).reshape(sample.shape[:2])
+    return int(looks[np.argmax(inside.mean(axis=0) >= 0.9)])

@@ -1,0 +1,148 @@
+"""Rare events within a horizon, by multilevel splitting.
+
+Replicates that get a step closer to the target are copied, and the rest dropped; the chance is the product of the
+shares that pass each level. A pilot fixes the levels first, so the estimate is unbiased. Copies are correlated, so
+the interval comes from the spread among independent groups.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from syconia.engines.interface import Status
+from syconia.ensemble.progress import progress_bar
+from syconia.ensemble.simulator import Simulator
+from syconia.model.errors import SyconiaError
+from syconia.model.expression import TIME, Expr, name
+from syconia.model.model import Model
+from syconia.model.numeric import Array, evaluate
+from syconia.model.points import Points
+from syconia.studies.passage import FirstPassage, Question
+from syconia.studies.result import sampled_by
+from syconia.studies.statistics import mean_interval
+from syconia.studies.wording import between
+
+GROUPS, _PILOT, _MAX_LEVELS = 32, 600, 200
+_STUCK = "give a `score` that measures the distance to the target better, or a longer `until`"
+
+
+def distance_to(condition: Expr) -> Expr:
+    """An expression that falls to zero as the condition comes true."""
+    left, right = condition.args[0], condition.args[-1]
+    match condition.op:
+        case "<" | "<=":
+            return left - right
+        case ">" | ">=":
+            return right - left
+        case "==":
+            return Expr("abs", left - right)
+        case "or":
+            return Expr("min", distance_to(left), distance_to(right))
+        case "and":
+            return Expr("max", 0, distance_to(left)) + Expr("max", 0, distance_to(right))
+    raise SyconiaError(f"cannot tell how far a state is from {condition}; give a `score` that falls to 0 there")
+
+
+@dataclass(frozen=True)
+class _Particles:
+    counts: Array
+    clocks: Array
+    groups: Any
+
+    def __getitem__(self, rows: Any) -> _Particles:
+        return _Particles(self.counts[rows], self.clocks[rows], self.groups[rows])
+
+
+class _Splitter:
+    def __init__(self, question: Question, score: Expr, simulator: Simulator) -> None:
+        model = question.model
+        self.question, self.score, self.simulator, self.stages = question, score, simulator, count(1)
+        # The level is a parameter, so that every stage runs the same compiled code.
+        self.level = next(key for key in ("level" + "_" * n for n in count()) if key not in str(model.to_dict()))
+        definition = model.to_dict()
+        self.model = Model(**definition | {"parameters": definition.get("parameters", {}) | {self.level: 0}})
+        self.start = Points.of(self.model)
+        self.rng = np.random.default_rng([simulator.seed, 1])
+
+    def launch(self, groups: int, each: int) -> _Particles:
+        rows = groups * each
+        return _Particles(self.start.counts.repeat(rows, axis=0), np.zeros(rows), np.repeat(np.arange(groups), each))
+
+    def advance(self, particles: _Particles, level: float) -> _Particles:
+        """Those that reach the level (or, for a level of 0, the target) in time, as they are at that moment."""
+        points = replace(self.start[np.zeros(len(particles.clocks), int)], counts=particles.counts)
+        points.parameters[:, -1] = level if level > 0 else -1e300
+        stop = [*self.question.conditions, Expr("<=", self.score, name(self.level))]
+        plan = self.simulator.plan(
+            self.model, points, [self.question.until or 0], stop=stop, stage=next(self.stages), clocks=particles.clocks
+        )
+        endings = self.simulator.run(plan, 1).endings()[:, 0]
+        if (endings.status == Status.OVER_LIMIT).any():
+            raise SyconiaError("some replicates went over a limit, which would bias splitting; raise it, or give `before`")
+        passed = np.isin(endings.stopped_by, (0, len(stop) - 1))
+        return _Particles(endings.final, endings.end_time, particles.groups)[passed]
+
+    def refill(self, passed: _Particles, each: int) -> _Particles:
+        """Copy each group's survivors equally often, with the remainder chosen at random."""
+        rows = [np.resize(self.rng.permutation(np.flatnonzero(passed.groups == g)), each) for g in np.unique(passed.groups)]
+        return passed[np.concatenate(rows)]
+
+    def choose_levels(self) -> list[float]:
+        values = {**dict(zip(self.model.species, self.start.densities[0], strict=True)), **self.model.parameters, TIME: 0}
+        level = float(evaluate([self.score], values)[0])
+        particles, levels, step = self.launch(1, _PILOT), list[float](), level / 4
+        while level > 0:
+            best = None
+            for attempt in range(12):
+                passed = self.advance(particles, level - step)
+                share = len(passed.clocks) / _PILOT
+                if share and (best is None or share > 1.5 * len(best[1].clocks) / _PILOT):
+                    best = step, passed
+                if share >= 0.1 or (best and attempt > 5):
+                    break
+                step = min(step, level) / 2
+            if best is None or len(levels) > _MAX_LEVELS:
+                raise SyconiaError(f"splitting made no progress from a distance of {level:.4g}; {_STUCK}")
+            step, passed = best
+            level, particles = max(0, level - step), self.refill(passed, _PILOT)
+            if len(passed.clocks) < 0.9 * _PILOT:
+                levels.append(level)
+            step *= 1.6 if len(passed.clocks) > 0.35 * _PILOT else 1
+        return [*(level for level in levels if level > 0), 0.0]
+
+
+def by_splitting(question: Question, score: Expr | None, simulator: Simulator, replicates: int) -> FirstPassage:
+    if question.until is None:
+        raise SyconiaError("splitting estimates a chance within a horizon; give `until`")
+    if question.model.interventions or simulator.agents:
+        raise SyconiaError("splitting copies replicates by their counts, so it cannot use interventions or your own agents")
+    splitter, each = _Splitter(question, score or distance_to(question.to), simulator), max(2, replicates // GROUPS)
+    shown, simulator.progress = simulator.progress, False
+    with progress_bar("levels", 1, shown) as bar:
+        levels, chances, shares = splitter.choose_levels(), np.ones(GROUPS), []
+        particles, bar.total = splitter.launch(GROUPS, each), len(levels)
+        for level in levels:
+            passed = splitter.advance(particles, level)
+            if not len(passed.clocks):
+                raise SyconiaError(f"no replicate passed the level {level:.4g}; use more replicates, or {_STUCK}")
+            chances *= np.bincount(passed.groups, minlength=GROUPS) / each
+            shares.append((level, len(passed.clocks) / len(particles.clocks), chances.mean()))
+            particles = splitter.refill(passed, each)
+            bar.update()
+    chance, interval = float(chances.mean()), np.minimum(mean_interval(chances) or 1, 1).tolist()
+    sentence = f"The chance of {question} is {chance:.3g} ({between(interval)}), by splitting at {len(levels)} levels."
+    if chances.std() > chances.mean():
+        simulator.notice(f"A few groups carry the estimate, so the interval may be too narrow; use more replicates, or {_STUCK}.")
+    return question.result(
+        "splitting",
+        sentence,
+        probability=chance,
+        interval=interval,
+        levels=pd.DataFrame(shares, columns=["distance", "passed", "chance"]),
+        **sampled_by(simulator, each * GROUPS, question.until),
+    )
