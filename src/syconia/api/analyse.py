@@ -50,7 +50,9 @@ def bistability(model: Source, **settings: Unpack[Sampling]) -> Bistability:
         return task.finish(Bistability, examine(task.model, simulator, until, task.get("replicates")))
 
 
-def threshold(model: Source, *, species: str | None = None, vary: Ranges | None = None, **settings: Unpack[Sampling]) -> Threshold:
+def threshold(
+    model: Source, *, species: str | None = None, vary: Ranges | None = None, **settings: Unpack[Sampling]
+) -> Threshold:
     """Find the parameter value or start at which half of the replicates lose `species` by `until`."""
     task = Task("threshold", model, {"species": species, "vary": vary}, settings)
     ranges, only = task.need("vary", "NAME=FROM:TO"), next(iter(task.model.species))
@@ -63,7 +65,9 @@ def threshold(model: Source, *, species: str | None = None, vary: Ranges | None 
         task.model.values({varied: span[0]})
     until, replicates = task.until(), task.replicates(1000)
     with task.sampling() as simulator:
-        return task.finish(Threshold, locate(task.model, simulator, target, varied, tuple(span), until, replicates))
+        return task.finish(
+            Threshold, locate(task.model, simulator, target, varied, tuple(span), until, replicates)
+        )
 
 
 def passage(
@@ -87,7 +91,9 @@ def passage(
     method = task.get("method")
     if "score" in task.settings and method != "splitting":
         raise ModelError("a score applies only to method 'splitting'", ("score",))
-    if method == "exact" or not (method or task.scenario.agents or task.settings.keys() & {"engine", "replicates"}):
+    if method == "exact" or not (
+        method or task.scenario.agents or task.settings.keys() & {"engine", "replicates"}
+    ):
         try:
             answer = exactly(question)
         except TooLarge as reason:
@@ -95,13 +101,22 @@ def passage(
                 raise
             task.notice(f"Simulating, since {reason.cause}.")
         else:
-            task.settings = {key: task.settings[key] for key in ("to", "before", "until") if key in task.settings} | {"method": "exact"}
+            task.settings = {
+                key: task.settings[key] for key in ("to", "before", "until") if key in task.settings
+            } | {"method": "exact"}
             with task.claimed():
                 return task.finish(Passage, answer)
     splitting = task.get("method", "simulate") == "splitting"
-    replicates, distance = task.replicates(32_000 if splitting else 2000), task.read("score", task.model.expression)
+    replicates, distance = (
+        task.replicates(32_000 if splitting else 2000),
+        task.read("score", task.model.expression),
+    )
     with task.sampling() as simulator:
-        study = by_splitting(question, distance, simulator, replicates) if splitting else by_simulation(question, simulator, replicates)
+        study = (
+            by_splitting(question, distance, simulator, replicates)
+            if splitting
+            else by_simulation(question, simulator, replicates)
+        )
         return task.finish(Passage, study)
 
 

@@ -24,10 +24,14 @@ def open_run(folder: str | os.PathLike[str]) -> Any:
     record = read_provenance(path)
     again = f"`{record.get('repeat', 'the same command')} --out {path}`"
     if record["command"] not in _KINDS:
-        raise SyconiaError(f"{path} holds the output of `{record['command']}`, which is read in its pages; {again} remakes it")
+        raise SyconiaError(
+            f"{path} holds the output of `{record['command']}`, which is read in its pages; {again} remakes it"
+        )
     if not (path / RESULT).exists():
         raise SyconiaError(f"the run in {path} did not finish; continue it with {again}")
     try:
         return _KINDS[record["command"]]._load(path)
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise SyconiaError(f"a file in {path} is missing or damaged ({error}); rebuild it with {again}") from None
+        raise SyconiaError(
+            f"a file in {path} is missing or damaged ({error}); rebuild it with {again}"
+        ) from None

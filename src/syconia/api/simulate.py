@@ -41,15 +41,29 @@ def run(
     lists of values, or to text such as "1:100:5:log". A replicate ends early when a `stop` condition holds. The
     whole trajectories of the first `keep` replicates are kept. `tolerance` is the relative gap that counts as equal.
     """
-    own = {"points": points, "times": times, "sweep": sweep, "stop": stop, "keep": keep, "tolerance": tolerance, "life_table": life_table}
+    own = {
+        "points": points,
+        "times": times,
+        "sweep": sweep,
+        "stop": stop,
+        "keep": keep,
+        "tolerance": tolerance,
+        "life_table": life_table,
+    }
     task = Task("run", model, own, settings)
     swept = {key: sweep_values(text) for key, text in (task.get("sweep") or {}).items()}
     with at_key("sweep"):
         task.model.with_values({key: min(values) for key, values in swept.items()})
     conditions = task.read("stop", lambda texts: [task.model.condition(text) for text in texts]) or []
     grid, replicates = _output_times(task, bool(swept)), task.replicates(2000 if not swept else 200)
-    values = len(grid) * math.prod(map(len, swept.values())) * (len(task.model.species) + len(task.model.observables))
-    kept = task.get("keep") if "keep" in task.settings else max(1, min(_KEPT_REPLICATES, _KEPT_VALUES // values))
+    values = (
+        len(grid)
+        * math.prod(map(len, swept.values()))
+        * (len(task.model.species) + len(task.model.observables))
+    )
+    kept = (
+        task.get("keep") if "keep" in task.settings else max(1, min(_KEPT_REPLICATES, _KEPT_VALUES // values))
+    )
     if task.get("life_table") and (task.engine() != "agents" or swept):
         raise ModelError("a life table needs engine 'agents', and no sweep", ("life_table",))
     allowed = task.get("tolerance", 0.05)

@@ -43,7 +43,9 @@ Source = str | os.PathLike[str] | Model | Scenario
 
 def shipped() -> dict[str, Path]:
     folder = papers.ROOT / "scenarios"
-    return {path.stem: path for pattern in ("models/*.toml", "*.toml") for path in sorted(folder.glob(pattern))}
+    return {
+        path.stem: path for pattern in ("models/*.toml", "*.toml") for path in sorted(folder.glob(pattern))
+    }
 
 
 def _locate(source: str, beside: Path | None = None) -> Path:
@@ -97,7 +99,9 @@ def _scenario(document: Document, source: str) -> Scenario:
     with at_key("set"):
         model = model.with_values(settings.pop("set", {}))
     model = model.with_size(settings.pop("size", model.size))
-    return Scenario(model, settings, labels["command"], labels["description"] or labels["name"], agents, source)
+    return Scenario(
+        model, settings, labels["command"], labels["description"] or labels["name"], agents, source
+    )
 
 
 def _agent_class(entry: Any, beside: Path) -> AgentClass:
@@ -108,7 +112,12 @@ def _agent_class(entry: Any, beside: Path) -> AgentClass:
         path = beside / fields.words(entry["file"])
         if not os.path.isfile(path):
             raise ModelError(f"there is no file {path}; the path is relative to the scenario")
-    return AgentClass(str(path), read_text(path, limits.TOML_BYTES)[0], fields.words(entry["class"]), fields.table(entry.get("options")))
+    return AgentClass(
+        str(path),
+        read_text(path, limits.TOML_BYTES)[0],
+        fields.words(entry["class"]),
+        fields.table(entry.get("options")),
+    )
 
 
 def load(source: str | os.PathLike[str]) -> Any:

@@ -29,7 +29,14 @@ _INCIDENTAL = ("out", "report", "progress", "jobs", "cluster")
 
 
 class Task:
-    def __init__(self, command: str, source: Source, own: Mapping[str, Any], shared: Mapping[str, Any], samples: bool = True) -> None:
+    def __init__(
+        self,
+        command: str,
+        source: Source,
+        own: Mapping[str, Any],
+        shared: Mapping[str, Any],
+        samples: bool = True,
+    ) -> None:
         allowed = [*own, *(Sampling if samples else Common).__annotations__]
         for key in shared.keys() - set(allowed):
             raise ModelError(f"{command}: {unknown('argument', key, allowed)}")
@@ -74,7 +81,9 @@ class Task:
             self.settings["until"] = default_until(self.model)
         until = self.settings.get("until")
         if until and self.model.discrete and not (float(until).is_integer() and until < MAX_TIMES):
-            raise ModelError(f"expected a whole number of generations below {MAX_TIMES:,}, not {plain(until)}", ("until",))
+            raise ModelError(
+                f"expected a whole number of generations below {MAX_TIMES:,}, not {plain(until)}", ("until",)
+            )
         return until
 
     def engine(self) -> str:
@@ -90,7 +99,9 @@ class Task:
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        self.record = run_folder.provenance(self.command, self.model.to_dict(), self.settings) | {"repeat": self._repeat()}
+        self.record = run_folder.provenance(self.command, self.model.to_dict(), self.settings) | {
+            "repeat": self._repeat()
+        }
         with ExitStack() as stack:
             if self.folder:
                 stack.enter_context(run_folder.claimed(self.folder, self.record))
@@ -99,7 +110,9 @@ class Task:
     @contextmanager
     def sampling(self) -> Iterator[Simulator]:
         engine, earlier = self.engine(), run_folder.earlier_run(self.folder) if self.folder else None
-        seed = self.get("seed", earlier["seed"] if earlier and earlier.get("seed") is not None else new_seed())
+        seed = self.get(
+            "seed", earlier["seed"] if earlier and earlier.get("seed") is not None else new_seed()
+        )
         agents = self.scenario.agents if engine == "agents" else None
         if self.scenario.agents and not agents:
             self.notice(f"The scenario's own agents are not used by the {engine} engine.")
@@ -113,7 +126,9 @@ class Task:
 
     def finish(self, kind: type[R], study: Study, **extra: Any) -> R:
         notices = list(dict.fromkeys(self.notices + study.notices))
-        result = kind(**vars(study) | {"notices": notices}, provenance=self.record, folder=self.folder, **extra)
+        result = kind(
+            **vars(study) | {"notices": notices}, provenance=self.record, folder=self.folder, **extra
+        )
         if self.folder:
             result._save(self.folder)
             (self.folder / "report.html").unlink(missing_ok=True)  # it would describe a shorter run
@@ -124,14 +139,23 @@ class Task:
     def _repeat(self) -> str:
         """The command line that gives the same result."""
         source = self.scenario.source
-        words = ["syconia", self.command, source or (str(self.folder / "model.toml") if self.folder else "model.toml")]
-        shown = {key: self.given[key] for key in ("set", "size") if source and key in self.given} | self.settings
+        words = [
+            "syconia",
+            self.command,
+            source or (str(self.folder / "model.toml") if self.folder else "model.toml"),
+        ]
+        shown = {
+            key: self.given[key] for key in ("set", "size") if source and key in self.given
+        } | self.settings
         for key, value in shown.items():
             flag = "--" + key.replace("_", "-")
             if key == "agents" or value is False or (key == "until" and "times" in shown):
                 continue
             if isinstance(value, dict):
-                value = [f"{name}={':'.join(map(_word, v)) if isinstance(v, list) else _word(v)}" for name, v in value.items()]
+                value = [
+                    f"{name}={':'.join(map(_word, v)) if isinstance(v, list) else _word(v)}"
+                    for name, v in value.items()
+                ]
             elif key == "times" or not isinstance(value, list):
                 value = [",".join(map(_word, value)) if key == "times" else _word(value)]
             words += [flag] if value == ["True"] else [word for item in value for word in (flag, item)]

@@ -22,7 +22,9 @@ def solve(model: Source, *, times: Sequence[float], set: Mapping[str, float] | N
     chosen, grid = task.model, np.array(task.get("times"))
     if chosen.discrete and (grid % 1).any():
         raise ModelError("generations are whole numbers", ("times",))
-    values = trajectory.solve(chosen, from_states(chosen, np.array([list(chosen.species.values())])), grid).values[0]
+    values = trajectory.solve(
+        chosen, from_states(chosen, np.array([list(chosen.species.values())])), grid
+    ).values[0]
     return joined({"time": grid}, dict(zip([*chosen.species, *chosen.observables], values.T, strict=True)))
 
 
@@ -33,4 +35,7 @@ def formulas(model: Source) -> dict[str, Any]:
     from syconia.model.symbolic import symbol, to_sympy
 
     dynamics = Task("formulas", model, {}, {}).model.dynamics
-    return {key: to_sympy(expr).xreplace({symbol(used): sympy.Symbol(used) for used in expr.names}) for key, expr in dynamics.items()}
+    return {
+        key: to_sympy(expr).xreplace({symbol(used): sympy.Symbol(used) for used in expr.names})
+        for key, expr in dynamics.items()
+    }

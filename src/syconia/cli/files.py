@@ -25,10 +25,16 @@ def list_shipped(as_json: bool) -> None:
     groups: dict[str, list[dict[str, str]]] = {"models": [], "scenarios": []}
     for name in shipped():
         found = syconia.load(name)
-        groups["models" if isinstance(found, syconia.Model) else "scenarios"].append({"name": name, "description": found.description})
+        groups["models" if isinstance(found, syconia.Model) else "scenarios"].append(
+            {"name": name, "description": found.description}
+        )
     width, lines = max(map(len, shipped())), []
     for title, entries in groups.items():
-        lines += [title, *(f"  {entry['name']:{width}}  {entry['description'].splitlines()[0]}" for entry in entries), ""]
+        lines += [
+            title,
+            *(f"  {entry['name']:{width}}  {entry['description'].splitlines()[0]}" for entry in entries),
+            "",
+        ]
     options.emit(groups, "\n".join(lines[:-1]), as_json)
 
 
@@ -82,7 +88,9 @@ def report(folder: str, as_json: bool) -> None:
 @options.model
 @options.until
 @options.option("--seed", "N", "Default: a new one at each reset.")
-@click.option("--port", type=click.IntRange(1, 65535), default=8765, show_default=True, help="The port on localhost.")
+@click.option(
+    "--port", type=click.IntRange(1, 65535), default=8765, show_default=True, help="The port on localhost."
+)
 @click.option("--browser/--no-browser", default=True, help="Whether to open the page.")
 def explore(model: str, as_json: bool, **flags: Any) -> None:
     """Watch the agents live, with sliders, in a browser."""

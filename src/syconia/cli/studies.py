@@ -32,7 +32,12 @@ def _study(command: str, model: str, as_json: bool, event_log: int | None = None
 @options.model
 @option("--points", "N", "Evenly spaced output times, including 0 and --until.")
 @option("--times", "A,B,...", "Exactly these output times.")
-@option("--sweep", "NAME=FROM:TO:STEPS", "A parameter, start or size; add :log for log steps. Once or twice.", multiple=True)
+@option(
+    "--sweep",
+    "NAME=FROM:TO:STEPS",
+    "A parameter, start or size; add :log for log steps. Once or twice.",
+    multiple=True,
+)
 @option("--stop", "CONDITION", 'End a replicate when, say, "N <= 0". Repeatable.', multiple=True)
 @option("--keep", "N", "How many whole trajectories to keep.")
 @option("--tolerance", "SHARE", "The relative gap that counts as agreement. Default: 0.05.")
@@ -93,7 +98,9 @@ def passage(**flags: Any) -> None:
 
 @click.command()
 @click.argument("paper", required=False)
-@click.option("--precise", is_flag=True, help="Ten times the replicates, with figures as PDF and their data as CSV.")
+@click.option(
+    "--precise", is_flag=True, help="Ten times the replicates, with figures as PDF and their data as CSV."
+)
 @options.workers
 @options.output
 @options.as_json

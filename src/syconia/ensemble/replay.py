@@ -14,9 +14,13 @@ from syconia.model.model import Model
 from syconia.model.points import Points
 
 
-def replayed(model: Model, provenance: Mapping[str, Any], change: Mapping[str, float], replicate: int) -> tuple[Job, Batch]:
+def replayed(
+    model: Model, provenance: Mapping[str, Any], change: Mapping[str, float], replicate: int
+) -> tuple[Job, Batch]:
     if provenance["stream_version"] != STREAM_VERSION:
-        raise SyconiaError("this run was made with other random streams, so its replicates cannot be replayed; run it anew")
+        raise SyconiaError(
+            "this run was made with other random streams, so its replicates cannot be replayed; run it anew"
+        )
     settings = provenance["settings"]
     simulator = Simulator(
         settings["engine"],

@@ -57,15 +57,35 @@ class Request:
     def fingerprint(self) -> str:
         job, points = self.job, self.points
         agents = job.agents and asdict(job.agents) | {"filename": ""}
-        described = [STREAM_VERSION, self.engine, job.model.to_dict(), job.stop, job.max_events, agents, self.keep]
+        described = [
+            STREAM_VERSION,
+            self.engine,
+            job.model.to_dict(),
+            job.stop,
+            job.max_events,
+            agents,
+            self.keep,
+        ]
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
-        for array in (job.times, points.counts, points.parameters, points.sizes, self.keys, self.max_counts, self.clocks):
+        for array in (
+            job.times,
+            points.counts,
+            points.parameters,
+            points.sizes,
+            self.keys,
+            self.max_counts,
+            self.clocks,
+        ):
             digest.update(np.ascontiguousarray(array).tobytes())
         return digest.hexdigest()[:16]
 
     def only(self, rows: Any) -> Request:
         return replace(
-            self, points=self.points[rows], keys=self.keys[rows], max_counts=self.max_counts[rows], clocks=self.clocks[rows]
+            self,
+            points=self.points[rows],
+            keys=self.keys[rows],
+            max_counts=self.max_counts[rows],
+            clocks=self.clocks[rows],
         )
 
     def batch(self, first: int, last: int) -> Batch:

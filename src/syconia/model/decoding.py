@@ -38,13 +38,17 @@ def read_text(path: Path, limit: int) -> tuple[str, str | None]:
     except (UnicodeError, LookupError):
         text = "\0"
     if "\0" in text:
-        raise ModelError("this is not a text file in any known encoding; save it as UTF-8 text", source=str(path))
+        raise ModelError(
+            "this is not a text file in any known encoding; save it as UTF-8 text", source=str(path)
+        )
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a"), guessed
 
 
 def check_size(path: Path, size: int, limit: int) -> None:
     if size > limit:
-        raise ModelError(f"the file is over the limit of {limit // 10**6} MB; check that it is a model", source=str(path))
+        raise ModelError(
+            f"the file is over the limit of {limit // 10**6} MB; check that it is a model", source=str(path)
+        )
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

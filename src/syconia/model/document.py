@@ -40,8 +40,13 @@ class Document:
         for part in key:
             spelled = re.escape(part).replace("_", "[-_]")
             start = r"^[ \t]*\[*[ \t]*" if position is None else r"(?<![\w-])"
-            patterns = (re.compile(rf"""{start}["']?(?:d{spelled}/dt|{spelled})["']*[ \t]*[=.\]]""", re.M | case) for case in (0, re.I))
-            match = next((match for pattern in patterns if (match := pattern.search(self.text, position or 0))), None)
+            patterns = (
+                re.compile(rf"""{start}["']?(?:d{spelled}/dt|{spelled})["']*[ \t]*[=.\]]""", re.M | case)
+                for case in (0, re.I)
+            )
+            match = next(
+                (match for pattern in patterns if (match := pattern.search(self.text, position or 0))), None
+            )
             if match is None:
                 break
             position = match.end()
@@ -54,13 +59,19 @@ class Document:
             yield
         except ModelError as error:
             line = self.line_of(error.key)
-            raise ModelError(error.cause, error.key, error.source or f"{self.path}" + f", line {line}" * bool(line)) from None
+            raise ModelError(
+                error.cause, error.key, error.source or f"{self.path}" + f", line {line}" * bool(line)
+            ) from None
 
 
 def parse_document(path: Path, text: str, guessed: str | None) -> Document:
     standard = _PIECES.sub(_standardise, text)
     if guessed and not standard.isascii():
-        warnings.warn(f"{path} is not UTF-8, and was read as {guessed}. If names look wrong, save it as UTF-8.", Notice, stacklevel=2)
+        warnings.warn(
+            f"{path} is not UTF-8, and was read as {guessed}. If names look wrong, save it as UTF-8.",
+            Notice,
+            stacklevel=2,
+        )
     skeleton = _PIECES.sub(lambda match: match["bare"] or "x", standard)
     try:
         if re.search(r"(?:\.[ \t]*+[\w-]++[ \t]*+){20}", skeleton):  # these take the parser quadratic time
@@ -72,7 +83,9 @@ def parse_document(path: Path, text: str, guessed: str | None) -> Document:
         place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
         lines = standard.rstrip("\n").split("\n")
         number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
-        cause = _diagnose(str(error)[: place.start()] if place else str(error), lines[number - 1].strip()[:200])
+        cause = _diagnose(
+            str(error)[: place.start()] if place else str(error), lines[number - 1].strip()[:200]
+        )
         raise ModelError(cause, source=f"{path}, line {number}") from None
 
 
@@ -86,7 +99,9 @@ def _standardise(match: re.Match[str]) -> str:
         return match["string"] or ("" if quoted is None else f'"{quoted}"')
     text = match["bare"]
     if not text.isascii():  # full-width punctuation and odd spaces; letters are left to the names' own rules
-        text = re.sub(r"[^\w\x00-\x7f]|[０-９]", lambda m: unicodedata.normalize("NFKC", m[0]), text).translate(_SYNTAX)
+        text = re.sub(
+            r"[^\w\x00-\x7f]|[０-９]", lambda m: unicodedata.normalize("NFKC", m[0]), text
+        ).translate(_SYNTAX)
         text = unicodedata.normalize("NFC", text)
     if not text.isascii() or "/" in text or "'" in text:
         text = _UNUSUAL_KEY.sub(lambda m: f'"{m[0]}"', text)
@@ -103,6 +118,8 @@ def _diagnose(complaint: str, line: str) -> str:
         return f"a quotation mark is missing in `{line}`"
     if "=" not in line and not line.startswith("["):
         return f"`{line}` is not of the form name = value; start a comment with #"
-    if re.search(r"""=\s*(?![-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?\s*(?:[,}]|$))[^\s"'{\[]""", re.sub(r'"[^"]*"', '""', line)):
+    if re.search(
+        r"""=\s*(?![-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?\s*(?:[,}]|$))[^\s"'{\[]""", re.sub(r'"[^"]*"', '""', line)
+    ):
         return f'cannot read the value in `{line}`; write a plain number, or put a formula or text in quotes, as in "r*N"'
     return f"cannot read `{line}` ({complaint}); check its brackets, commas and quotation marks"

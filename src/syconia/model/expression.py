@@ -50,7 +50,9 @@ class Expr:
                 node.names = _names(op, value, operands)
                 node.nodes = 1 + sum(arg.nodes for arg in operands)
                 chain = next((ops for ops in _CHAINS if op in ops), ())
-                node.nesting = max((a.nesting + (i > 0 or a.op not in chain) for i, a in enumerate(operands)), default=0)
+                node.nesting = max(
+                    (a.nesting + (i > 0 or a.op not in chain) for i, a in enumerate(operands)), default=0
+                )
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -72,7 +72,9 @@ class Model:
             _entries(
                 "interventions",
                 interventions,
-                partial(read_intervention, species=self.species, parameters=self.parameters, read=self.expression),
+                partial(
+                    read_intervention, species=self.species, parameters=self.parameters, read=self.expression
+                ),
             ).values()
         )
         self.draws: dict[str, Expr] = {}
@@ -87,7 +89,9 @@ class Model:
 
     def _derive_events(self) -> dict[str, Any]:
         if missing := [key for key in self.species if key not in self.equations]:
-            raise ModelError(f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",))
+            raise ModelError(
+                f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",)
+            )
         events = derive_events(self.equations, self.species, self.parameters)
         limits.check_entries("events", len(events))
         if events:
@@ -103,7 +107,9 @@ class Model:
         tables = {"species": _entries("species", species, declare)}
         tables["parameters"] = _entries("parameters", parameters, declare)
         if not tables["species"]:
-            raise ModelError("the model has no species; list each with its start, such as N = 10", ("species",))
+            raise ModelError(
+                "the model has no species; list each with its start, such as N = 10", ("species",)
+            )
         names = tables["species"] | tables["parameters"]
         written: dict[str, Expr] = {}
         for section, entries in tables.items():
@@ -161,9 +167,13 @@ class Model:
     def _check_dynamics(self) -> None:
         if self.discrete:
             if self.events or self.equations:
-                raise ModelError("use [events] and [equations] (continuous time) or [next] (generations), not both")
+                raise ModelError(
+                    "use [events] and [equations] (continuous time) or [next] (generations), not both"
+                )
             if missing := [key for key in self.species if key not in self.next]:
-                raise ModelError(f'{missing[0]!r} is missing; write {missing[0]} = "{missing[0]}" if it stays', ("next",))
+                raise ModelError(
+                    f'{missing[0]!r} is missing; write {missing[0]} = "{missing[0]}" if it stays', ("next",)
+                )
             for key, expr in self.dynamics.items():
                 with at_key("next", key):
                     fields.within_limits(expr)
@@ -219,7 +229,9 @@ class Model:
 
     def expression(self, source: Any, *, draws: bool = False) -> Expr:
         """Parse an expression over this model's names, with observables written out."""
-        return fields.within_limits(substitute(fields.formula(source, self._known, draws=draws), self.observables))
+        return fields.within_limits(
+            substitute(fields.formula(source, self._known, draws=draws), self.observables)
+        )
 
     def condition(self, source: str) -> Expr:
         """Parse a condition such as "N <= 0", in the model's units."""
@@ -239,7 +251,9 @@ class Model:
             if not math.isfinite(values[key]):
                 raise ModelError(f"its formula gives {values[key]}; correct it", (section, key))
             if section == "species" and values[key] < 0:
-                raise ModelError(f"a start cannot be negative, but is {plain(values[key])}; use 0 or more", (section, key))
+                raise ModelError(
+                    f"a start cannot be negative, but is {plain(values[key])}; use 0 or more", (section, key)
+                )
         return {key: values[key] for key in self._section}
 
     def formulas_in(self, varied: Collection[str]) -> dict[str, Expr]:

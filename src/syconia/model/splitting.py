@@ -42,7 +42,9 @@ class _Splitter:
     def __init__(self, species: Mapping[str, float], parameters: Mapping[str, float]) -> None:
         rng, self.moving = np.random.default_rng(0), {*species, TIME}
         decades = np.repeat([1, 3, 12], 200)
-        self.samples = {key: (start or 1) * 10 ** (decades * rng.uniform(-1, 1, 600)) for key, start in species.items()}
+        self.samples = {
+            key: (start or 1) * 10 ** (decades * rng.uniform(-1, 1, 600)) for key, start in species.items()
+        }
         self.samples |= {key: np.full(600, value or 1e-3) for key, value in parameters.items()}
         self.samples[TIME] = 10 ** rng.uniform(-2, 6, 600)
 
@@ -64,7 +66,11 @@ class _Splitter:
                 elif factor is not ONE:
                     parts = self.expand(factor) if self.opens(factor) else []
                     parts = parts if 0 < len(parts) * len(products) <= _MAX_TERMS else [_Term(1, (factor,))]
-                    products = [_Term(p.sign * q.sign, p.above + q.above, p.below + q.below) for p in products for q in parts]
+                    products = [
+                        _Term(p.sign * q.sign, p.above + q.above, p.below + q.below)
+                        for p in products
+                        for q in parts
+                    ]
             found += products
         return found
 
@@ -77,7 +83,9 @@ class _Splitter:
         return len(self.signs(factor)) > 1 or (is_net and factor.names.isdisjoint(self.moving))
 
 
-def derive_events(equations: Mapping[str, Expr], species: Mapping[str, float], parameters: Mapping[str, float]) -> list[Event]:
+def derive_events(
+    equations: Mapping[str, Expr], species: Mapping[str, float], parameters: Mapping[str, float]
+) -> list[Event]:
     splitter = _Splitter(species, parameters)
     flows: list[tuple[object, Expr, dict[str, int]]] = []
     for key, equation in equations.items():
@@ -85,8 +93,15 @@ def derive_events(equations: Mapping[str, Expr], species: Mapping[str, float], p
             signs = splitter.signs(term.size) or ({1} if term.size is not ZERO else set())
             for sign in sorted(signs, reverse=True):
                 rate = term.size if sign > 0 else -term.size
-                rate, step, form = Expr("max", 0, rate) if len(signs) > 1 else rate, sign * term.sign, (term.form, sign)
-                partner = next((c for f, _, c in flows if f == form and list(c.values()) == [-step] and key not in c), None)
+                rate, step, form = (
+                    Expr("max", 0, rate) if len(signs) > 1 else rate,
+                    sign * term.sign,
+                    (term.form, sign),
+                )
+                partner = next(
+                    (c for f, _, c in flows if f == form and list(c.values()) == [-step] and key not in c),
+                    None,
+                )
                 if partner is None:
                     flows.append((form, rate, {key: step}))
                 else:
@@ -94,14 +109,27 @@ def derive_events(equations: Mapping[str, Expr], species: Mapping[str, float], p
     events, used = [], Counter[str]()
     for _, rate, change in flows:
         ordered = sorted(change, key=change.__getitem__)
-        label = "_to_".join(ordered) if len(ordered) > 1 else f"{ordered[0]}_{'birth' if change[ordered[0]] > 0 else 'death'}"
+        label = (
+            "_to_".join(ordered)
+            if len(ordered) > 1
+            else f"{ordered[0]}_{'birth' if change[ordered[0]] > 0 else 'death'}"
+        )
         used[label] += 1
-        events.append(Event(label if used[label] == 1 else f"{label}_{used[label]}", rate, {key: change[key] for key in ordered}))
+        events.append(
+            Event(
+                label if used[label] == 1 else f"{label}_{used[label]}",
+                rate,
+                {key: change[key] for key in ordered},
+            )
+        )
     return events
 
 
 def split_notice(events: list[Event]) -> str:
-    shown = [f"{', '.join(f'{key} {step:+d}' for key, step in e.change.items())} at rate {e.rate}" for e in events[:40]]
+    shown = [
+        f"{', '.join(f'{key} {step:+d}' for key, step in e.change.items())} at rate {e.rate}"
+        for e in events[:40]
+    ]
     return (
         f"The equations were split into these events: {'; '.join(shown)}{'; ...' * (len(events) > 40)}. "
         "This split is a modelling choice: others give the same ODE but different extinction times. "

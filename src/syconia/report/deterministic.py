@@ -27,7 +27,7 @@ _LOOKS = {
     "cusp": (INK, "*", ""),
 }
 _OTHER = (ORANGE, "v", ":")
-_SHADES = ("#FFFFFF", "#E4E4E4", "#CFE6F5", "#F6DDA6", "#E69F00", "#9AD9C5", "#E5BCD3", "#8A8A8A")
+_SHADES = ("#FFFFFF", "#E4E4E4", "#CFE6F5", "#E5BCD3", "#F6DDA6", "#9AD9C5", "#E69F00", "#8A8A8A")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -38,7 +38,9 @@ class Equilibria(SteadyStates, Reported):
 
     def _listing(self) -> Rows:
         def written(real: float | None, imaginary: float) -> str:
-            return "undefined" if real is None else f"{real:.5g}" + (f"{imaginary:+.5g}i" if imaginary else "")
+            return (
+                "undefined" if real is None else f"{real:.5g}" + (f"{imaginary:+.5g}i" if imaginary else "")
+            )
 
         header = ("state", "kind", "stable", "multipliers" if self.model.discrete else "eigenvalues")
         return [header] + [
@@ -52,7 +54,11 @@ class Equilibria(SteadyStates, Reported):
         ]
 
     def _facts(self) -> Rows:
-        return [("note", f"At {listing(found['state'])}: {found['note']}") for found in self.equilibria if found["note"]]
+        return [
+            ("note", f"At {listing(found['state'])}: {found['note']}")
+            for found in self.equilibria
+            if found["note"]
+        ]
 
     def _plots(self) -> dict[str, Plot]:
         projected = len(self.model.species) - len(self.conserved) > 2
@@ -79,7 +85,15 @@ class Bifurcations(ParameterStudy, Reported):
 
     def _mark(self, axes: Any, point: dict[str, Any], *place: float) -> None:
         colour, marker, _ = _LOOKS.get(point["kind"], _OTHER)
-        axes.plot(*place, marker, color=colour, ms=9 if marker == "*" else 5.5, label=point["kind"], zorder=4, clip_on=False)
+        axes.plot(
+            *place,
+            marker,
+            color=colour,
+            ms=9 if marker == "*" else 5.5,
+            label=point["kind"],
+            zorder=4,
+            clip_on=False,
+        )
 
     def _draw_branches(self, axes_list: list[Any]) -> None:
         ((key, (low, high)),) = self.ranges.items()
@@ -88,16 +102,32 @@ class Bifurcations(ParameterStudy, Reported):
                 x, y, first = column(rows, key), column(rows, species), 0
                 for stable, run in groupby(rows["stable"].iloc[:-1]):
                     last = first + len(list(run))
-                    look = {"ls": "-", "label": "stable", "lw": 1.6} if stable else {"ls": "--", "label": "unstable", "lw": 1}
+                    look = (
+                        {"ls": "-", "label": "stable", "lw": 1.6}
+                        if stable
+                        else {"ls": "--", "label": "unstable", "lw": 1}
+                    )
                     axes.plot(x[first : last + 1], y[first : last + 1], color=INK, **look)
                     first = last
             marked = [point["state"][species] for point in self.points]
             for point, height in zip(self.points, marked, strict=True):
                 self._mark(axes, point, point["parameters"][key], height)
-            axes.set(xlabel=key, ylabel=species, xlim=(low, high), xscale="log" if 0 < 50 * low < high else "linear")
+            axes.set(
+                xlabel=key,
+                ylabel=species,
+                xlim=(low, high),
+                xscale="log" if 0 < 50 * low < high else "linear",
+            )
             if len(self.branches):  # a branch may run off to infinity
                 x, y = column(self.branches, key), column(self.branches, species)
-                top = min(y.max(), 4 * max([*marked, y[np.abs(x - (low + high) / 2) < (high - low) / 4].max(initial=0)]) or np.inf) or 1
+                top = (
+                    min(
+                        y.max(),
+                        4 * max([*marked, y[np.abs(x - (low + high) / 2) < (high - low) / 4].max(initial=0)])
+                        or np.inf,
+                    )
+                    or 1
+                )
                 spread = min([value for value in marked if value > 0], default=top) < top / 15
                 axes.set_ylim(-0.001 * top if spread else -0.03 * top, 1.05 * top)
                 spread_out(axes, "y", [*marked, top])
@@ -112,13 +142,24 @@ class Bifurcations(ParameterStudy, Reported):
         shades = [_SHADES[known.index(tuple(kind)) % len(_SHADES)] for kind in kinds.tolist()]
         x, y = np.unique(column(cells, first)), np.unique(column(cells, second))
         grid = codes.reshape(len(y), len(x))
-        axes.pcolormesh(x, y, grid, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(kinds) - 0.5, rasterized=True)
+        axes.pcolormesh(
+            x, y, grid, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(kinds) - 0.5, rasterized=True
+        )
         for (stable, whole), shade in zip(kinds.tolist(), shades, strict=True):
-            label = counted(stable, "stable state") + (f", {stable - whole} lacking a species" if whole < stable else "")
+            label = counted(stable, "stable state") + (
+                f", {stable - whole} lacking a species" if whole < stable else ""
+            )
             axes.plot([], [], "s", ms=8, color=shade, mec="#8A8A8A", mew=0.5, label=label)
         for (_, kind), rows in self.curves.groupby(["curve", "kind"]) if len(self.curves) else ():
             colour, _, line = _LOOKS.get(kind, _OTHER)
-            axes.plot(column(rows, first), column(rows, second), color=colour, ls=line, marker="." * (len(rows) == 1), label=kind)
+            axes.plot(
+                column(rows, first),
+                column(rows, second),
+                color=colour,
+                ls=line,
+                marker="." * (len(rows) == 1),
+                label=kind,
+            )
         for point in self.points:
             self._mark(axes, point, *point["parameters"].values())
         axes.set(xlabel=first, ylabel=second, xlim=self.ranges[first], ylim=self.ranges[second])

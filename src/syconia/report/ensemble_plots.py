@@ -10,9 +10,10 @@ import pandas as pd
 from syconia.model.numeric import Array
 from syconia.report import drawing
 from syconia.report.reported import Plot
-from syconia.report.style import BLUE, GREEN, GREY, INK, RED, literal, spread_out
+from syconia.report.style import BLUE, COLOURS, GREEN, GREY, INK, MARKERS, RED, spread_out
 from syconia.studies.agreement import Agreement
 from syconia.studies.result import column
+from syconia.studies.statistics import survival_curve
 from syconia.studies.wording import moment, percent, theory
 
 _SAMPLES = 14
@@ -36,7 +37,11 @@ class EnsemblePlots:
 
     def all(self) -> dict[str, Plot]:
         run, count, kept = self.run, len(self.names), f"{self.kept:,} replicates"
-        plots = {"trajectories": Plot(f"The {self.theory} over the ensemble. Quantiles are of {kept}.", self.fan, count)}
+        plots = {
+            "trajectories": Plot(
+                f"The {self.theory} over the ensemble. Quantiles are of {kept}.", self.fan, count
+            )
+        }
         if len(run.basins) > 1 and len(run.basin_means):
             caption = (
                 f"The mean within each basin, with its 95% interval. Each basin's {self.theory} solution starts from that "
@@ -44,18 +49,27 @@ class EnsemblePlots:
             )
             plots["basins"] = Plot(caption, self.basins, min(len(self.model.species), drawing.MAX_PANELS))
         if self.kept and count > 1:
-            plots["phase-plane"] = Plot("Sample paths and final states in the plane of two species.", self.phase_plane)
+            plots["phase-plane"] = Plot(
+                "Sample paths and final states in the plane of two species.", self.phase_plane
+            )
         if self.kept:
-            plots["final-distribution"] = Plot(f"The states of {kept} at {moment(self.model, self.times[-1])}.", self.final, count)
-        plots["survival"] = Plot("The share of replicates in which a species has never been at zero, with 95% intervals.", self.survival)
+            plots["final-distribution"] = Plot(
+                f"The states of {kept} at {moment(self.model, self.times[-1])}.", self.final, count
+            )
+        plots["survival"] = Plot(
+            "The share of replicates in which a species has never been at zero, with 95% intervals.",
+            self.survival,
+        )
         plots["gap"] = Plot(
             f"The test behind the verdict. To agree, the 95% simultaneous band must stay within the {percent(run.tolerance)} tolerance.",
             self.gap,
             count,
         )
-        plots["spread"] = Plot(f"The standard deviation among replicates. {run.linear_noise_warning or ''}", self.spread, count)
+        plots["spread"] = Plot(
+            f"The standard deviation among replicates. {run.linear_noise_warning or ''}", self.spread, count
+        )
         if len(run.life_table):
-            caption = "One replicate's individuals: how long those that died had lived, and how many offspring they left."
+            caption = "One replicate's individuals, by what they were born as: lifetimes (the living are censored), and offspring."
             plots["life-histories"] = Plot(caption, self.lives, 2)
         return plots
 
@@ -63,12 +77,23 @@ class EnsemblePlots:
         for axes, species in zip(axes_list, self.names, strict=True):
             rows = self.rows(species)
             if self.kept:
-                for low, high, alpha, label in (("q05", "q95", 0.16, "middle 90%"), ("q25", "q75", 0.34, "middle 50%")):
-                    axes.fill_between(self.times, rows[low], rows[high], color=BLUE, alpha=alpha, lw=0, label=label)
-                axes.plot(self.times, self.paths(species)[:_SAMPLES].T, color=GREY, lw=0.5)[0].set_label("sample paths")
+                for low, high, alpha, label in (
+                    ("q05", "q95", 0.16, "middle 90%"),
+                    ("q25", "q75", 0.34, "middle 50%"),
+                ):
+                    axes.fill_between(
+                        self.times, rows[low], rows[high], color=BLUE, alpha=alpha, lw=0, label=label
+                    )
+                axes.plot(self.times, self.paths(species)[:_SAMPLES].T, color=GREY, lw=0.5)[0].set_label(
+                    "sample paths"
+                )
             axes.plot(self.times, rows["mean"], color=RED, ls="--", lw=1.8, label="ensemble mean", zorder=4)
             axes.plot(self.times, rows["deterministic"], color=INK, lw=1.8, label=self.theory)
-            axes.set(xlabel=drawing.time_label(self.model), ylabel=species, xlim=(self.times[0] if len(self.times) > 1 else 0, self.times[-1]))
+            axes.set(
+                xlabel=drawing.time_label(self.model),
+                ylabel=species,
+                xlim=(self.times[0] if len(self.times) > 1 else 0, self.times[-1]),
+            )
             self.scale(axes, species, "y")
 
     def scale(self, axes: Any, species: str, which: str) -> None:
@@ -77,14 +102,20 @@ class EnsemblePlots:
         if species not in self.model.species:
             return
         rows = self.rows(species)
-        typical = max(rows["deterministic"].iloc[0], np.nan_to_num(rows["deterministic"].median()), 1 / self.model.size)
+        typical = max(
+            rows["deterministic"].iloc[0], np.nan_to_num(rows["deterministic"].median()), 1 / self.model.size
+        )
         if high > 200 * typical:
             getattr(axes, f"set_{which}scale")("symlog", linthresh=10 ** np.floor(np.log10(typical)))
             getattr(axes, f"set_{which}lim")(0, high * 2)
         elif low < 0:
             getattr(axes, f"set_{which}lim")(0, high)
             if len(self.run.basin_means):
-                spread_out(axes, which, self.run.basin_means.query("species == @species").groupby("basin")["mean"].last())
+                spread_out(
+                    axes,
+                    which,
+                    self.run.basin_means.query("species == @species").groupby("basin")["mean"].last(),
+                )
 
     def basins(self, axes_list: list[Any]) -> None:
         common = [basin for basin in self.run.basins if basin["share"] >= 0.01]
@@ -95,7 +126,9 @@ class EnsemblePlots:
         (axes,), (first, second) = axes_list, self.names[:2]
         x, y = self.paths(first), self.paths(second)
         axes.plot(x[:_SAMPLES].T, y[:_SAMPLES].T, color=GREY, lw=0.5)[0].set_label("sample paths")
-        axes.plot(x[:800, -1], y[:800, -1], ".", color=BLUE, alpha=0.4, mew=0, label="final states", clip_on=False)
+        axes.plot(
+            x[:800, -1], y[:800, -1], ".", color=BLUE, alpha=0.4, mew=0, label="final states", clip_on=False
+        )
         solution = self.rows(first)["deterministic"].to_numpy(), self.rows(second)["deterministic"].to_numpy()
         axes.plot(*solution, color=INK, lw=1.8, label=self.theory)
         axes.plot(solution[0][0], solution[1][0], "s", color=RED, label="start")
@@ -122,7 +155,9 @@ class EnsemblePlots:
         for axes, species in zip(axes_list, self.names, strict=True):
             rows = self.rows(species)
             mean, low, high = (rows[key] - rows["deterministic"] for key in ("mean", "band_low", "band_high"))
-            axes.fill_between(self.times, -rows["allowed"], rows["allowed"], color=GREEN, alpha=0.2, lw=0, label="tolerance")
+            axes.fill_between(
+                self.times, -rows["allowed"], rows["allowed"], color=GREEN, alpha=0.2, lw=0, label="tolerance"
+            )
             axes.fill_between(self.times, low, high, color=RED, alpha=0.3, lw=0, label="confidence band")
             axes.plot(self.times, mean, color=RED, label=f"mean minus {self.theory}")
             axes.set(xlabel=drawing.time_label(self.model), ylabel=f"gap in {species}")
@@ -132,18 +167,32 @@ class EnsemblePlots:
             rows = self.rows(species)
             axes.plot(self.times, rows["sd"], color=BLUE, label="ensemble")
             if "linear_noise_sd" in rows:
-                axes.plot(self.times, rows["linear_noise_sd"], color=INK, ls="--", label="linear noise approximation")
+                axes.plot(
+                    self.times,
+                    rows["linear_noise_sd"],
+                    color=INK,
+                    ls="--",
+                    label="linear noise approximation",
+                )
             ceiling = 3 * np.nan_to_num(rows["sd"].max()) or np.inf
-            axes.set(xlabel=drawing.time_label(self.model), ylabel=f"sd of {species}", ylim=(0, min(ceiling, axes.get_ylim()[1])))
+            axes.set(
+                xlabel=drawing.time_label(self.model),
+                ylabel=f"sd of {species}",
+                ylim=(0, min(ceiling, axes.get_ylim()[1])),
+            )
 
     def lives(self, axes_list: list[Any]) -> None:
-        dead = self.run.life_table.dropna(subset="death")
-        for species, rows in list(dead.groupby("species"))[: drawing.MAX_PANELS]:
-            for axes, values in zip(axes_list, (rows["death"] - rows["birth"], rows["offspring"]), strict=True):
-                levels, numbers = np.unique(values, return_counts=True)
-                above = 1 - np.cumsum(numbers) / len(values)
-                picked = np.unique(np.linspace(0, len(levels) - 1, 300).astype(int))
-                axes.step(np.append(0, levels[picked]), np.append(1, above[picked]), where="post", label=literal(str(species)))
-        axes_list[0].set(xlabel="lifetime", ylabel="share that lived longer")
-        axes_list[1].set(xlabel="offspring", ylabel="share that left more")
-        spread_out(axes_list[0], "x", (dead["death"] - dead["birth"]).groupby(dead["species"]).max())
+        lives, (left, right) = self.run.life_table, axes_list
+        ages = lives["death"].fillna(lives["watched_until"]) - lives["birth"]
+        for index, (species, rows) in enumerate(list(lives.groupby("born_as"))[: drawing.MAX_PANELS]):
+            dead = rows["death"].notna().to_numpy()
+            drawing.survival(left, survival_curve(ages[rows.index].to_numpy(), dead), str(species), index)
+            numbers, tally = np.unique(rows["offspring"][dead], return_counts=True)
+            right.plot(numbers, tally / max(1, dead.sum()), MARKERS[index], color=COLOURS[index])
+        left.set(xlabel="age", ylabel="share still alive", xlim=(0, None))
+        right.set(
+            xlabel="offspring",
+            ylabel="share of completed lives",
+            yscale="log" if lives["death"].notna().any() else "linear",
+        )
+        spread_out(left, "x", ages.groupby(lives["born_as"]).max())

@@ -19,7 +19,11 @@ def identifier(name: str) -> str:
     stem, subscript = re.fullmatch(r"(.+?)_?(\d*)", name).groups()  # type: ignore[union-attr]
     try:
         case = "CAPITAL" if stem.istitle() else "SMALL"
-        stem = unicodedata.lookup(f"GREEK {case} LETTER {stem.upper().replace('LAMBDA', 'LAMDA')}") if len(stem) > 1 else stem
+        stem = (
+            unicodedata.lookup(f"GREEK {case} LETTER {stem.upper().replace('LAMBDA', 'LAMDA')}")
+            if len(stem) > 1
+            else stem
+        )
     except KeyError:
         pass
     symbol = f"<mi>{escape(stem)}</mi>"
@@ -28,7 +32,9 @@ def identifier(name: str) -> str:
 
 def formula(expr: Expr, left: str = "") -> str:
     """`left` is MathML for the other side of an equation."""
-    return f'<math displaystyle="true">{left}{"<mo>=</mo>" if left else ""}{fold([expr], _write)[0][0]}</math>'
+    return (
+        f'<math displaystyle="true">{left}{"<mo>=</mo>" if left else ""}{fold([expr], _write)[0][0]}</math>'
+    )
 
 
 def rate_of(name: str) -> str:
@@ -64,5 +70,7 @@ def _write(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
     if node.op not in BINDING:
         return f"<mi>{node.op}</mi>" + _bracketed("<mo>,</mo>".join(arg for arg, _ in args)), BINDING["^"]
     binding = BINDING[node.op]
-    right = _bracketed(args[1][0]) if node.args[1].op == "neg" else operand(1, binding + (node.op not in "+*"))
+    right = (
+        _bracketed(args[1][0]) if node.args[1].op == "neg" else operand(1, binding + (node.op not in "+*"))
+    )
     return f"{operand(0, binding)}<mo>{escape(_SIGNS.get(node.op, node.op))}</mo>{right}", binding

@@ -24,9 +24,14 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     safe = frame.rename(columns=inert)
     for key in safe:
         if not pd.api.types.is_numeric_dtype(safe[key]):
-            changes = {value: inert(value) for value in safe[key].dropna().unique() if inert(value) is not value}
+            changes = {
+                value: inert(value) for value in safe[key].dropna().unique() if inert(value) is not value
+            }
             safe[key] = safe[key].replace(changes) if changes else safe[key]
-    text = [*map(str, safe.columns), *(str(v) for key in safe.select_dtypes(exclude="number") for v in safe[key].unique())]
+    text = [
+        *map(str, safe.columns),
+        *(str(v) for key in safe.select_dtypes(exclude="number") for v in safe[key].unique()),
+    ]
     with replacing(path) as partial:  # Excel reads UTF-8 only after a byte-order mark
         safe.to_csv(partial, index=False, encoding="utf-8" if all(map(str.isascii, text)) else "utf-8-sig")
 
@@ -65,14 +70,18 @@ class Page:
             files = [f"figures/{name}.{suffix}" for suffix in self.formats]
             for suffix, file in zip(self.formats, files, strict=True):
                 with replacing(self.folder / file) as partial:
-                    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(suffix)
+                    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(
+                        suffix
+                    )
                     figure.savefig(partial, format=suffix, metadata=undated)
         if data is not None:
             files.append(f"figures/{name}.csv")
             write_csv(data, self.folder / files[-1])
         image = base64.b64encode((self.folder / files[0]).read_bytes()).decode()
         width = round(figure.get_figwidth() * 122)
-        self._blocks.append(("figure", {"name": name, "caption": caption, "image": image, "files": files, "width": width}))
+        self._blocks.append(
+            ("figure", {"name": name, "caption": caption, "image": image, "files": files, "width": width})
+        )
 
     def save(self, filename: str = "report.html") -> Path:
         import jinja2

@@ -33,7 +33,8 @@ class Bistability(Bistable, Reported):
 
     def _listing(self) -> Rows:
         rows: Rows = [
-            (s["from"], s["to"], percent(s["share"]), f"{figure(s['rate'], 3)} ({between(s['interval'])})") for s in self.switching
+            (s["from"], s["to"], percent(s["share"]), f"{figure(s['rate'], 3)} ({between(s['interval'])})")
+            for s in self.switching
         ]
         return [("from", "to", "share", "rate"), *rows] if rows else []
 
@@ -44,20 +45,41 @@ class Bistability(Bistable, Reported):
             caption = f"The chance of each outcome from starts on the line between two attractors, with 95% intervals. {when}"
             plots["outcomes"] = Plot(caption, self._draw_line)
             if (self.starts["layout"] == "grid").any():
-                plots["outcome-map"] = Plot(f"The chance of one outcome by starting point. {when}", self._draw_grid)
+                plots["outcome-map"] = Plot(
+                    f"The chance of one outcome by starting point. {when}", self._draw_grid
+                )
         if len(self.finals):
-            plots["final-distribution"] = Plot(f"States at {moment(self.model, self.until or 0)}, by start.", self._draw_finals, count)
-            caption = "Replicates that end in the basin where they began: their mean, with its 95% interval."
+            plots["final-distribution"] = Plot(
+                f"States at {moment(self.model, self.until or 0)}, by start.", self._draw_finals, count
+            )
+        if "basin" in self.basin_means:
+            caption = "Replicates that never left the attractor where they began: their mean, with its 95% interval."
             plots["basins"] = Plot(caption, self._draw_means, count)
         return plots
 
     def _draw_line(self, axes_list: list[Any]) -> None:
         (axes,), line = axes_list, self.starts[self.starts["layout"] == "line"]
-        species = max(self.model.species, key=lambda key: np.ptp(column(line, key)) / (column(line, key).max() or 1))
-        outcomes = [(label, rows) for label, rows in line.groupby("outcome", sort=False) if rows["share"].any()]
+        species = max(
+            self.model.species, key=lambda key: np.ptp(column(line, key)) / (column(line, key).max() or 1)
+        )
+        outcomes = [
+            (label, rows) for label, rows in line.groupby("outcome", sort=False) if rows["share"].any()
+        ]
+        outcomes.sort(key=lambda outcome: -outcome[1]["share"].sum())
         for (label, rows), colour, marker in zip(outcomes, COLOURS, MARKERS, strict=False):
-            _with_errors(axes, column(rows, species), rows["share"], rows["low"], rows["high"], color=colour, marker=marker, label=label)
-        axes.axvline((self.boundary or {})[species], color=INK, ls=":", label=f"the {theory(self.model)}'s boundary")
+            _with_errors(
+                axes,
+                column(rows, species),
+                rows["share"],
+                rows["low"],
+                rows["high"],
+                color=colour,
+                marker=marker,
+                label=label,
+            )
+        axes.axvline(
+            (self.boundary or {})[species], color=INK, ls=":", label=f"the {theory(self.model)}'s boundary"
+        )
         axes.set(xlabel=f"starting {species}", ylabel="chance of the outcome", ylim=(-0.03, 1.03))
 
     def _draw_grid(self, axes_list: list[Any]) -> None:
@@ -65,20 +87,29 @@ class Bistability(Bistable, Reported):
         rows = self.starts[(self.starts["layout"] == "grid") & (self.starts["outcome"] == outcome)]
         x, y = column(rows, first), column(rows, second)
         dots = axes.scatter(x, y, c=rows["share"], s=170, marker="s", vmin=0, vmax=1, cmap="cividis")
-        axes.set(xlabel=f"starting {first}", ylabel=f"starting {second}", xlim=(0, 1.1 * x.max()), ylim=(0, 1.1 * y.max()))
+        axes.set(
+            xlabel=f"starting {first}",
+            ylabel=f"starting {second}",
+            xlim=(0, 1.1 * x.max()),
+            ylim=(0, 1.1 * y.max()),
+        )
         Portrait(self.model).boundary(axes, (1.1 * x.max(), 1.1 * y.max()))
         axes.figure.colorbar(dots, ax=axes, label=f"chance of {outcome}")
 
     def _draw_finals(self, axes_list: list[Any]) -> None:
         for axes, species in zip(axes_list, self.model.species, strict=False):
-            groups = {f"from {start}": column(rows, species) for start, rows in self.finals.groupby("start", sort=False)}
+            groups = {
+                f"from {start}": column(rows, species)
+                for start, rows in self.finals.groupby("start", sort=False)
+            }
             drawing.histogram(axes, groups, 1 / self.model.size)
             axes.set_xlabel(species)
 
     def _draw_means(self, axes_list: list[Any]) -> None:
-        if "basin" in self.basin_means:
-            stayed = self.basin_means[self.basin_means["basin"] == self.basin_means["start"]]
-            drawing.basin_means(axes_list, self.model, stayed, {label: f"at {label}" for label in stayed["basin"].unique()})
+        stayed = self.basin_means[self.basin_means["basin"] == self.basin_means["start"]]
+        drawing.basin_means(
+            axes_list, self.model, stayed, {label: f"at {label}" for label in stayed["basin"].unique()}
+        )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -88,24 +119,50 @@ class Threshold(ExtinctionThreshold, Reported):
     _question = "where is the extinction threshold?"
 
     def _facts(self) -> Rows:
-        facts: Rows = [("deterministic", ", ".join(figure(value, 7) for value in self.deterministic_thresholds) or "none")]
+        facts: Rows = [
+            (
+                "deterministic",
+                ", ".join(figure(value, 7) for value in self.deterministic_thresholds) or "none",
+            )
+        ]
         if self.stochastic is not None:
             facts.append(("stochastic", f"{figure(self.stochastic)} ({between(self.interval)})"))
         if self.width is not None:
             facts.append(("width", f"{figure(self.width, 3)} ({between(self.width_interval)})"))
         if self.invasion and not self.invasion["chance"]:
-            facts.append(("invasion", f"none: when rare, {self.species} cannot grow at the stochastic threshold"))
+            facts.append(
+                ("invasion", f"none: when rare, {self.species} cannot grow at the stochastic threshold")
+            )
         elif self.invasion:
             founders = f"from {figure(self.invasion['founders'], 3)} founder(s)"
-            facts.append(("invasion", f"{percent(self.invasion['chance'])} {founders} at the stochastic threshold, by the branching process"))
+            facts.append(
+                (
+                    "invasion",
+                    f"{percent(self.invasion['chance'])} {founders} at the stochastic threshold, by the branching process",
+                )
+            )
         return facts
 
     def _plots(self) -> dict[str, Plot]:
-        return {"threshold": Plot(f"The share of replicates that lose {self.species}, with 95% intervals.", self._draw)}
+        return {
+            "threshold": Plot(
+                f"The share of replicates that lose {self.species}, with 95% intervals.", self._draw
+            )
+        }
 
     def _draw(self, axes_list: list[Any]) -> None:
         (axes,), curve = axes_list, self.curve
-        _with_errors(axes, curve["value"], curve["extinct"], curve["low"], curve["high"], fmt="o", ms=3, color=BLUE, label="replicates")
+        _with_errors(
+            axes,
+            curve["value"],
+            curve["extinct"],
+            curve["low"],
+            curve["high"],
+            fmt="o",
+            ms=3,
+            color=BLUE,
+            label="replicates",
+        )
         for value in self.deterministic_thresholds:
             axes.axvline(value, color=INK, label=f"the {theory(self.model)}'s threshold")
         if self.interval:
@@ -116,7 +173,11 @@ class Threshold(ExtinctionThreshold, Reported):
             axes.plot(curve["value"], 1 - curve["invasion"], color=GREEN, ls="-.", label=label)
         axes.axhline(0.5, color=GREY, lw=0.5)
         start = "starting " * (self.varied in self.model.species)
-        axes.set(xlabel=start + self.varied, ylabel=f"share extinct by {moment(self.model, self.until or 0)}", ylim=(-0.03, 1.03))
+        axes.set(
+            xlabel=start + self.varied,
+            ylabel=f"share extinct by {moment(self.model, self.until or 0)}",
+            ylim=(-0.03, 1.03),
+        )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -126,18 +187,29 @@ class Passage(FirstPassage, Reported):
     _question = "how long until it happens, and how likely is it?"
 
     def _facts(self) -> Rows:
-        return [("method", self.method), *([("censored", f"{self.censored:,}")] if self.method == "simulate" else [])]
+        return [
+            ("method", self.method),
+            *([("censored", f"{self.censored:,}")] if self.method == "simulate" else []),
+        ]
 
     def _plots(self) -> dict[str, Plot]:
         plots = {}
         if len(self.survival):
-            how = "Kaplan-Meier estimate, with 95% intervals" if "low" in self.survival else "from the master equation"
+            how = (
+                "Kaplan-Meier estimate, with 95% intervals"
+                if "low" in self.survival
+                else "from the master equation"
+            )
             plots["survival"] = Plot(f"Waiting for {self.to}: {how}.", self._draw_survival)
         if len(self.quasi_stationary):
             caption = "The quasi-stationary distribution: where the population is after a long wait in which nothing was met."
-            plots["quasi-stationary"] = Plot(caption, self._draw_survivors, min(len(self.model.species), drawing.MAX_PANELS))
+            plots["quasi-stationary"] = Plot(
+                caption, self._draw_survivors, min(len(self.model.species), drawing.MAX_PANELS)
+            )
         if len(self.levels):
-            plots["levels"] = Plot("The chance of getting within each distance of the target.", self._draw_levels)
+            plots["levels"] = Plot(
+                "The chance of getting within each distance of the target.", self._draw_levels
+            )
         return plots
 
     def _draw_survival(self, axes_list: list[Any]) -> None:

@@ -21,7 +21,11 @@ from syconia.studies.wording import moment, theory
 
 def _is_geometric(values: Array) -> bool:
     values = np.unique(values)
-    return bool(len(values) > 2 and values[0] > 0 and np.ptp(np.diff(np.log(values))) < np.ptp(np.diff(values)) / np.ptp(values))
+    return bool(
+        len(values) > 2
+        and values[0] > 0
+        and np.ptp(np.diff(np.log(values))) < np.ptp(np.diff(values)) / np.ptp(values)
+    )
 
 
 class SweepPlots:
@@ -36,8 +40,14 @@ class SweepPlots:
         if len(self.run.swept) == 2:
             return {
                 "verdicts": Plot("The verdict at each point.", self.verdicts),
-                "mean": Plot(f"{means}: the ensemble's mean. Blank cells went over a limit.", partial(self.heat, "mean"), count),
-                "deterministic": Plot(f"{means}: the {self.theory}.", partial(self.heat, "deterministic"), count),
+                "mean": Plot(
+                    f"{means}: the ensemble's mean. Blank cells went over a limit.",
+                    partial(self.heat, "mean"),
+                    count,
+                ),
+                "deterministic": Plot(
+                    f"{means}: the {self.theory}.", partial(self.heat, "deterministic"), count
+                ),
                 "extinct": Plot(f"{extinct}.", partial(self.heat, "extinct"), count),
             }
         plots = {
@@ -63,7 +73,9 @@ class SweepPlots:
     def means(self, axes_list: list[Any]) -> None:
         for axes, species in zip(axes_list, self.species, strict=True):
             values, rows = self.along(species)
-            axes.fill_between(values, rows["band_low"].clip(lower=0), rows["band_high"], color=RED, alpha=0.25, lw=0)
+            axes.fill_between(
+                values, rows["band_low"].clip(lower=0), rows["band_high"], color=RED, alpha=0.25, lw=0
+            )
             axes.plot(values, rows["mean"], "o--", color=RED, label="ensemble mean")
             if rows["extinct"].any():
                 axes.plot(values, rows["survivor_mean"], "^:", color=BLUE, label="mean among survivors")
@@ -76,18 +88,32 @@ class SweepPlots:
         for species, marker in zip(self.species, "os^Dvp", strict=False):
             values, rows = self.along(species)
             (line,) = axes.plot(values, rows["extinct"], marker=marker, label=species)
-            axes.fill_between(values, *share_interval(np.rint(rows["extinct"].to_numpy() * total), total), color=line.get_color(), alpha=0.2, lw=0)
+            axes.fill_between(
+                values,
+                *share_interval(np.rint(rows["extinct"].to_numpy() * total), total),
+                color=line.get_color(),
+                alpha=0.2,
+                lw=0,
+            )
         axes.set(ylabel="share extinct", ylim=(-0.02, 1.02))
         self.label(axes, "x", self.run.swept[0])
 
     def mesh(self, axes: Any, x: Array, y: Array, values: Any, **options: Any) -> Any:
         grid = pd.DataFrame({"x": x, "y": y, "v": values}).groupby(["y", "x"])["v"].mean().unstack()
-        return axes.pcolormesh(_edges(grid.columns.to_numpy()), _edges(grid.index.to_numpy()), grid.to_numpy(), rasterized=True, **options)
+        return axes.pcolormesh(
+            _edges(grid.columns.to_numpy()),
+            _edges(grid.index.to_numpy()),
+            grid.to_numpy(),
+            rasterized=True,
+            **options,
+        )
 
     def over_time(self, axes_list: list[Any]) -> None:
         for axes, species in zip(axes_list, self.species, strict=True):
             rows = self.run.summary[self.run.summary["species"] == species]
-            mesh = self.mesh(axes, rows["time"].to_numpy(), column(rows, self.run.swept[0]), rows["mean"].to_numpy())
+            mesh = self.mesh(
+                axes, rows["time"].to_numpy(), column(rows, self.run.swept[0]), rows["mean"].to_numpy()
+            )
             axes.figure.colorbar(mesh, ax=axes, label=f"mean {species}", location="top")
             axes.set_xlabel("generation" if self.run.model.discrete else "time")
             self.label(axes, "y", self.run.swept[0])
@@ -103,7 +129,11 @@ class SweepPlots:
         for axes, species in zip(axes_list, self.species, strict=True):
             rows = self.last[self.last["species"] == species]
             # The mean and the deterministic value share a scale, so that their maps can be compared.
-            top = 1 if quantity == "extinct" else np.nan_to_num(rows[["mean", "deterministic"]].max().max()) or 1
+            top = (
+                1
+                if quantity == "extinct"
+                else np.nan_to_num(rows[["mean", "deterministic"]].max().max()) or 1
+            )
             mesh = self.plane(axes, rows, rows[quantity].to_numpy(), vmin=0, vmax=top)
             title = {"extinct": "share extinct:", "mean": "mean", "deterministic": self.theory}[quantity]
             axes.figure.colorbar(mesh, ax=axes, label=f"{title} {species}", location="top")
@@ -112,19 +142,37 @@ class SweepPlots:
         from matplotlib.colors import ListedColormap
 
         colours = {AGREES: SKY, UNDECIDED: "#DDDDDD", DEPARTS: RED}
-        codes = self.run.sweep["verdict"].map({verdict: code for code, verdict in enumerate(colours)}).to_numpy()
-        self.plane(axes_list[0], self.run.sweep, codes, cmap=ListedColormap(list(colours.values())), vmin=0, vmax=2)
+        codes = (
+            self.run.sweep["verdict"].map({verdict: code for code, verdict in enumerate(colours)}).to_numpy()
+        )
+        self.plane(
+            axes_list[0], self.run.sweep, codes, cmap=ListedColormap(list(colours.values())), vmin=0, vmax=2
+        )
         for verdict, colour in colours.items():
             axes_list[0].plot([], [], "s", ms=8, color=colour, label=verdict)
 
     def convergence(self, axes_list: list[Any]) -> None:
         (axes,), fit = axes_list, self.run.convergence or {}
-        sizes, bias, error, spread = (np.array(fit[key], float) for key in ("sizes", "bias", "bias_error", "spread"))
+        sizes, bias, error, spread = (
+            np.array(fit[key], float) for key in ("sizes", "bias", "bias_error", "spread")
+        )
         axes.errorbar(sizes, bias, 1.96 * error, fmt="o", color=RED, label="bias of the mean")
         axes.plot(sizes, spread, "s", color=BLUE, label="spread among replicates")
         for values, power, dashes in ((bias, 1, "-"), (spread, 0.5, "--")):
-            axes.plot(sizes, values[0] * (sizes / sizes[0]) ** -power, color=GREY, ls=dashes, lw=1, label=f"slope −{power:g}")
-        axes.set(xlabel="size", ylabel=fit["species"], xscale="log", yscale="log" if (spread > 0).any() else "linear")
+            axes.plot(
+                sizes,
+                values[0] * (sizes / sizes[0]) ** -power,
+                color=GREY,
+                ls=dashes,
+                lw=1,
+                label=f"slope −{power:g}",
+            )
+        axes.set(
+            xlabel="size",
+            ylabel=fit["species"],
+            xscale="log",
+            yscale="log" if (spread > 0).any() else "linear",
+        )
 
 
 def _edges(centres: Array) -> Array:

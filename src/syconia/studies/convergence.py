@@ -37,7 +37,9 @@ def convergence(sizes: Array, band: Band, sd: Array) -> dict[str, Any]:
     }
 
 
-def _power_law(sizes: Array, values: Array, relative_error: Array, usable: Any) -> tuple[float | None, list[float] | None]:
+def _power_law(
+    sizes: Array, values: Array, relative_error: Array, usable: Any
+) -> tuple[float | None, list[float] | None]:
     usable = usable & (relative_error > 0)
     if len(set(sizes[usable])) < 2:
         return None, None

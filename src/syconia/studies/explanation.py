@@ -53,14 +53,17 @@ def _split(evidence: Evidence) -> tuple[str, str] | None:
         return None
     own = next(basin for basin in basins if basin["deterministic"])
     place = evidence.time, evidence.column
-    own_gap, gap = (abs(mean - evidence.deterministic[place]) for mean in (evidence.own_basin_mean, evidence.mean[place]))
+    own_gap, gap = (
+        abs(mean - evidence.deterministic[place]) for mean in (evidence.own_basin_mean, evidence.mean[place])
+    )
     if own["share"] > 0.75 and own_gap > 0.6 * gap:
         return None
     lost = sum(basin["share"] for basin in others if basin["extinct"])
     return "split", (
         f"The ensemble splits between basins: {percent(own['share'])} of replicates follow the "
         f"{theory(evidence.model)} towards {own['basin']}, while {percent(living[0]['share'])} head for "
-        f"{living[0]['basin']}" + (f" and {percent(lost)} lose a species to extinction" if lost else "")
+        f"{living[0]['basin']}"
+        + (f" and {percent(lost)} lose a species to extinction" if lost else "")
         + ". The mean mixes these outcomes, and describes none of them."
     )
 
@@ -69,7 +72,9 @@ def _extinction(evidence: Evidence) -> tuple[str, str] | None:
     model, time, column = evidence.model, evidence.time, evidence.column
     n = len(model.species)
     # A species counts if the deterministic model has it now, or keeps a trace of it that later recovers.
-    expected = (evidence.deterministic[time:, :n] * model.size >= 0.5).any(axis=0) & (evidence.deterministic[time, :n] > 0)
+    expected = (evidence.deterministic[time:, :n] * model.size >= 0.5).any(axis=0) & (
+        evidence.deterministic[time, :n] > 0
+    )
     extinct = np.where(expected, evidence.extinct[time, :n], 0)
     intact = evidence.paths[(evidence.paths[:, time, :n][:, expected] > 0).all(axis=1), time, column]
     target, mean = evidence.deterministic[time, column], evidence.mean[time, column]
@@ -85,12 +90,16 @@ def _extinction(evidence: Evidence) -> tuple[str, str] | None:
         f"{percent(extinct[lost])} of replicates, while the {theory(model)} keeps it at "
         f"{figure(evidence.deterministic[time, lost])}."
     )
-    return "extinction", sentence + (f" Where no species is lost, {watched} averages {figure(np.nanmean(intact))}." if closer else "")
+    return "extinction", sentence + (
+        f" Where no species is lost, {watched} averages {figure(np.nanmean(intact))}." if closer else ""
+    )
 
 
 def _cutoff(evidence: Evidence) -> tuple[str, str] | None:
     model, n = evidence.model, len(evidence.model.species)
-    lingering = (evidence.deterministic[: evidence.time + 1, :n] == 0) & (evidence.extinct[: evidence.time + 1, :n] < 1)
+    lingering = (evidence.deterministic[: evidence.time + 1, :n] == 0) & (
+        evidence.extinct[: evidence.time + 1, :n] < 1
+    )
     if model.cutoff is None or not lingering[1:].any():
         return None
     time, species = np.argwhere(lingering[1:])[0] + (1, 0)
@@ -110,7 +119,11 @@ def _assumptions(evidence: Evidence) -> tuple[str, str] | None:
 
 
 def _timing(evidence: Evidence) -> tuple[str, str] | None:
-    triggered = [item.name for item in evidence.model.interventions if item.when and item.when.names & evidence.model.species.keys()]
+    triggered = [
+        item.name
+        for item in evidence.model.interventions
+        if item.when and item.when.names & evidence.model.species.keys()
+    ]
     if not triggered:
         return None
     return "timing", (
@@ -124,7 +137,11 @@ def _phase(evidence: Evidence) -> tuple[str, str] | None:
     late = slice(evidence.time // 2, None)
     moves = np.diff(path)
     turns = (np.diff(np.sign(moves[np.abs(moves) > 1e-3 * np.ptp(path)])) != 0).sum()
-    if turns < 3 or evidence.model.interventions or not np.ptp(path[late]) > max(0.1 * path.mean(), 1.2 * np.ptp(mean[late])):
+    if (
+        turns < 3
+        or evidence.model.interventions
+        or not np.ptp(path[late]) > max(0.1 * path.mean(), 1.2 * np.ptp(mean[late]))
+    ):
         return None
     return "phase drift", (
         f"The {theory(evidence.model)} oscillates, and replicates drift out of phase with it and with each other, "

@@ -23,7 +23,9 @@ def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str,
     outcomes, frames = [], []
     for label in sorted(set(labels.tolist()) | {int(own)}, key=lambda label: -(labels == label).sum()):
         members = paths[labels == label]
-        absent = [] if label == UNRESOLVED else np.array(list(model.species))[basins.fates[label].absent].tolist()
+        absent = (
+            [] if label == UNRESOLVED else np.array(list(model.species))[basins.fates[label].absent].tolist()
+        )
         outcomes.append(
             {"basin": basins.label(label), "deterministic": bool(label == own), "extinct": absent}
             | share(len(members), len(paths))
@@ -34,7 +36,9 @@ def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str,
         error = members.std(axis=0) * t_quantile(len(members)) / max(1, len(members) - 1) ** 0.5
         first = _committed(basins, members, label)
         if first < len(times) - 1:
-            solution[first:] = solve(model, from_states(model, mean[[first]]), times[first:] - times[first]).densities[0]
+            solution[first:] = solve(
+                model, from_states(model, mean[[first]]), times[first:] - times[first]
+            ).densities[0]
         frames.append(
             pd.DataFrame(
                 {

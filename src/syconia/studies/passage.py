@@ -85,7 +85,9 @@ class Question:
         elif not self.asks_chance and result.mean_time_at_least is not None:
             result.verdict = f"mean time over {figure(result.mean_time_at_least)}"
         else:
-            result.verdict = "undecided" if result.probability is None else f"probability {result.probability:.4g}"
+            result.verdict = (
+                "undecided" if result.probability is None else f"probability {result.probability:.4g}"
+            )
         return result
 
 
@@ -97,11 +99,20 @@ def exactly(question: Question) -> FirstPassage:
     holds = at_start(*point.counts[0], *point.parameters[0], model.size, 0)
     if holds.any():
         sentence = f"{conditions[int(holds.argmax())]} already holds at the start."
-        return question.result("exact", sentence, probability=float(holds[0]), mean_time=0.0 if holds[0] else None)
+        return question.result(
+            "exact", sentence, probability=float(holds[0]), mean_time=0.0 if holds[0] else None
+        )
     sentence, found, states, error = (_eventually if question.until is None else _within)(question)
     accuracy = f" The master equation had {states:,} states, and truncating it changes this by about {error:.0e} of itself."
     accuracy = accuracy if error else f" The master equation had {states:,} states, and needed no truncation."
-    return question.result("exact", sentence + accuracy, states=states, truncation_error=error, notices=list(point.notices), **found)
+    return question.result(
+        "exact",
+        sentence + accuracy,
+        states=states,
+        truncation_error=error,
+        notices=list(point.notices),
+        **found,
+    )
 
 
 def _eventually(question: Question) -> tuple[str, dict[str, Any], int, float]:
@@ -110,12 +121,16 @@ def _eventually(question: Question) -> tuple[str, dict[str, Any], int, float]:
     found: dict[str, Any] = {"probability": chance, "mean_time_if_reached": time if chance > 0 else None}
     if settled := answers.survivors(solved.answer):
         counts, chances, _ = settled
-        found["quasi_stationary"] = joined({"chance": chances}, dict(zip(model.species, counts.T / model.size, strict=True)))
+        found["quasi_stationary"] = joined(
+            {"chance": chances}, dict(zip(model.species, counts.T / model.size, strict=True))
+        )
     if chance > _CERTAIN and question.before is None:
         found["mean_time"], sentence = time, f"The mean time to {question} is {figure(time, 7)}."
         if solved.states < 5000:
             try:
-                found["survival"] = _exact_survival(answers.over_time(model, [question.to], np.linspace(0, 4 * time, 41)).answer)
+                found["survival"] = _exact_survival(
+                    answers.over_time(model, [question.to], np.linspace(0, 4 * time, 41)).answer
+                )
             except TooLarge:  # the curve is only an illustration
                 found["survival"] = pd.DataFrame()
     else:
@@ -134,7 +149,9 @@ def _within(question: Question) -> tuple[str, dict[str, Any], int, float]:
 
 
 def _exact_survival(course: answers.Course) -> pd.DataFrame:
-    return pd.DataFrame({"time": course.times, "surviving": 1 - course.met[:, 0], "reached": course.met[:, 0]})
+    return pd.DataFrame(
+        {"time": course.times, "surviving": 1 - course.met[:, 0], "reached": course.met[:, 0]}
+    )
 
 
 def by_simulation(question: Question, simulator: Simulator, replicates: int) -> FirstPassage:
@@ -142,7 +159,9 @@ def by_simulation(question: Question, simulator: Simulator, replicates: int) -> 
     if until is None and (model.uses_time or model.interventions):
         raise SyconiaError("with rates that depend on time, or with interventions, give `until`")
     patience = _PATIENCE[simulator.engine] if until is None else 1e18
-    plan = simulator.plan(model, Points.of(model), [until or _NEVER], stop=question.conditions, max_events=patience)
+    plan = simulator.plan(
+        model, Points.of(model), [until or _NEVER], stop=question.conditions, max_events=patience
+    )
     endings = simulator.run(plan, replicates).endings()[0]
     reached, cut_short = endings.stopped_by == 0, endings.status == Status.OVER_LIMIT
     hits, unknown, times = int(reached.sum()), int(cut_short.sum()), endings.end_time
@@ -153,7 +172,10 @@ def by_simulation(question: Question, simulator: Simulator, replicates: int) -> 
         "survival": survival_curve(np.where(reached | cut_short, times, last), reached),
         "probability": None if unknown else hits / replicates,
     }
-    chances = [float(share_interval(hits, replicates)[0]), float(share_interval(hits + unknown, replicates)[1])]
+    chances = [
+        float(share_interval(hits, replicates)[0]),
+        float(share_interval(hits + unknown, replicates)[1]),
+    ]
     if hits == replicates and question.before is None:
         found["mean_time"] = float(times.mean())
     if hits and not found["censored"]:

@@ -36,7 +36,10 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data, in which a number that is not finite is None."""
         data = {item.name: getattr(self, item.name) for item in fields(self) if not item.metadata}
-        return {key: plain_data(value) for key, value in (data | {"model": self.model.name, "size": self.model.size}).items()}
+        return {
+            key: plain_data(value)
+            for key, value in (data | {"model": self.model.name, "size": self.model.size}).items()
+        }
 
 
 @dataclass(kw_only=True, eq=False)

@@ -23,7 +23,9 @@ _MAX_SURVIVAL = 20_000  # replicates behind a survival curve
 class Summary:
     """Statistics in the model's units, with shape (point, time, column). `swept` has each point's values."""
 
-    def __init__(self, ensemble: Ensemble, swept: Mapping[str, Array], deterministic: Array, tolerance: float) -> None:
+    def __init__(
+        self, ensemble: Ensemble, swept: Mapping[str, Array], deterministic: Array, tolerance: float
+    ) -> None:
         self.ensemble, self.swept, self.times, n = ensemble, swept, ensemble.times, ensemble.replicates
         self.names = [*ensemble.model.species, *ensemble.model.observables]
         counts, observed, sizes = ensemble.counts, ensemble.observed, ensemble.points.sizes[:, None, None]
@@ -58,16 +60,23 @@ class Summary:
                 "over_limit": 1 - self.known[:, :, :1].repeat(columns, axis=2) / n,
             }
             if points == 1 and self.paths.shape[1]:
-                values |= zip(QUANTILES, np.quantile(self.paths, list(QUANTILES.values()), axis=1), strict=True)
+                values |= zip(
+                    QUANTILES, np.quantile(self.paths, list(QUANTILES.values()), axis=1), strict=True
+                )
         own = {
             "time": np.tile(np.repeat(self.times, columns), points),
             "species": np.tile(np.array(self.names, dtype=object), points * times),
         } | {key: array.ravel() for key, array in {**values, **extra}.items()}
-        return joined(own, {key: np.repeat(v, times * columns) for key, v in self.swept.items()}, named_first=True)
+        return joined(
+            own, {key: np.repeat(v, times * columns) for key, v in self.swept.items()}, named_first=True
+        )
 
     def trajectories(self) -> pd.DataFrame:
         points, kept, times, _ = self.paths.shape
-        own = {"replicate": np.tile(np.repeat(np.arange(kept), times), points), "time": np.tile(self.times, points * kept)}
+        own = {
+            "replicate": np.tile(np.repeat(np.arange(kept), times), points),
+            "time": np.tile(self.times, points * kept),
+        }
         if self.swept:
             own = {"point": np.repeat(np.arange(points), kept * times), **own}
         return joined(own, {key: self.paths[..., index].ravel() for index, key in enumerate(self.names)})
@@ -76,7 +85,11 @@ class Summary:
         """For a single point: each species' share extinct, and its mean where it survives."""
         n, extinct, survivors = self.ensemble.replicates, {}, {}
         for index, key in enumerate(self.ensemble.model.species):
-            mean, sd, alive = self.mean[0, -1, index], self.sd[0, -1, index], n - int(self.zeros[0, -1, index])
+            mean, sd, alive = (
+                self.mean[0, -1, index],
+                self.sd[0, -1, index],
+                n - int(self.zeros[0, -1, index]),
+            )
             extinct[key], survivors[key] = share(n - alive, n), {"mean": None, "interval": None}
             if alive and np.isfinite(mean):
                 survivors[key]["mean"] = level = mean * n / alive
@@ -99,7 +112,9 @@ def outcome_frames(ensemble: Ensemble) -> Iterator[pd.DataFrame]:
     """How each replicate ended, a block at a time and in order, so that any number can be written to a file."""
     labels, species = np.array([kind.label for kind in Status], dtype=object), list(ensemble.model.species)
     for block, arrays in ensemble.parts():
-        flat = Endings(*(arrays[key].reshape(block.rows, *arrays[key].shape[2:]) for key in Endings.__dataclass_fields__))
+        flat = Endings(
+            *(arrays[key].reshape(block.rows, *arrays[key].shape[2:]) for key in Endings.__dataclass_fields__)
+        )
         point = np.repeat(np.arange(*block[:2]), block.shape[1])
         columns = {
             "point": point,
@@ -108,5 +123,9 @@ def outcome_frames(ensemble: Ensemble) -> Iterator[pd.DataFrame]:
             "end_time": flat.end_time,
             "events": flat.events,
         }
-        columns |= {f"final {key}": flat.final[:, i] / ensemble.points.sizes[point] for i, key in enumerate(species)}
-        yield pd.DataFrame(columns | {f"extinction {key}": flat.extinction[:, i] for i, key in enumerate(species)})
+        columns |= {
+            f"final {key}": flat.final[:, i] / ensemble.points.sizes[point] for i, key in enumerate(species)
+        }
+        yield pd.DataFrame(
+            columns | {f"extinction {key}": flat.extinction[:, i] for i, key in enumerate(species)}
+        )

@@ -20,7 +20,9 @@ def arrival(basins: Basins, source: int, target: int) -> Expr:
     model, there, here = basins.model, basins.fates[target], basins.fates[source]
     names, goal = [name(key) for key in model.species], np.rint(there.state * model.size) / model.size
     if there.kind == "growth":
-        return Expr(">=", reduce(add, (key / float(top) for key, top in zip(names, there.state, strict=True))), 1)
+        return Expr(
+            ">=", reduce(add, (key / float(top) for key, top in zip(names, there.state, strict=True))), 1
+        )
     if len(names) == 1 and there.kind == here.kind == "equilibrium":
         return Expr(">=" if there.state[0] > here.state[0] else "<=", names[0], float(goal[0]))
     # Losing a species for good is arrival, if that is where the loss leads.
@@ -57,7 +59,10 @@ def transitions(source: str, targets: Sequence[str], endings: Endings, alpha: fl
                 "to": target,
                 "switches": hits,
                 "share": hits / total,
-                "share_interval": [share_interval(hits, total, alpha)[0], share_interval(hits + unknown, total, alpha)[1]],
+                "share_interval": [
+                    share_interval(hits, total, alpha)[0],
+                    share_interval(hits + unknown, total, alpha)[1],
+                ],
                 "rate": hits / exposure if exposure else None,
                 "interval": rate_interval(hits, exposure) if exposure else None,
             }

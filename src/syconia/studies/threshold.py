@@ -45,8 +45,14 @@ class _Sampler:
         self.model, self.simulator, self.varied, self.until = model, simulator, varied, until
         self.column, self.stages, self.over_limit = list(model.species).index(species), count(1), 0
         # Nothing more need be simulated once a species that cannot return has gone.
-        gains = [model.dynamics[species]] if model.discrete else [e.rate for e in model.events if e.change.get(species, 0) > 0]
-        final = all(vanishes_with(gain, species) for gain in gains) and not (model.interventions or simulator.agents)
+        gains = (
+            [model.dynamics[species]]
+            if model.discrete
+            else [e.rate for e in model.events if e.change.get(species, 0) > 0]
+        )
+        final = all(vanishes_with(gain, species) for gain in gains) and not (
+            model.interventions or simulator.agents
+        )
         self.stop = [Expr("<=", name(species), 0)] if final else []
 
     def __call__(self, low: float, high: float, steps: int, replicates: int) -> Trials:
@@ -56,19 +62,35 @@ class _Sampler:
         points = Points.of(self.model, [{self.varied: value} for value in values])
         plan = self.simulator.plan(self.model, points, [self.until], stop=self.stop, stage=next(self.stages))
         endings = self.simulator.run(plan, replicates).endings()
-        self.over_limit += int(((endings.status == Status.OVER_LIMIT) & (endings.final[:, :, self.column] > 0)).sum())
-        return Trials(values, (endings.final[:, :, self.column] == 0).sum(axis=1), np.full(len(values), replicates))
+        self.over_limit += int(
+            ((endings.status == Status.OVER_LIMIT) & (endings.final[:, :, self.column] > 0)).sum()
+        )
+        return Trials(
+            values, (endings.final[:, :, self.column] == 0).sum(axis=1), np.full(len(values), replicates)
+        )
 
 
 def locate(
-    model: Model, simulator: Simulator, species: str, varied: str, span: tuple[float, float], until: float, replicates: int
+    model: Model,
+    simulator: Simulator,
+    species: str,
+    varied: str,
+    span: tuple[float, float],
+    until: float,
+    replicates: int,
 ) -> ExtinctionThreshold:
     model.require_species(species)
     model.with_values({varied: span[0]})
     theory_says = deterministic_thresholds(model, species, varied, span, until)
     sample, few = _Sampler(model, simulator, species, varied, until), max(20, replicates // 5)
     result = ExtinctionThreshold(
-        model=model, verdict="", explanation="", species=species, varied=varied, deterministic=None, deterministic_thresholds=theory_says
+        model=model,
+        verdict="",
+        explanation="",
+        species=species,
+        varied=varied,
+        deterministic=None,
+        deterministic_thresholds=theory_says,
     )
     trials = sample(*span, 13, few)
     if len(set(trials.sides()) - {0}) < 2 and (trials.sides() == 0).any():
@@ -77,16 +99,26 @@ def locate(
     changes = np.flatnonzero(np.diff(sides[sure]))
     if len(changes):
         if len(changes) > 1:
-            simulator.notice(f"The share extinct crosses a half {len(changes)} times; this is the first. Narrow the range for another.")
+            simulator.notice(
+                f"The share extinct crosses a half {len(changes)} times; this is the first. Narrow the range for another."
+            )
         end = trials.values[sure[changes[1]]] if len(changes) > 1 else span[1]
         trials += _refine(result, sample, trials.within(span[0], end), sides[sure[0]] < 0, few, replicates)
     if sample.over_limit:
-        simulator.notice(f"{counted(sample.over_limit, 'replicate')} went over a limit while {species} was alive, and count as surviving.")
+        simulator.notice(
+            f"{counted(sample.over_limit, 'replicate')} went over a limit while {species} was alive, and count as surviving."
+        )
     near = span[0] if result.stochastic is None else result.stochastic
     result.deterministic = min(theory_says, key=lambda value: abs(value - near), default=None)
     low, high = share_interval(trials.hits, trials.totals)
     result.curve = pd.DataFrame(
-        {"value": trials.values, "replicates": trials.totals.astype(int), "extinct": trials.hits / trials.totals, "low": low, "high": high}
+        {
+            "value": trials.values,
+            "replicates": trials.totals.astype(int),
+            "extinct": trials.hits / trials.totals,
+            "low": low,
+            "high": high,
+        }
     )
     if simulator.agents is None:
         _add_invasion(result, trials.values)
@@ -95,7 +127,9 @@ def locate(
     return result
 
 
-def _refine(result: ExtinctionThreshold, sample: _Sampler, coarse: Trials, rising: bool, few: int, replicates: int) -> Trials:
+def _refine(
+    result: ExtinctionThreshold, sample: _Sampler, coarse: Trials, rising: bool, few: int, replicates: int
+) -> Trials:
     """Close in on the transition, then spend fresh replicates around its middle. Return the new trials."""
 
     def upward(trials: Trials) -> Trials:
@@ -144,7 +178,9 @@ def _judge(result: ExtinctionThreshold, span: tuple[float, float]) -> tuple[str,
     ]
     if result.stochastic is None or result.interval is None:
         shares = result.curve["extinct"]
-        said.append(f"The share extinct {horizon} stays between {percent(shares.min())} and {percent(shares.max())}, without clearly crossing a half; widen the range.")
+        said.append(
+            f"The share extinct {horizon} stays between {percent(shares.min())} and {percent(shares.max())}, without clearly crossing a half; widen the range."
+        )
         return "no stochastic threshold in the range", " ".join(said)
     said.append(
         f"Half of the replicates lose {species} {horizon} at {varied}={figure(result.stochastic)} "

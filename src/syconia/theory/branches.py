@@ -38,7 +38,9 @@ def seed_values(low: float, high: float, count: int = SEARCHES) -> Array:
 
 
 class Diagram:
-    def __init__(self, system: System, low: float, high: float, searches: int = SEARCHES, effort: int = 24) -> None:
+    def __init__(
+        self, system: System, low: float, high: float, searches: int = SEARCHES, effort: int = 24
+    ) -> None:
         self.system, self.ranges = system, np.array([[low, high]])
         self.branches: list[Branch] = []
         self.bifurcations: list[Bifurcation] = []
@@ -59,15 +61,24 @@ class Diagram:
 
     def _search(self, values: Array) -> Array:
         found = roots.search(self.system, values[:, None], self._effort)
-        return np.vstack([np.column_stack([s, np.full(len(s), v)]) for s, v in zip(found, values, strict=True)])
+        return np.vstack(
+            [np.column_stack([s, np.full(len(s), v)]) for s, v in zip(found, values, strict=True)]
+        )
 
     def _follow(self, seeds: Iterable[Array]) -> None:
         system = self.system
         for seed in seeds:
             present = seed[: system.n] > 0
-            if any((c.present == present).all() and distance_to(line, c.to_chart(seed)) < COVERED for c, line in self._lines):
+            if any(
+                (c.present == present).all() and distance_to(line, c.to_chart(seed)) < COVERED
+                for c, line in self._lines
+            ):
                 continue
-            if np.abs(system.eigenvalues(seed) - system.model.discrete).min(initial=1e300) <= 100 * system.noise(seed) and present.any():
+            if (
+                np.abs(system.eigenvalues(seed) - system.model.discrete).min(initial=1e300)
+                <= 100 * system.noise(seed)
+                and present.any()
+            ):
                 self.skipped += 1
                 continue
             chart = Chart(system, present, self.unit, self.ranges)
@@ -92,7 +103,9 @@ class Diagram:
         growth = np.array([self._growth(chart, point) for point in probes])
         noise = np.array([100 * system.noise(chart.to_point(point)) for point in probes])[:, None]
         unstable, decaying = (growth > noise).sum(axis=1), (growth < -noise).all(axis=1)
-        slope = np.array([curve.tangent(p, d)[-1] for p, d in zip(probes, np.gradient(line, axis=0), strict=True)])
+        slope = np.array(
+            [curve.tangent(p, d)[-1] for p, d in zip(probes, np.gradient(line, axis=0), strict=True)]
+        )
         points, stable = [line[0]], []
         for index in range(len(line) - 1):
             a, b, turned = probes[index], probes[index + 1], slope[index] * slope[index + 1] < 0
@@ -101,9 +114,13 @@ class Diagram:
             for rank, coordinates in zip(range(low, high), found, strict=True):
                 self._add(chart.to_point(coordinates), rank, turned)
             if turned and not found:
-                self._turns.append(chart.to_point(curve.locate(a, b, lambda c, d=b - a: curve.tangent(c, d)[-1])))  # type: ignore[misc]
+                self._turns.append(
+                    chart.to_point(curve.locate(a, b, lambda c, d=b - a: curve.tangent(c, d)[-1]))
+                )  # type: ignore[misc]
             points += [*found[:1], line[index + 1]]
-            stable += [decaying[index], decaying[index + 1]] if found else [decaying[index] or decaying[index + 1]]
+            stable += (
+                [decaying[index], decaying[index + 1]] if found else [decaying[index] or decaying[index + 1]]
+            )
         states = np.array([chart.to_point(point) for point in points])
         states[:, : system.n] = np.maximum(states[:, : system.n], 0)
         self.branches.append(Branch(states, np.array(stable)))
@@ -129,7 +146,9 @@ class Diagram:
 
     def _named(self, found: Bifurcation) -> Bifurcation:
         """A crossing at which the other branch turns back is a pitchfork."""
-        forks = found.kind == "transcritical" and any(self._same(found.point, turn, 1e-2) for turn in self._turns)
+        forks = found.kind == "transcritical" and any(
+            self._same(found.point, turn, 1e-2) for turn in self._turns
+        )
         return replace(found, kind="pitchfork") if forks else found
 
     def stable_at(self, value: float) -> list[Array]:

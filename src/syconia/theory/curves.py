@@ -56,7 +56,9 @@ class Curve:
         """The point between two neighbours at which `test` changes sign."""
         if not test(a) * test(b) < 0:
             return a if abs(test(a)) <= abs(test(b)) else b
-        return self.between(a, b, brentq(lambda s: np.nan_to_num(test(self.between(a, b, s))), 0, 1, xtol=1e-12, disp=False))
+        return self.between(
+            a, b, brentq(lambda s: np.nan_to_num(test(self.between(a, b, s))), 0, 1, xtol=1e-12, disp=False)
+        )
 
     def trace(self, seed: Array, careful: Callable[[Array], float] = lambda _: 1.0) -> Array:
         """Points in order, both ways from `seed`. Steps shorten where `careful(tangent)` nears zero."""
@@ -65,13 +67,20 @@ class Curve:
         back = [] if closed else self._one_way(seed, -direction, careful)[0][:0:-1]
         return np.array([*back, *onward])
 
-    def _one_way(self, seed: Array, direction: Array, careful: Callable[[Array], float]) -> tuple[list[Array], bool]:
+    def _one_way(
+        self, seed: Array, direction: Array, careful: Callable[[Array], float]
+    ) -> tuple[list[Array], bool]:
         points, length, first = [seed], LONGEST / 8, direction
         while len(points) < _MAX_POINTS:
             here = points[-1]
             there = self.correct(here + length * direction, direction)
             turned = None if there is None else self.tangent(there, direction)
-            if there is None or turned is None or turned @ direction < 0.995 or np.linalg.norm(there - here) > 1.1 * length:
+            if (
+                there is None
+                or turned is None
+                or turned @ direction < 0.995
+                or np.linalg.norm(there - here) > 1.1 * length
+            ):
                 if length > _SHORTEST:
                     length /= 2
                     continue
@@ -82,7 +91,11 @@ class Curve:
             if self.margin(there) < 0:
                 points += [self.locate(here, there, self.margin)] * (self.margin(here) > 0)
                 break
-            if len(points) > 8 and turned @ first > 0.9 and distance_to(np.array([here, there]), seed) < 0.05 * length:
+            if (
+                len(points) > 8
+                and turned @ first > 0.9
+                and distance_to(np.array([here, there]), seed) < 0.05 * length
+            ):
                 return [*points, seed], True
             points.append(there)
             change = abs(careful(turned) - careful(direction)) / length
@@ -104,4 +117,6 @@ def distance_to(line: Array, point: Array) -> float:
     """From a point to a chain of segments."""
     starts, spans = line[:-1], np.diff(line, axis=0)
     shares = np.clip(((point - starts) * spans).sum(axis=1) / ((spans * spans).sum(axis=1) + 1e-300), 0, 1)
-    return float(np.linalg.norm(np.vstack([starts + shares[:, None] * spans, line[:1]]) - point, axis=1).min())
+    return float(
+        np.linalg.norm(np.vstack([starts + shares[:, None] * spans, line[:1]]) - point, axis=1).min()
+    )

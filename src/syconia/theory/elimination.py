@@ -33,7 +33,9 @@ def candidates(system: System) -> Array | None:
     totals = []
     for law in system.conserved:
         weights = [exact(weight) for weight in law]
-        totals.append(sum(w * (x - exact(x0)) for w, x, x0 in zip(weights, variables, system.start, strict=True)))
+        totals.append(
+            sum(w * (x - exact(x0)) for w, x, x0 in zip(weights, variables, system.start, strict=True))
+        )
     found: list[tuple[float, ...]] = []
     try:
         for piece in _pieces(system):
@@ -69,7 +71,13 @@ def _pieces(system: System) -> Iterator[list[Expr]]:
         def resolve(node: Expr, args: list[Expr], chosen: dict[Expr, int] = chosen) -> Expr:
             if node not in chosen:
                 return Expr(node.op, *args, value=node.value)
-            options = [args[0], -args[0]] if node.op == "abs" else args[-2:] if node.op in ("min", "max", "if") else [ZERO, ONE]
+            options = (
+                [args[0], -args[0]]
+                if node.op == "abs"
+                else args[-2:]
+                if node.op in ("min", "max", "if")
+                else [ZERO, ONE]
+            )
             return options[chosen[node]]
 
         yield fold(system.exprs, resolve)
@@ -107,7 +115,9 @@ def _coordinates(equations: list[Any], variables: list[Any]) -> list[list[float]
     values: list[list[float] | None] = []
     for kept in variables:
         remaining = equations
-        for variable in sorted(set(variables) - {kept}, key=lambda v: (max((e.degree(v) for e in equations), default=0), v.name)):
+        for variable in sorted(
+            set(variables) - {kept}, key=lambda v: (max((e.degree(v) for e in equations), default=0), v.name)
+        ):
             remaining = _eliminate(remaining, variable, variables)
         if not remaining:
             values.append(None)

@@ -24,11 +24,22 @@ def quickest_time(model: Model, state: Array | None = None) -> float:
     if model.discrete:
         return 1.0
     start = np.array(list(model.species.values())) if state is None else state
-    values = {**dict(zip(model.species, np.maximum(start, 1 / model.size), strict=True)), **model.parameters, "t": 1.0}
+    values = {
+        **dict(zip(model.species, np.maximum(start, 1 / model.size), strict=True)),
+        **model.parameters,
+        "t": 1.0,
+    }
     speeds = []
     for key, rate in model.dynamics.items():
-        flow = sum(abs(event.change[key]) * evaluate([event.rate], values)[0] for event in model.events if key in event.change)
-        speeds += [*np.abs(evaluate(derivatives([rate], key), values)), abs(flow) / (values[key] + 10 / model.size)]
+        flow = sum(
+            abs(event.change[key]) * evaluate([event.rate], values)[0]
+            for event in model.events
+            if key in event.change
+        )
+        speeds += [
+            *np.abs(evaluate(derivatives([rate], key), values)),
+            abs(flow) / (values[key] + 10 / model.size),
+        ]
     return 1 / (max((float(speed) for speed in speeds if np.isfinite(speed)), default=0) or 1)
 
 

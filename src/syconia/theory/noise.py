@@ -21,7 +21,9 @@ def linear_noise(model: Model, point: Points, times: Array) -> Array:
     n, names = len(model.species), [*model.species, *model.parameters, TIME]
     dynamics = list(model.dynamics.values())
     jacobian = [entry for key in model.species for entry in derivatives(dynamics, key)]
-    variances, effects = _draw_noise(model) if model.discrete else ([event.rate for event in model.events], [])
+    variances, effects = (
+        _draw_noise(model) if model.discrete else ([event.rate for event in model.events], [])
+    )
     function = scalar_function([*dynamics, *jacobian, *variances, *effects], names)
     parameters = point.parameters[0].tolist()
 
@@ -30,7 +32,9 @@ def linear_noise(model: Model, point: Points, times: Array) -> Array:
         change, slopes, noise, steps = np.split(values, np.cumsum([n, n * n, len(variances)]))
         steps = steps.reshape(-1, n) if model.discrete else model.stoichiometry
         slopes, covariance = slopes.reshape(n, n).T, packed[n:].reshape(n, n)
-        carried = slopes @ covariance @ slopes.T if model.discrete else slopes @ covariance + covariance @ slopes.T
+        carried = (
+            slopes @ covariance @ slopes.T if model.discrete else slopes @ covariance + covariance @ slopes.T
+        )
         return np.append(change, carried + steps.T @ (noise[:, None] * steps))
 
     states = [np.append(point.densities[0], np.zeros(n * n))]
@@ -42,7 +46,16 @@ def linear_noise(model: Model, point: Points, times: Array) -> Array:
             solved = np.array(states)[times.astype(int)]
         else:
             longest = times[-1] / 500 if model.uses_time else 0
-            solved, info = odeint(advance, states[0], np.append(0, times), rtol=1e-7, atol=1e-12, mxstep=5000, hmax=longest, full_output=True)
+            solved, info = odeint(
+                advance,
+                states[0],
+                np.append(0, times),
+                rtol=1e-7,
+                atol=1e-12,
+                mxstep=5000,
+                hmax=longest,
+                full_output=True,
+            )
             solved = solved[1:]
             if info["message"] != "Integration successful.":
                 solved[np.argmax(info["tcur"] < times) :] = np.nan
@@ -55,7 +68,11 @@ def _draw_noise(model: Model) -> tuple[list[Expr], list[Expr]]:
     draws, values, variances = model.generation.draws, dict[str, Expr](), []
     for draw in draws:
         mean, other = substitute(draw.mean, values), substitute(draw.args[-1], values)
-        spread = {"binomial": mean - mean * other, "poisson": mean, "negative_binomial": mean + mean * mean / other}
+        spread = {
+            "binomial": mean - mean * other,
+            "poisson": mean,
+            "negative_binomial": mean + mean * mean / other,
+        }
         variances.append(spread[draw.kind])
         values[draw.name] = mean + name(draw.name)
     following = [substitute(expr, values) for expr in model.generation.next.values()]

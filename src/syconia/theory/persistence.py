@@ -26,7 +26,9 @@ def persists(model: Model, species: str, until: float, scale: Array) -> bool:
     return not (last.max() < 1e-9 * scale[column] or fading)
 
 
-def deterministic_thresholds(model: Model, species: str, varied: str, span: tuple[float, float], until: float) -> list[float]:
+def deterministic_thresholds(
+    model: Model, species: str, varied: str, span: tuple[float, float], until: float
+) -> list[float]:
     starts = np.array([list(model.with_values({varied: end}).species.values()) for end in span]).max(axis=0)
     scale, width = np.where(starts > 0, starts, starts.max() or 1), span[1] - span[0]
 
@@ -38,8 +40,14 @@ def deterministic_thresholds(model: Model, species: str, varied: str, span: tupl
         known = [float(found.point[-1]) for found in Diagram(System(model, [varied]), *span).bifurcations]
     # Solutions crawl near a bifurcation, so look to either side of each one, and bisect only elsewhere.
     margin = (2e-3 if model.discrete else 1e-5) * width
-    grid = [value for value in np.linspace(*span, 17).tolist() if all(abs(value - point) > margin for point in known)]
-    values = sorted({*grid, *(min(span[1], max(span[0], point + side)) for point in known for side in (-margin, margin))})
+    grid = [
+        value
+        for value in np.linspace(*span, 17).tolist()
+        if all(abs(value - point) > margin for point in known)
+    ]
+    values = sorted(
+        {*grid, *(min(span[1], max(span[0], point + side)) for point in known for side in (-margin, margin))}
+    )
     found = []
     for (low, first), (high, second) in pairwise((value, fate(value)) for value in values):
         if first == second:

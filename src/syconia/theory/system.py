@@ -22,22 +22,36 @@ class System:
 
     def __init__(self, model: Model, varied: Sequence[str] = ()) -> None:
         if len(model.species) > MAX_SPECIES:
-            raise SyconiaError(f"this analysis handles up to {MAX_SPECIES} species; use `run` for larger models")
+            raise SyconiaError(
+                f"this analysis handles up to {MAX_SPECIES} species; use `run` for larger models"
+            )
         for key in varied:
             if key in model.species:
-                raise SyconiaError(f"{key!r} is a species; vary a parameter here, or use `threshold` for a start")
+                raise SyconiaError(
+                    f"{key!r} is a species; vary a parameter here, or use `threshold` for a start"
+                )
             if key not in model.parameters:
                 raise SyconiaError(unknown("parameter", key, model.parameters))
         self.model, self.varied, self.species = model, list(varied), list(model.species)
         self.n = len(self.species)
         following = model.formulas_in(varied)
         dynamics = [substitute(expr, following) for expr in model.dynamics.values()]
-        self.exprs = [e - name(key) for e, key in zip(dynamics, self.species, strict=True)] if model.discrete else dynamics
-        self.proportional = np.array([vanishes_with(e, key) for e, key in zip(self.exprs, self.species, strict=True)])
+        self.exprs = (
+            [e - name(key) for e, key in zip(dynamics, self.species, strict=True)]
+            if model.discrete
+            else dynamics
+        )
+        self.proportional = np.array(
+            [vanishes_with(e, key) for e, key in zip(self.exprs, self.species, strict=True)]
+        )
         fixed = {key: value for key, value in model.parameters.items() if key not in varied}
         self._fixed = list(fixed.values())
         columns = [derivatives(self.exprs, key) for key in (*self.species, *varied)]
-        everything = [*self.exprs, *_magnitudes(self.exprs), *(col[row] for row in range(self.n) for col in columns)]
+        everything = [
+            *self.exprs,
+            *_magnitudes(self.exprs),
+            *(col[row] for row in range(self.n) for col in columns),
+        ]
         names = [*self.species, *varied, *fixed]
         self._many, self._one = array_function(everything, names), scalar_function(everything, names)
         self.start = np.array(list(model.species.values()))
@@ -49,16 +63,26 @@ class System:
 
     def evaluate(self, points: Array) -> tuple[Array, Array, Array]:
         """The residual, the size of the terms that make it up, and its Jacobian, for one point or for rows of them."""
-        flat = np.array(self._one(*points.tolist(), *self._fixed)) if points.ndim == 1 else self._many(*points.T, *self._fixed).T
+        flat = (
+            np.array(self._one(*points.tolist(), *self._fixed))
+            if points.ndim == 1
+            else self._many(*points.T, *self._fixed).T
+        )
         n = self.n
-        return flat[..., :n], flat[..., n : 2 * n], flat[..., 2 * n :].reshape(*points.shape[:-1], n, points.shape[-1])
+        return (
+            flat[..., :n],
+            flat[..., n : 2 * n],
+            flat[..., 2 * n :].reshape(*points.shape[:-1], n, points.shape[-1]),
+        )
 
     def imbalance(self, points: Array) -> Any:
         """How far from equilibrium, relative to the terms that must cancel."""
         residual, magnitude, _ = self.evaluate(points)
         with np.errstate(all="ignore"):
             states = points[..., : self.n]
-            drift = np.abs(states @ self.conserved.T - self.totals) / (states @ np.abs(self.conserved).T + 1e-300)
+            drift = np.abs(states @ self.conserved.T - self.totals) / (
+                states @ np.abs(self.conserved).T + 1e-300
+            )
             worst = np.concatenate([np.abs(residual) / (magnitude + 1e-300), drift], axis=-1).max(axis=-1)
         return np.nan_to_num(worst, nan=np.inf)
 
@@ -79,14 +103,18 @@ class System:
         _, magnitude, jacobian = self.evaluate(point)
         state = point[: self.n]
         turnover = (magnitude / np.where(state > 0, state, np.inf)).max()
-        return 1e-12 * float(max(turnover, np.abs(np.nan_to_num(np.diagonal(jacobian))).max(), self.model.discrete))
+        return 1e-12 * float(
+            max(turnover, np.abs(np.nan_to_num(np.diagonal(jacobian))).max(), self.model.discrete)
+        )
 
     def _conservation_laws(self) -> Array:
         """Rows c with c . f = 0 in every state, in reduced echelon form."""
         rng = np.random.default_rng(0)
         typical = np.concatenate([self.scale, [self.model.parameters[key] or 1 for key in self.varied]])
         spread = np.concatenate([np.full(self.n, 3.0), np.full(len(self.varied), 0.5)])
-        residual, magnitude, _ = self.evaluate(typical * 10 ** (spread * rng.uniform(-1, 1, (200 + self.n, len(typical)))))
+        residual, magnitude, _ = self.evaluate(
+            typical * 10 ** (spread * rng.uniform(-1, 1, (200 + self.n, len(typical))))
+        )
         usable = np.isfinite(magnitude).all(axis=1) & magnitude.any(axis=1)
         if usable.sum() < self.n:
             return np.empty((0, self.n))

@@ -45,7 +45,9 @@ class Solution:
         return np.concatenate([self.densities, self.observed], axis=2)
 
 
-def solve(model: Model, points: Points, times: Array, stop: Sequence[Expr] = (), rough: bool = False) -> Solution:
+def solve(
+    model: Model, points: Points, times: Array, stop: Sequence[Expr] = (), rough: bool = False
+) -> Solution:
     """Solve from each point. After a stop condition is met, the state is held.
 
     A `rough` solution has four digits or so, and gives up (leaving nan) where it would take long.
@@ -188,7 +190,9 @@ class _Stepper:
         return None
 
 
-def _first_true(holds: Callable[[float, Array], bool], curve: Callable[[float], Array], low: float, high: float) -> float:
+def _first_true(
+    holds: Callable[[float, Array], bool], curve: Callable[[float], Array], low: float, high: float
+) -> float:
     """Bisect, and return a time at which the condition does hold."""
     for _ in range(60):
         middle = (low + high) / 2

@@ -116,7 +116,9 @@ class Graph(Method):
         for index in code.cases(recipe[0], len(self.forms)):
             form = list(self.forms)[index]
             inputs: dict[Expr, Callable[[], Value]] = {
-                name(key): partial(row.__getitem__, fields[name(key)]) if key == SIZE else partial(operand, int(key[1:]))
+                name(key): partial(row.__getitem__, fields[name(key)])
+                if key == SIZE
+                else partial(operand, int(key[1:]))
                 for key in form.names
             }
             result.set(Emitter(code, 1, inputs, self.unit_size).real(form))

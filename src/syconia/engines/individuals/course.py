@@ -49,7 +49,12 @@ class Course:
         self.extinction = [math.nan] * len(model.species)
         self._watch = _watcher(model, stop)
         self.schedule = Schedule(
-            model, stop, point.counts.copy(), point.parameters.copy(), point.sizes, lambda _, n, p: agents.rng.binomial(n.astype(int), p)
+            model,
+            stop,
+            point.counts.copy(),
+            point.parameters.copy(),
+            point.sizes,
+            lambda _, n, p: agents.rng.binomial(n.astype(int), p),
         )
         self.schedule.on_change = self._impose
         self._attend()
@@ -60,7 +65,9 @@ class Course:
             return [float(counts[key]) for key in self.model.species]
         except KeyError as error:
             cause = unknown("species", error.args[0], counts)
-            raise SyconiaError(f"the agents' counts() must give every species of {self.model.name!r}: {cause}") from None
+            raise SyconiaError(
+                f"the agents' counts() must give every species of {self.model.name!r}: {cause}"
+            ) from None
 
     def _impose(self, cause: str) -> None:
         counts = dict(zip(self.model.species, self.schedule.counts[0].tolist(), strict=True))

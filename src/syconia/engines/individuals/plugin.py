@@ -44,11 +44,15 @@ def load_class(agents: AgentClass) -> Any:
         except BaseException:
             del sys.modules[key]
             raise
-    found = {k: v for k, v in vars(sys.modules[key]).items() if isinstance(v, type) and issubclass(v, mesa.Model)}
+    found = {
+        k: v for k, v in vars(sys.modules[key]).items() if isinstance(v, type) and issubclass(v, mesa.Model)
+    }
     if agents.name not in found:
         raise SyconiaError(f"{agents.filename}: {unknown('Mesa model class', agents.name, found)}")
     if not hasattr(found[agents.name], "counts"):
-        raise SyconiaError(f"{agents.filename}: {agents.name} needs a counts() method that maps species to numbers")
+        raise SyconiaError(
+            f"{agents.filename}: {agents.name} needs a counts() method that maps species to numbers"
+        )
     return found[agents.name]
 
 
@@ -65,12 +69,16 @@ def build(agents: AgentClass, model: Model, point: Points, rng: int | None, life
     passed = {key: value for key, value in standard.items() if key in accepted} | {"rng": rng}
     if life_table:
         if not issubclass(cls, AgentModel) or not (takes_any or "life_table" in accepted):
-            raise SyconiaError(f"a life table needs {agents.name} to extend syconia.AgentModel and pass on `life_table`")
+            raise SyconiaError(
+                f"a life table needs {agents.name} to extend syconia.AgentModel and pass on `life_table`"
+            )
         passed["life_table"] = True
     if not (takes_any or "rng" in accepted):
         raise SyconiaError(f"{agents.filename}: {agents.name} must take `rng`, and pass it to Mesa's Model")
     if model.interventions and not hasattr(cls, "impose"):
-        raise SyconiaError(f"{model.name!r} has interventions, so {agents.name} needs impose(counts, parameters, cause)")
+        raise SyconiaError(
+            f"{model.name!r} has interventions, so {agents.name} needs impose(counts, parameters, cause)"
+        )
     for key in agents.options:
         if key not in accepted and not takes_any:
             options = [other for other in accepted if other not in ("self", "rng", "life_table", *standard)]

@@ -21,11 +21,17 @@ from syconia.model.points import Points
 MAX_AGENTS = 20_000_000
 
 
-def create(model: Model, agents: AgentClass | None, point: Points, rng: int | None, life_table: bool = False) -> Any:
+def create(
+    model: Model, agents: AgentClass | None, point: Points, rng: int | None, life_table: bool = False
+) -> Any:
     """The Mesa model for one point: the user's class if there is one, or else the model file as individuals."""
-    largest = max([point.counts.sum(), *(abs(step) for event in model.events for step in event.change.values())])
+    largest = max(
+        [point.counts.sum(), *(abs(step) for event in model.events for step in event.change.values())]
+    )
     if largest > MAX_AGENTS:
-        raise SyconiaError(f"{largest:,.0f} agents is over the limit of {MAX_AGENTS:,}; lower the size, or use another engine")
+        raise SyconiaError(
+            f"{largest:,.0f} agents is over the limit of {MAX_AGENTS:,}; lower the size, or use another engine"
+        )
     if agents is not None:
         return plugin.build(agents, model, point, rng, life_table)
     return (GenerationalPopulation if model.discrete else ContinuousPopulation)(model, point, rng, life_table)
@@ -68,10 +74,21 @@ def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
                     break
                 path[index] = course.census()
             final = getattr(course.agents, "_census", None) or course.census()
-            endings.append((course.status, course.stopped_by, course.agents.clock, course.events, final, course.extinction))
+            endings.append(
+                (
+                    course.status,
+                    course.stopped_by,
+                    course.agents.clock,
+                    course.events,
+                    final,
+                    course.extinction,
+                )
+            )
             observed.append(course.schedule.observe(path[None], job.times)[0])
     kinds = np.int8, np.int16, float, np.int64, float, float
-    columns: list[Any] = [np.array(column, kind) for column, kind in zip(zip(*endings, strict=True), kinds, strict=True)]
+    columns: list[Any] = [
+        np.array(column, kind) for column, kind in zip(zip(*endings, strict=True), kinds, strict=True)
+    ]
     return Outcome(Endings(*columns), counts, np.array(observed))
 
 

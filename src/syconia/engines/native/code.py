@@ -194,7 +194,9 @@ class Code:
 
     def table(self, values: Sequence[float], element: Any = REAL) -> Memory:
         """Constant data."""
-        packed = bytearray(struct.pack(f"={len(values)}{'d' if element == REAL else 'q'}", *values)) or bytearray(8)
+        packed = bytearray(
+            struct.pack(f"={len(values)}{'d' if element == REAL else 'q'}", *values)
+        ) or bytearray(8)
         kind = ir.ArrayType(ir.IntType(8), len(packed))
         data = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
         data.initializer, data.global_constant, data.linkage, data.align = kind(packed), True, "private", 8
@@ -297,7 +299,9 @@ class Compiled:
             self._engine.finalize_object()
             address = self._engine.get_function_address("main")
         signature = code.module.globals["main"].ftype
-        self.main = ctypes.CFUNCTYPE(*(_C_TYPES[str(kind)] for kind in (signature.return_type, *signature.args)))(address)
+        self.main = ctypes.CFUNCTYPE(
+            *(_C_TYPES[str(kind)] for kind in (signature.return_type, *signature.args))
+        )(address)
 
 
 def host_features() -> str:

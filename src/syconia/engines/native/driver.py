@@ -88,7 +88,9 @@ class Driver:
         self.counts[:], self.extinction[:], self.streams[:] = points.counts, np.nan, batch.streams
         rows[:, table.CLOCK], rows[:, table.NOTE] = batch.clocks, 1.0
         rows[:, table.MAX_COUNT], rows[:, table.MAX_EVENTS] = batch.max_counts, job.max_events
-        self.schedule = Schedule(model, job.stop, self.counts, points.parameters.copy(), points.sizes, self._cull)
+        self.schedule = Schedule(
+            model, job.stop, self.counts, points.parameters.copy(), points.sizes, self._cull
+        )
         self.constants = array_function(layout.constants, [*model.parameters, SIZE, *held_names(model)])
         self.paths = np.empty((len(batch), len(job.times), len(model.species)))
         self.times = np.append(job.times, np.inf)

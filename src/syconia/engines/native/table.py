@@ -102,7 +102,9 @@ class Call:
     def halt(self, row: Memory, condition: Value, state: int) -> None:
         row[STATE] = (condition & row[STATE].equals(RUNNING)).choose(state, row[STATE])
 
-    def record(self, row: Memory, index: Value, before: Value, write: Callable[[Memory, Value], None] | None = None) -> None:
+    def record(
+        self, row: Memory, index: Value, before: Value, write: Callable[[Memory, Value], None] | None = None
+    ) -> None:
         """Record the present counts at every output time earlier than `before`, or let `write` do so."""
         cursor = Variable(row[CURSOR].to_word())
         with self.code.loop() as leave_if:
@@ -135,7 +137,9 @@ class Call:
         for index in self.each_species():
             entry[index + 2] = row[COUNTS + index]
 
-    def one_by_one(self, step: Callable[[Memory, Value], None], begin: Callable[[Memory], None] | None = None) -> None:
+    def one_by_one(
+        self, step: Callable[[Memory, Value], None], begin: Callable[[Memory], None] | None = None
+    ) -> None:
         """A whole kernel that repeats `step(row, index)` on each queued row in turn."""
         code, budget = self.code, Variable(self.budget)
         with code.each(0, self.queued) as position:

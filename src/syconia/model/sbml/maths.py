@@ -15,13 +15,25 @@ from syconia.model.sbml import libsbml
 from syconia.model.sbml.screening import unsupported
 
 _MATHML = {"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide", "^": "power", "log": "ln"}
-_MATHML |= {"sqrt": "root", "ceil": "ceiling"} | dict(zip(COMPARISONS, ("lt", "leq", "gt", "geq", "eq", "neq"), strict=True))
+_MATHML |= {"sqrt": "root", "ceil": "ceiling"} | dict(
+    zip(COMPARISONS, ("lt", "leq", "gt", "geq", "eq", "neq"), strict=True)
+)
 _LOGIC = (*COMPARISONS, "and", "or", "not")
-_FOLDED = {"plus": ("+", ZERO), "times": ("*", ONE), "and": ("and", ONE), "or": ("or", ZERO), "min": ("min", None), "max": ("max", None)}
+_FOLDED = {
+    "plus": ("+", ZERO),
+    "times": ("*", ONE),
+    "and": ("and", ONE),
+    "or": ("or", ZERO),
+    "min": ("min", None),
+    "max": ("max", None),
+}
 _CONSTANTS = {"pi": number(math.pi), "exponentiale": number(math.e), "true": ONE, "false": ZERO}
 _exp = partial(Expr, "exp")
 _FIXED: dict[tuple[str, int], Callable[..., Expr]] = {
-    **{(_MATHML.get(op, op), 1): partial(Expr, op) for op in ("neg", "exp", "log", "sin", "cos", "abs", "floor", "ceil", "not")},
+    **{
+        (_MATHML.get(op, op), 1): partial(Expr, op)
+        for op in ("neg", "exp", "log", "sin", "cos", "abs", "floor", "ceil", "not")
+    },
     **{(_MATHML[op], 2): partial(Expr, op) for op in "-/^"},
     ("root", 2): lambda degree, x: Expr("sqrt", x) if degree is number(2) else Expr("^", x, ONE / degree),
     ("log", 2): lambda base, x: Expr("log", x) / Expr("log", base),
@@ -43,7 +55,11 @@ def from_ast(node: Any, symbol: Callable[[str], Expr], call: Callable[[str, list
         return symbol(node.getName())
     if node.isNumber() or kind == libsbml.AST_NAME_AVOGADRO:
         # A number in e-notation is read as written, since multiplying it out could lose a digit.
-        value = float(f"{node.getMantissa():.17f}e{node.getExponent()}") if kind == libsbml.AST_REAL_E else node.getValue()
+        value = (
+            float(f"{node.getMantissa():.17f}e{node.getExponent()}")
+            if kind == libsbml.AST_REAL_E
+            else node.getValue()
+        )
         if not math.isfinite(value):
             raise unsupported(f"the value {value}")
         return number(value) if value >= 0 else -number(-value)
@@ -60,7 +76,11 @@ def _operands(node: Any) -> list[Any]:
     later: list[Any] = []
     while True:
         children = [node.getChild(index) for index in range(node.getNumChildren())]
-        if node.getType() not in (libsbml.AST_PLUS, libsbml.AST_TIMES) or not children or children[0].getType() != node.getType():
+        if (
+            node.getType() not in (libsbml.AST_PLUS, libsbml.AST_TIMES)
+            or not children
+            or children[0].getType() != node.getType()
+        ):
             return children + later[::-1]
         node, later = children[0], later + children[:0:-1]
 
@@ -91,10 +111,14 @@ def to_ast(expr: Expr, ids: Mapping[str, str], condition: bool = False) -> Any:
         if node.op == "number":
             return "<pi/>" if node.value == math.pi else f"<cn>{node.value!r}</cn>"
         if node is name(TIME):
-            return '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+            return (
+                '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+            )
         if node.op == "name":
             return f"<ci>{ids[node.value]}</ci>"
-        wants_truth = [node.op in ("and", "or", "not") or (node.op == "if" and index == 0) for index in range(len(args))]
+        wants_truth = [
+            node.op in ("and", "or", "not") or (node.op == "if" and index == 0) for index in range(len(args))
+        ]
         args = [_typed(*parts) for parts in zip(node.args, args, wants_truth, strict=True)]
         if node.op == "if":
             return f"<piecewise><piece>{args[1]}{args[0]}</piece><otherwise>{args[2]}</otherwise></piecewise>"

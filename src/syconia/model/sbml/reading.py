@@ -28,7 +28,9 @@ def from_sbml(text: str, path: Path) -> Model:
         for problem in map(document.getError, range(document.getNumErrors())):
             if problem.getSeverity() >= libsbml.LIBSBML_SEV_ERROR:
                 detail = " ".join(problem.getMessage().strip().split("\n")[-1].split())
-                raise ModelError(f"line {problem.getLine()} is not valid SBML: {problem.getShortMessage()}. {detail}")
+                raise ModelError(
+                    f"line {problem.getLine()} is not valid SBML: {problem.getShortMessage()}. {detail}"
+                )
         if document.getLevel() < 2 or document.getModel() is None:
             raise unsupported("a file that is not a Level 2 or 3 model", fix="convert it")
         screen_model(document.getModel())
@@ -42,7 +44,9 @@ def from_sbml(text: str, path: Path) -> Model:
 class _Reader:
     def __init__(self, source: Any) -> None:
         self.source, self.symbols, self.notices = source, Symbols(source), list[str]()
-        self.habitat = self.symbols.names[source.getCompartment(0).getId()] if self.symbols.in_densities else ""
+        self.habitat = (
+            self.symbols.names[source.getCompartment(0).getId()] if self.symbols.in_densities else ""
+        )
 
     def model(self, stem: str) -> Model:
         source, symbols = self.source, self.symbols
@@ -59,10 +63,16 @@ class _Reader:
             self._check_species(item)
         rates = {reaction.getId(): self._rate(reaction) for reaction in source.getListOfReactions()}
         interventions = self._interventions()
-        size = float(evaluate([symbols.start(source.getCompartment(0).getId())], {})[0]) if self.habitat else 1.0
+        size = (
+            float(evaluate([symbols.start(source.getCompartment(0).getId())], {})[0]) if self.habitat else 1.0
+        )
         if self.habitat:
             symbols.parameters[self.habitat] = Expr("number", value=size)
-        starts = Model(species=_written(species), parameters=_written(symbols.parameters), next=dict.fromkeys(species, "0"))
+        starts = Model(
+            species=_written(species),
+            parameters=_written(symbols.parameters),
+            next=dict.fromkeys(species, "0"),
+        )
         events = {
             symbols.names[reaction.getId()]: {"rate": rates[reaction.getId()], "change": change}
             for reaction in source.getListOfReactions()
@@ -75,9 +85,16 @@ class _Reader:
         changed = {key for entry in events.values() for key in entry["change"]}
         changed |= {key for entry in interventions.values() for key in entry["set"]}
         # A fixed, fractional amount is not a count of individuals, and must not be rounded.
-        fixed = {key: symbols.fresh(f"{key}_amount") for key, amount in starts.species.items() if key not in changed and amount * size % 1}
+        fixed = {
+            key: symbols.fresh(f"{key}_amount")
+            for key, amount in starts.species.items()
+            if key not in changed and amount * size % 1
+        }
         rename = {key: name(own) for key, own in fixed.items()}
-        values = {fixed.get(key, key): substitute(expr, rename) for key, expr in (species | symbols.parameters).items()}
+        values = {
+            fixed.get(key, key): substitute(expr, rename)
+            for key, expr in (species | symbols.parameters).items()
+        }
         model = Model(
             name=source.getName() if self.habitat and source.isSetName() else source.getId() or stem,
             description=symbols.note.get("description", source.getName()),
@@ -97,14 +114,20 @@ class _Reader:
 
     def _check_species(self, item: Any) -> None:
         symbols, key, compartment = self.symbols, item.getId(), item.getCompartment()
-        varies = compartment in symbols.assigned or (compartment in symbols.rules and self._moves(symbols.meaning(compartment)))
+        varies = compartment in symbols.assigned or (
+            compartment in symbols.rules and self._moves(symbols.meaning(compartment))
+        )
         if varies:
             raise unsupported("a compartment whose size changes", symbols.elements[compartment])
         if symbols.names[key] != key and not self.habitat:
-            self.notices.append(f"The species {key!r} is called {symbols.names[key]!r} here, because its id is reserved.")
+            self.notices.append(
+                f"The species {key!r} is called {symbols.names[key]!r} here, because its id is reserved."
+            )
         units = item.getSubstanceUnits() or self.source.getSubstanceUnits()
         if units in ("mole", "gram", "kilogram", "avogadro"):
-            self.notices.append(f"Amounts are declared in {units}, but each unit is simulated as one individual; set the size to change that.")
+            self.notices.append(
+                f"Amounts are declared in {units}, but each unit is simulated as one individual; set the size to change that."
+            )
 
     def _moves(self, expr: Expr) -> bool:
         moving = {TIME, *self.symbols.assigned, *(item.getId() for item in self.source.getListOfSpecies())}
@@ -121,15 +144,29 @@ class _Reader:
                 key, amount = part.getSpecies(), part.getStoichiometry()
                 if part.isSetId():
                     expr = symbols.meaning(part.getId())
-                    if part.getId() in symbols.assigned or (part.getId() in symbols.rules and self._moves(expr)):
-                        raise unsupported("a stoichiometry that changes", reaction, "use a fixed whole number")
+                    if part.getId() in symbols.assigned or (
+                        part.getId() in symbols.rules and self._moves(expr)
+                    ):
+                        raise unsupported(
+                            "a stoichiometry that changes", reaction, "use a fixed whole number"
+                        )
                     amount = float(evaluate([expr], starts.values())[0])
                 if symbols.kind(key) == "species" and symbols.elements[key].getBoundaryCondition():
                     continue
-                if symbols.kind(key) != "species" or symbols.elements[key].getConstant() or key in symbols.rules:
-                    raise unsupported(f"changing {key!r}, which is constant or set by a rule,", reaction, "make it a boundary species")
+                if (
+                    symbols.kind(key) != "species"
+                    or symbols.elements[key].getConstant()
+                    or key in symbols.rules
+                ):
+                    raise unsupported(
+                        f"changing {key!r}, which is constant or set by a rule,",
+                        reaction,
+                        "make it a boundary species",
+                    )
                 if not amount.is_integer():
-                    raise unsupported(f"a stoichiometry of {amount}", reaction, "individuals come in whole numbers")
+                    raise unsupported(
+                        f"a stoichiometry of {amount}", reaction, "individuals come in whole numbers"
+                    )
                 change[symbols.names[key]] = change.get(symbols.names[key], 0) + sign * int(amount)
         return {key: step for key, step in change.items() if step}
 
@@ -142,33 +179,49 @@ class _Reader:
                 if kind not in ("species", "parameter") or key in symbols.rules:
                     raise unsupported(f"an event that changes the {kind} {key!r}", event)
                 symbols.meaning(key)
-                changes[symbols.names[key]] = symbols.read(item) * (symbols.volume(symbols.elements[key]) if kind == "species" else ONE)
+                changes[symbols.names[key]] = symbols.read(item) * (
+                    symbols.volume(symbols.elements[key]) if kind == "species" else ONE
+                )
             trigger = symbols.read(event.getTrigger())
             trigger = trigger if trigger.op in (*COMPARISONS, "and", "or", "not") else Expr("!=", trigger, 0)
             if changes:
                 label = event.getId() or symbols.fresh(f"event{index + 1}")
-                found[label], elements[label] = {"when": trigger, "initially": not event.getTrigger().getInitialValue(), "set": changes}, event
+                found[label], elements[label] = (
+                    {"when": trigger, "initially": not event.getTrigger().getInitialValue(), "set": changes},
+                    event,
+                )
         # Events that fire together are all carried out, with the values at their trigger time.
         for (label, one), (_, other) in permutations(found.items(), 2):
             reads = {key for expr in one["set"].values() for key in expr.names}
             if not elements[label].getUseValuesFromTriggerTime() and reads & other["set"].keys():
-                raise unsupported("useValuesFromTriggerTime='false', where another event changes those values,", elements[label])
+                raise unsupported(
+                    "useValuesFromTriggerTime='false', where another event changes those values,",
+                    elements[label],
+                )
             if not elements[label].getTrigger().getPersistent() and one["when"].names & other["set"].keys():
-                raise unsupported("a trigger that is not persistent, where another event can cancel it,", elements[label])
+                raise unsupported(
+                    "a trigger that is not persistent, where another event can cancel it,", elements[label]
+                )
         return found
 
     def _check_reversible(self, model: Model) -> None:
         """A net rate of two directions would give the right ODE but the wrong noise."""
-        reversible = {self.symbols.names[r.getId()]: r for r in self.source.getListOfReactions() if r.getReversible()}
+        reversible = {
+            self.symbols.names[r.getId()]: r for r in self.source.getListOfReactions() if r.getReversible()
+        }
         if not reversible:
             return
         rng, count = np.random.default_rng(0), len(model.species)
         counts = np.rint(10 ** rng.uniform(-1, np.repeat([1, 4, 12], 300), (count, 900)))
-        rates = array_function(propensities(model), arguments(model))(*counts, *model.parameters.values(), model.size, 10 ** rng.uniform(-2, 4, 900))
+        rates = array_function(propensities(model), arguments(model))(
+            *counts, *model.parameters.values(), model.size, 10 ** rng.uniform(-2, 4, 900)
+        )
         for event, values in zip(model.events, rates, strict=True):
             if event.name in reversible and (values < 0).any():
                 fix = "split it into a forward and a backward reaction"
-                raise unsupported("a reversible reaction whose rate can go negative", reversible[event.name], fix)
+                raise unsupported(
+                    "a reversible reaction whose rate can go negative", reversible[event.name], fix
+                )
 
 
 def _without(expr: Expr, factor: Expr) -> Expr | None:

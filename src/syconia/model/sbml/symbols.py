@@ -18,26 +18,51 @@ class Symbols:
 
     def __init__(self, model: Any) -> None:
         self.model, self.note = model, _our_note(model)
-        parts = [part for r in model.getListOfReactions() for part in (*r.getListOfReactants(), *r.getListOfProducts())]
-        lists = model.getListOfSpecies(), model.getListOfCompartments(), model.getListOfParameters(), model.getListOfReactions()
+        parts = [
+            part
+            for r in model.getListOfReactions()
+            for part in (*r.getListOfReactants(), *r.getListOfProducts())
+        ]
+        lists = (
+            model.getListOfSpecies(),
+            model.getListOfCompartments(),
+            model.getListOfParameters(),
+            model.getListOfReactions(),
+        )
         self.elements: dict[str, Any] = {}
-        for element in [*(element for found in lists for element in found), *(p for p in parts if p.isSetId())]:
+        for element in [
+            *(element for found in lists for element in found),
+            *(p for p in parts if p.isSetId()),
+        ]:
             if self.elements.setdefault(element.getId(), element) is not element:
                 raise ModelError(f"the id {element.getId()!r} is used twice; rename one")
         self.rules = {rule.getVariable(): rule for rule in model.getListOfRules()}
         self.initial = {item.getSymbol(): item for item in model.getListOfInitialAssignments()}
-        assigned = [item.getVariable() for event in model.getListOfEvents() for item in event.getListOfEventAssignments()]
+        assigned = [
+            item.getVariable()
+            for event in model.getListOfEvents()
+            for item in event.getListOfEventAssignments()
+        ]
         for target in (*self.rules, *self.initial, *assigned):
             self.kind(target)
         self.assigned, self.parameters = set(assigned), dict[str, Expr]()
         self._taken, self._meanings = {*self.elements, TIME, "pi"}, dict[object, Expr | None]()
         species = list(model.getListOfSpecies())
         # Our own export has one compartment for the size, and its densities are concentrations.
-        self.in_densities = bool(self.note) and model.getNumCompartments() == 1 and not any(s.getHasOnlySubstanceUnits() for s in species)
+        self.in_densities = (
+            bool(self.note)
+            and model.getNumCompartments() == 1
+            and not any(s.getHasOnlySubstanceUnits() for s in species)
+        )
         self.names = {key: self._name(key) for key in self.elements}
 
     def _name(self, key: str) -> str:
-        if self.in_densities and (original := self.elements[key].getName()) and original != key and original not in self._taken:
+        if (
+            self.in_densities
+            and (original := self.elements[key].getName())
+            and original != key
+            and original not in self._taken
+        ):
             self._taken.add(original)
             return str(original)
         return self.fresh(key) if key in (TIME, "pi") else key
@@ -67,14 +92,19 @@ class Symbols:
         if not element.isSetMath():
             raise unsupported("an element without mathematics", element)
         with at_key(f"{element.getElementName()} (line {element.getLine()})"):
-            return from_ast(element.getMath(), lambda key: (local or {}).get(key) or self.meaning(key), self._call)
+            return from_ast(
+                element.getMath(), lambda key: (local or {}).get(key) or self.meaning(key), self._call
+            )
 
     def _call(self, function: str, args: list[Expr]) -> Expr:
         definition = self.model.getFunctionDefinition(function)
         if definition is None or not definition.isSetBody() or definition.getNumArguments() != len(args):
             raise ModelError(f"no function {function!r} of {len(args)} argument(s) is defined; define it")
         slots = {definition.getArgument(index).getName(): name(f"#{index}") for index in range(len(args))}
-        body = self._once(f"{function}()", lambda: from_ast(definition.getBody(), lambda k: slots.get(k) or self.meaning(k), self._call))
+        body = self._once(
+            f"{function}()",
+            lambda: from_ast(definition.getBody(), lambda k: slots.get(k) or self.meaning(k), self._call),
+        )
         return substitute(body, {f"#{index}": arg for index, arg in enumerate(args)})
 
     def meaning(self, key: str) -> Expr:
@@ -87,7 +117,10 @@ class Symbols:
             law, local = element.getKineticLaw(), {}
             for item in law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters():
                 own = self.fresh(f"{key}_{item.getId()}")
-                local[item.getId()], self.parameters[own] = name(own), _given(item, item.isSetValue(), item.getValue())
+                local[item.getId()], self.parameters[own] = (
+                    name(own),
+                    _given(item, item.isSetValue(), item.getValue()),
+                )
             return self.read(law, local)
         if key in self.rules:
             return self.read(self.rules[key])
@@ -115,7 +148,9 @@ class Symbols:
         if key in self.initial:
             value = self.read(self.initial[key]) * (self.volume(element) if kind == "species" else ONE)
         elif kind == "species" and element.isSetInitialConcentration():
-            value = number(element.getInitialConcentration()) * (ONE if self.in_densities else self.meaning(element.getCompartment()))
+            value = number(element.getInitialConcentration()) * (
+                ONE if self.in_densities else self.meaning(element.getCompartment())
+            )
         elif kind == "species":
             value = _given(element, element.isSetInitialAmount(), element.getInitialAmount())
             value /= self.start(element.getCompartment()) if self.in_densities else ONE

@@ -62,7 +62,9 @@ class Course:
     met: Array  # (time, condition)
 
 
-def over_time(model: Model, conditions: Sequence[Expr], times: Array, all_times: bool = True) -> Truncated[Course]:
+def over_time(
+    model: Model, conditions: Sequence[Expr], times: Array, all_times: bool = True
+) -> Truncated[Course]:
     """The distribution at each time, with the process stopped at the first condition that it meets.
 
     Early times cost as much as the rest together, so without `all_times` a large chain leaves them out.
@@ -71,7 +73,9 @@ def over_time(model: Model, conditions: Sequence[Expr], times: Array, all_times:
     def attempt(chain: Chain) -> Attempt[Course]:
         chosen = times if all_times or len(chain) < 5000 else times[times > times[-1] / 4]
         chances, weights = evolve(chain, chosen)
-        course = Course(chosen, chain.counts, chances[:, : len(chain)], np.minimum(chances[:, len(chain) : -1], 1))
+        course = Course(
+            chosen, chain.counts, chances[:, : len(chain)], np.minimum(chances[:, len(chain) : -1], 1)
+        )
         if conditions and not chain.exits[:, 0].any():
             weights = chain.clipped.any(axis=1) + 1e-300
         return Attempt(course, weights, np.append(course.met[-1], course.chances[-1] @ chain.counts))

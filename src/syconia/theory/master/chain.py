@@ -72,10 +72,14 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
         raise _too_many(math.prod(shape))
     cells = np.indices(shape).reshape(len(shape), -1).T
     steps = model.stoichiometry[:, axes]
-    counts = np.rint(point.counts[0] + (cells - point.counts[0, axes]) @ np.linalg.lstsq(steps, model.stoichiometry)[0])
+    counts = np.rint(
+        point.counts[0] + (cells - point.counts[0, axes]) @ np.linalg.lstsq(steps, model.stoichiometry)[0]
+    )
     fixed = [*point.parameters[0], point.sizes[0], 0]
     rates = array_function(propensities(model), arguments(model))(*counts.T, *fixed)
-    holds = array_function([on_counts(model, c) for c in conditions], arguments(model))(*counts.T, *fixed) != 0
+    holds = (
+        array_function([on_counts(model, c) for c in conditions], arguments(model))(*counts.T, *fixed) != 0
+    )
     met = np.where(holds.any(axis=0), holds.argmax(axis=0), -1) if conditions else np.full(len(cells), -1)
 
     sources, targets, values, clipped = [], [], [], np.zeros(cells.shape, dtype=bool)
@@ -87,22 +91,30 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
         sources.append(np.flatnonzero(fires & ~beyond.any(axis=1)))
         targets.append(sources[-1] + step @ strides)
         values.append(rate[sources[-1]])
-    matrix = sparse.csr_array((np.concatenate(values), (np.concatenate(sources), np.concatenate(targets))), (len(cells),) * 2)
+    matrix = sparse.csr_array(
+        (np.concatenate(values), (np.concatenate(sources), np.concatenate(targets))), (len(cells),) * 2
+    )
     reached = breadth_first_order(matrix, int(point.counts[0, axes] @ strides), return_predecessors=False)
     open_states = reached[met[reached] < 0]
-    for state in open_states[~((rates[:, open_states] >= 0) & (rates[:, open_states] < np.inf)).all(axis=0)][:1]:
+    for state in open_states[~((rates[:, open_states] >= 0) & (rates[:, open_states] < np.inf)).all(axis=0)][
+        :1
+    ]:
         raise rate_error(model, counts[state].tolist(), point.parameters[0].tolist(), point.sizes[0], 0)
 
     leaving = matrix[open_states]
     exits = np.zeros((len(open_states), len(conditions) + 1))
     for index in range(len(conditions)):
         exits[:, index] = leaving @ (met == index).astype(float)
-    chain = Chain(counts[open_states], cells[open_states], leaving[:, open_states], exits, clipped[open_states])
+    chain = Chain(
+        counts[open_states], cells[open_states], leaving[:, open_states], exits, clipped[open_states]
+    )
     extent = np.sort(np.ptp(chain.cells, axis=0) + 1)
     if len(chain) > MAX_STATES:
         raise _too_many(len(chain))
     if len(extent) == 3 and len(chain) / extent[-1] * np.abs(steps).max() > MAX_CROSS_SECTION:
-        raise TooLarge(f"the {len(chain):,} states have over {MAX_CROSS_SECTION:,} in a cross-section, which is the limit")
+        raise TooLarge(
+            f"the {len(chain):,} states have over {MAX_CROSS_SECTION:,} in a cross-section, which is the limit"
+        )
     return chain
 
 
@@ -110,7 +122,9 @@ def without_traps(chain: Chain) -> Chain | None:
     """Turn the states from which no condition can be met into the last exit. None if the start is one of them."""
     size = len(chain)
     towards = sparse.csr_array(chain.exits.any(axis=1)[None].astype(float))
-    backwards = sparse.block_array([[chain.rates.T, sparse.csr_array((size, 1))], [towards, None]], format="csr")
+    backwards = sparse.block_array(
+        [[chain.rates.T, sparse.csr_array((size, 1))], [towards, None]], format="csr"
+    )
     hopeful = np.zeros(size + 1, dtype=bool)
     hopeful[breadth_first_order(backwards, size, return_predecessors=False)] = True
     hopeful = hopeful[:-1]
@@ -118,8 +132,12 @@ def without_traps(chain: Chain) -> Chain | None:
         return None
     rates, exits = chain.rates[hopeful], chain.exits[hopeful]
     exits[:, -1] = rates @ (~hopeful).astype(float)
-    return Chain(chain.counts[hopeful], chain.cells[hopeful], rates[:, hopeful], exits, chain.clipped[hopeful], hopeful)
+    return Chain(
+        chain.counts[hopeful], chain.cells[hopeful], rates[:, hopeful], exits, chain.clipped[hopeful], hopeful
+    )
 
 
 def _too_many(states: int) -> TooLarge:
-    return TooLarge(f"the master equation would need about {states:,} states, and its limit is {MAX_STATES:,}")
+    return TooLarge(
+        f"the master equation would need about {states:,} states, and its limit is {MAX_STATES:,}"
+    )
