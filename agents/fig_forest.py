@@ -194,21 +194,9 @@ class FigForest(AgentModel):
         if not (min(interfloral, postfloral) >= 0 and interfloral + postfloral < 1):
             raise ValueError("interfloral and postfloral are shares that must leave room for the male phase")
         if not (0 <= cheats <= 1 and 0 <= sanctions <= 1 and 0 < dispersers <= 1 and min(crop, flights) >= 1):
-            raise ValueError(
-                "cheats, sanctions and dispersers are shares, and crop and flights are at least 1"
-            )
-        self.phase_cv, self.prefemale, self.crop, self.count_flowers = (
-            phase_cv,
-            prefemale,
-            crop,
-            count_flowers,
-        )
-        self.dispersers, self.wasp_days, self.flights, self.dispersal = (
-            dispersers,
-            wasp_days,
-            flights,
-            dispersal,
-        )
+            raise ValueError("cheats, sanctions and dispersers are shares, and crop and flights are at least 1")
+        self.phase_cv, self.prefemale, self.crop, self.count_flowers = (phase_cv, prefemale, crop, count_flowers)
+        self.dispersers, self.wasp_days, self.flights, self.dispersal = (dispersers, wasp_days, flights, dispersal)
         self.cheats, self.sanctions, self.open_time = cheats, sanctions, open_days / DAYS_PER_UNIT
 
         # Shang's rates set the means of the behaviour. Without b, c and d the trees are fixed, as in his eq. 1.
@@ -231,11 +219,7 @@ class FigForest(AgentModel):
             if index < start["x"]:
                 syconium.open()
             else:  # part of the way through its development, so that the first broods do not all leave at once
-                syconium.broods, syconium.seeds, syconium.phase = (
-                    {None: LONE_BROOD},
-                    LONE_SEEDS,
-                    Phase.INTERFLORAL,
-                )
+                syconium.broods, syconium.seeds, syconium.phase = ({None: LONE_BROOD}, LONE_SEEDS, Phase.INTERFLORAL)
                 self.entered.add(syconium)
                 self.after(self.random.uniform(0, self.interfloral), syconium.mature)
 

@@ -15,14 +15,10 @@ from syconia import AgentModel, Individual
 
 
 class Insect(Individual, CellAgent):  # type: ignore[misc]
-    def __init__(
-        self, model: HostsAndParasitoids, cell: Any, parent: Insect | None = None, wander: float = 0
-    ) -> None:
+    def __init__(self, model: HostsAndParasitoids, cell: Any, parent: Insect | None = None, wander: float = 0) -> None:
         super().__init__(model, parent)
         self.cell = (
-            cell.neighborhood.select_random_cell()
-            if model.width > 1 and model.random.random() < wander
-            else cell
+            cell.neighborhood.select_random_cell() if model.width > 1 and model.random.random() < wander else cell
         )
 
 
@@ -43,11 +39,7 @@ class Host(Insect):
 class Parasitoid(Insect):
     def search(self, hosts: list[Host]) -> None:
         """She cannot tell which hosts are taken, and only the first egg in a host develops."""
-        for host in (
-            self.random.choices(hosts, k=self.model.rng.poisson(self.model.area * len(hosts)))
-            if hosts
-            else ()
-        ):
+        for host in self.random.choices(hosts, k=self.model.rng.poisson(self.model.area * len(hosts))) if hosts else ():
             host.attacker = host.attacker or self
         self.die("searched")
 
@@ -70,11 +62,7 @@ class HostsAndParasitoids(AgentModel):
         super().__init__(rng, life_table)
         if not (width >= 1 and 0 <= host_dispersal <= 1 and 0 <= parasitoid_dispersal <= 1):
             raise ValueError("width is at least 1, and the dispersals are shares")
-        self.width, self.host_dispersal, self.parasitoid_dispersal = (
-            width,
-            host_dispersal,
-            parasitoid_dispersal,
-        )
+        self.width, self.host_dispersal, self.parasitoid_dispersal = (width, host_dispersal, parasitoid_dispersal)
         self.fecundity, self.area = parameters["F"], parameters["a"] * width**2 / size
         self.grid = OrthogonalMooreGrid((width, width), torus=False, random=self.random)
         for kind, number in ((Host, start["H"]), (Parasitoid, start["P"])):

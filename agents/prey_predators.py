@@ -65,10 +65,7 @@ class PreyAndPredators(AgentModel):
         number = max(1, round(predators * size)) if parameters["Pk"] else 0
         self.growth, self.capacity = parameters["r"], parameters["K"] * size
         self.places = round(parameters.get("Nm", 0) * size)
-        self.handling_time, self.handling_cv = (
-            number / (parameters["Pk"] * size) if number else 1,
-            handling_cv,
-        )
+        self.handling_time, self.handling_cv = (number / (parameters["Pk"] * size) if number else 1, handling_cv)
         self.attack_rate = 1 / (self.handling_time * parameters["d"] * size)
         self.prey: Pool[Prey] = Pool(self)
         self.sheltered: Pool[Prey] = Pool(self)

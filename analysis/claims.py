@@ -29,9 +29,7 @@ def as_printed(printed: Any, mended: Any, computed: str) -> Outcome:
 def in_general(cases: Iterable[Any], computed: str) -> Outcome:
     """A statement made without conditions, tried on several cases."""
     results = [bool(case) for case in cases]
-    return Outcome(
-        "holds" if results and all(results) else "conditional" if any(results) else "wrong", computed
-    )
+    return Outcome("holds" if results and all(results) else "conditional" if any(results) else "wrong", computed)
 
 
 class Claims(Generic[W]):

@@ -43,11 +43,7 @@ class Lab:
     def study(self, name: str, size: float, agents: int = 0, **changes: Any) -> Any:
         """With `agents`, that many replicates are run as Mesa agents instead."""
         scenario = syconia.load(name)
-        label = (
-            f"{name}-size-{size:g}"
-            + "-agents" * bool(agents)
-            + "".join(f"-{value}" for value in changes.values())
-        )
+        label = f"{name}-size-{size:g}" + "-agents" * bool(agents) + "".join(f"-{value}" for value in changes.values())
         self.on_study(label)
         changes |= {"engine": "agents"} if agents else {}
         with warnings.catch_warnings():
@@ -63,10 +59,7 @@ class Lab:
             )
 
     def series(self, name: str, sizes: Sequence[float], agents: Mapping[float, int]) -> list[Any]:
-        return [
-            *(self.study(name, size) for size in sizes),
-            *(self.study(name, s, n) for s, n in agents.items()),
-        ]
+        return [*(self.study(name, size) for size in sizes), *(self.study(name, s, n) for s, n in agents.items())]
 
     def show(
         self,
@@ -132,9 +125,7 @@ class Lab:
             len(results),
         )
 
-    def thresholds(
-        self, name: str, sizes: Sequence[float], agents: Mapping[float, int], caption: str
-    ) -> pd.DataFrame:
+    def thresholds(self, name: str, sizes: Sequence[float], agents: Mapping[float, int], caption: str) -> pd.DataFrame:
         results = self.series(name, sizes, agents)
         data = _table(results, "deterministic", "stochastic", "width")
         first = results[0]
@@ -143,18 +134,11 @@ class Lab:
             left, right = panels
             for result, colour, marker, dashes in zip(results, COLOURS, MARKERS, DASHES * 2, strict=False):
                 left.plot(
-                    result.curve["value"],
-                    result.curve["extinct"],
-                    marker,
-                    ms=3,
-                    color=colour,
-                    label=_label(result),
+                    result.curve["value"], result.curve["extinct"], marker, ms=3, color=colour, label=_label(result)
                 )
                 if result.stochastic is not None:
                     error = np.abs(np.array(result.interval)[:, None] - result.stochastic)
-                    right.errorbar(
-                        _beside(result), result.stochastic, error, marker=marker, color=colour, ls=dashes
-                    )
+                    right.errorbar(_beside(result), result.stochastic, error, marker=marker, color=colour, ls=dashes)
             if first.deterministic is not None:
                 left.axvline(first.deterministic, color=INK, lw=1, label="deterministic threshold")
                 right.axhline(first.deterministic, color=INK, lw=1)
@@ -163,23 +147,14 @@ class Lab:
             right.set(ylabel=f"{varied} at which half do")
             _size_axis(right, sizes)
 
-        curves = pd.concat(
-            r.curve.assign(size=r.model.size, engine=r.engine, threshold=r.stochastic) for r in results
-        )
+        curves = pd.concat(r.curve.assign(size=r.model.size, engine=r.engine, threshold=r.stochastic) for r in results)
         self.show(name, f"{caption} Bars are 95% intervals.", draw, curves, 2)
         return data[data["engine"] != "agents"]
 
     def lifetimes(
-        self,
-        name: str,
-        sizes: Sequence[float],
-        agents: Mapping[float, int],
-        caption: str,
-        exact: Sequence[float] = (),
+        self, name: str, sizes: Sequence[float], agents: Mapping[float, int], caption: str, exact: Sequence[float] = ()
     ) -> pd.DataFrame:
-        results = self.series(name, sizes, agents) + [
-            self.study(name, size, method="exact") for size in exact
-        ]
+        results = self.series(name, sizes, agents) + [self.study(name, size, method="exact") for size in exact]
         data = _table(results, "mean_time").fillna({"engine": "master equation"})
 
         def draw(panels: list[Any]) -> None:
@@ -213,12 +188,9 @@ class Lab:
             .sort_values("size")
         )
 
-    def bistability(
-        self, name: str, sizes: Sequence[float], agents: Mapping[float, int], **changes: Any
-    ) -> pd.DataFrame:
-        results = self.series(name, sizes, {}) + [
-            self.study(name, size, n, **changes) for size, n in agents.items()
-        ]
+    def bistability(self, name: str, sizes: Sequence[float]) -> Any:
+        """The verdict at each size."""
+        results = self.series(name, sizes, {})
         data = pd.DataFrame(
             {
                 "size": r.model.size,
@@ -234,9 +206,9 @@ class Lab:
         )
 
         def draw(panels: list[Any]) -> None:
-            for index, ((state, engine), rows) in enumerate(data.groupby(["state", "engine"], sort=False)):
+            for index, (state, rows) in enumerate(data.groupby("state", sort=False)):
                 errors = np.abs(rows[["low", "high"]].to_numpy().T - rows["left"].to_numpy())
-                label = f"from {state}" + ", agents" * (engine == "agents")
+                label = f"from {state}"
                 panels[0].errorbar(
                     rows["size"] * 1.03**index,
                     rows["left"],
@@ -249,10 +221,8 @@ class Lab:
             panels[0].set(ylabel=f"share that leave by t={results[0].until:g}", ylim=(-0.03, 1.03))
             _size_axis(panels[0], sizes)
 
-        self.show(
-            name, "How many replicates leave each of the ODE's attractors, with 95% intervals.", draw, data
-        )
-        return data[data["engine"] != "agents"]
+        self.show(name, "How many replicates leave each of the ODE's attractors, with 95% intervals.", draw, data)
+        return data.groupby("size")["verdict"].first()
 
 
 def _table(results: list[Any], *quantities: str) -> pd.DataFrame:
@@ -265,8 +235,12 @@ def _table(results: list[Any], *quantities: str) -> pd.DataFrame:
     )
 
 
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+
+
 def _label(result: Any) -> str:
-    return f"size {result.model.size:g}" + ", agents" * (result.engine == "agents")
+    return f"size {result.model.size:g}" + (", agents" if result.engine == "agents" else "")
 
 
 def _beside(result: Any) -> float:
@@ -285,23 +259,31 @@ def from_size(sizes: Any, holds: Any) -> str:
     if not holds[-1]:
         return f"at none of the sizes tried, up to {sizes[-1]:g}"
     first = len(holds) - int(np.argmin(holds[::-1])) if not holds.all() else 0
-    return f"from size {sizes[first]:g}" + (
-        f" (not at {sizes[first - 1]:g})" if first else ", the smallest tried"
-    )
+    return f"from size {sizes[first]:g}" + (f" (not at {sizes[first - 1]:g})" if first else ", the smallest tried")
 
 
 def threshold_sentence(what: str, table: pd.DataFrame) -> str:
-    first, close = table.iloc[0], (table["stochastic"] / table["deterministic"] - 1).abs() < 0.05
-    found = "outside the range tried" if np.isnan(first["stochastic"]) else f"{first['stochastic']:.3g}"
+    found = table.dropna(subset="stochastic")
+    if not len(found) or table["deterministic"].isna().any():
+        return f"{what} is outside the range tried."
+    first, last, gaps = found.iloc[0], found.iloc[-1], (found["stochastic"] / found["deterministic"] - 1).abs()
+    closing = (
+        f"they are within 5% {from_size(found['size'], gaps < 0.05)}"
+        if gaps.iloc[-1] < 0.05
+        else f"they still differ by {gaps.iloc[-1]:.0%} at size {last['size']:g}"
+    )
     return (
-        f"{what} is {first['deterministic']:.4g} in the ODE and {found} at size {first['size']:g}; "
-        f"they are within 5% {from_size(table['size'], close)}."
+        f"{what} is {first['deterministic']:.4g} in the ODE and {first['stochastic']:.3g} at size {first['size']:g}; "
+        f"{closing}."
     )
 
 
 def lifetime_sentence(what: str, table: pd.DataFrame) -> str:
     first, last = table.iloc[0], table.iloc[-1]
-    return f"{what} lasts {first['mean_time']:.3g} time units on average at size {first['size']:g}, and {last['mean_time']:.3g} at size {last['size']:g}."
+    return (
+        f"{what} lasts {_rounded(first['mean_time'])} time units on average at size {first['size']:g}, "
+        f"and {_rounded(last['mean_time'])} at size {last['size']:g}."
+    )
 
 
 def portraits(
@@ -324,11 +306,7 @@ def portraits(
 
 def branches(name: str, caption: str, diagram: Any) -> Exhibit:
     return Exhibit(
-        name,
-        caption,
-        lambda panels: diagram.plot("branches", panels),
-        diagram.branches,
-        len(diagram.model.species),
+        name, caption, lambda panels: diagram.plot("branches", panels), diagram.branches, len(diagram.model.species)
     )
 
 

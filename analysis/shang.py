@@ -42,14 +42,10 @@ def _printed_threshold(p: Mapping[str, float]) -> float:
 claim = Claims[Workings]()
 
 
-@claim(
-    "S1", "With fixed trees, wasps persist above a threshold at which stability is exchanged.", "μ = δγ/(αn0)"
-)
+@claim("S1", "With fixed trees, wasps persist above a threshold at which stability is exchanged.", "μ = δγ/(αn0)")
 def _(w: Workings) -> Outcome:
     p, found = w.fixed.parameters, crossings(w.diagrams[0], "transcritical")[0]
-    return true_if(
-        near(found, p["delta"] * p["gamma"] / (p["alpha"] * p["n0"])), f"transcritical at μ = {found:.7g}"
-    )
+    return true_if(near(found, p["delta"] * p["gamma"] / (p["alpha"] * p["n0"])), f"transcritical at μ = {found:.7g}")
 
 
 @claim("S2", "Producing more syconia does not change the number of empty ones.", "x = γ/α")
@@ -66,9 +62,7 @@ def _(w: Workings) -> Outcome:
 
 
 @claim(
-    "S4",
-    "With changing trees, the mutualism needs production above a threshold.",
-    "μ = 2γ√(δcd/(αb)) + γδc/α + γd/b",
+    "S4", "With changing trees, the mutualism needs production above a threshold.", "μ = 2γ√(δcd/(αb)) + γδc/α + γd/b"
 )
 def _(w: Workings) -> Outcome:
     found = crossings(w.diagrams[1])[0]
@@ -87,17 +81,12 @@ def _(w: Workings) -> Outcome:
 @claim("S6", "Above it there is a stable origin, a saddle and a stable coexistence.", "bistable")
 def _(w: Workings) -> Outcome:
     found = [states(w.trees, mu=mu) for mu in _RATES]
-    holds = (
-        all([e["stable"] for e in each] == [True, False, True] for each in found)
-        and len(w.diagrams[1].points) == 1
-    )
+    holds = all([e["stable"] for e in each] == [True, False, True] for each in found) and len(w.diagrams[1].points) == 1
     return true_if(holds, "at μ = 1: " + "; ".join(f"{e['kind']} at n = {e['n']:.7g}" for e in found[0]))
 
 
 @claim(
-    "S7",
-    "The mutualism persists exactly when trees and occupied syconia both start above the saddle.",
-    "both above",
+    "S7", "The mutualism persists exactly when trees and occupied syconia both start above the saddle.", "both above"
 )
 def _(w: Workings) -> Outcome:
     saddle = interior(w.trees, mu=1)[0]
@@ -117,25 +106,20 @@ def _(w: Workings) -> Outcome:
 @claim("S8", "A species above its equilibrium declines.", "declines")
 def _(w: Workings) -> Outcome:
     top = interior(w.trees, mu=1)[-1]
-    changes = [
-        end_of(w.trees, 0.1, mu=1, n=top["n"], x=x, y=1.5 * top["y"])["y"] - 1.5 * top["y"] for x in (2, 50)
-    ]
+    changes = [end_of(w.trees, 0.1, mu=1, n=top["n"], x=x, y=1.5 * top["y"])["y"] - 1.5 * top["y"] for x in (2, 50)]
     return in_general(
         (change < 0 for change in changes),
         f"from 1.5 times its level, y changes by {numbers(changes, 2)} in 0.1 time units if x = 2, 50",
     )
 
 
-@claim(
-    "S9", "As production rises the saddle falls, trees level off, and occupied syconia keep rising.", "Fig 2"
-)
+@claim("S9", "As production rises the saddle falls, trees level off, and occupied syconia keep rising.", "Fig 2")
 def _(w: Workings) -> Outcome:
     found = [interior(w.trees, mu=mu) for mu in _RATES]
     saddle, trees, wasps = ([each[i][key] for each in found] for i, key in ((0, "n"), (-1, "n"), (-1, "y")))
     holds = (np.diff(saddle) < 0).all() and np.diff(trees, 2)[0] < 0 and (np.diff(wasps) > 0).all()
     return true_if(
-        holds,
-        f"at μ = 1, 2, 5: saddle n = {numbers(saddle, 4)}; n = {numbers(trees, 4)}; y = {numbers(wasps, 4)}",
+        holds, f"at μ = 1, 2, 5: saddle n = {numbers(saddle, 4)}; n = {numbers(trees, 4)}; y = {numbers(wasps, 4)}"
     )
 
 
@@ -145,11 +129,7 @@ def _(w: Workings) -> Outcome:
     return true_if(onset[0] < 1e-6 < onset[1], f"y at the threshold: {numbers(onset)}")
 
 
-@claim(
-    "S11",
-    "Fig 3: more colonisation lowers the threshold, and the start (10, 100, 100) finds coexistence.",
-    "Fig 3",
-)
+@claim("S11", "Fig 3: more colonisation lowers the threshold, and the start (10, 100, 100) finds coexistence.", "Fig 3")
 def _(w: Workings) -> Outcome:
     limits = {alpha: crossings(_diagram(w.trees, alpha=alpha))[0] for alpha in (0.01, 0.04, 0.1)}
     fates = [
@@ -171,16 +151,13 @@ def _(w: Workings) -> Outcome:
     ]
     said = "; ".join(numbers(pair) for pair in pairs)
     return in_general(
-        (near(a, b, 0.1) for a, b in pairs),
-        f"thresholds at α = 0.01, 0.04, 0.1 (alike means within 10%): {said}",
+        (near(a, b, 0.1) for a, b in pairs), f"thresholds at α = 0.01, 0.04, 0.1 (alike means within 10%): {said}"
     )
 
 
 def figures(w: Workings) -> Iterator[Exhibit]:
     yield branches(
-        "figure-1",
-        "Fig 1: empty (x) and occupied (y) syconia against production, with fixed trees.",
-        w.diagrams[0],
+        "figure-1", "Fig 1: empty (x) and occupied (y) syconia against production, with fixed trees.", w.diagrams[0]
     )
     yield branches("figure-2", "Fig 2: the same with trees (n) that depend on the wasps.", w.diagrams[1])
     window = {"alpha": (0.005, 0.1), "mu": (0, 3)}
@@ -193,21 +170,13 @@ def figures(w: Workings) -> Iterator[Exhibit]:
 
 def experiments(w: Workings, lab: Lab) -> list[str]:
     lab.ensembles("shang-ensembles", (1, 16), "y", w.diagrams[1], agents=6)
-    fixed = lab.thresholds(
-        "shang-fixed-threshold", (1, 8, 64), {1: 60}, "The threshold of Fig 1, as shifted by noise."
-    )
-    trees = lab.thresholds(
-        "shang-threshold", (1, 4, 16, 64), {}, "The threshold of Fig 2, as shifted by noise."
-    )
+    fixed = lab.thresholds("shang-fixed-threshold", (1, 8, 64), {1: 30}, "The threshold of Fig 1, as shifted by noise.")
+    trees = lab.thresholds("shang-threshold", (1, 4, 16, 64), {}, "The threshold of Fig 2, as shifted by noise.")
     start = lab.thresholds(
         "shang-basins", (1, 4, 16), {}, "Basin probabilities: the trees that two occupied syconia need."
     )
     lasts = lab.lifetimes(
-        "shang-collapse",
-        (1, 2, 4, 8),
-        {1: 300, 2: 60},
-        "At μ = 0.6, where the ODE persists for ever.",
-        exact=(1,),
+        "shang-collapse", (1, 2, 3, 4), {1: 200, 2: 30}, "At μ = 0.6, where the ODE persists for ever.", exact=(1,)
     )
     return [
         "The paper's numbers are counts, so size 1 is its own forest of at most ten trees.",

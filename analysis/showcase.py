@@ -23,8 +23,10 @@ from .lab import Exhibit, Lab
 
 PAPERS = ("duan", "shang", "zhao", "sun", "ma")
 _KEY = (
-    "Each verdict follows from a computation on the shipped model. A misprint fails as printed but holds after the small "
-    "repair that its context calls for. A conditional claim holds in some of the cases tried. The papers were read from "
+    "Each verdict follows from a computation on the shipped model. "
+    "A misprint fails as printed but holds after the small "
+    "repair that its context calls for. A conditional claim holds in some of the cases tried. "
+    "The papers were read from "
     "OCR text without figures, so a misprint or a lost bracket may be the scan's rather than the authors'."
 )
 
@@ -52,10 +54,7 @@ class Reproduction:
         }
 
     def __str__(self) -> str:
-        parts = [
-            f"{paper}, {self.tally(paper)}\n{textwrap.fill(text, 100)}"
-            for paper, text in self.findings.items()
-        ]
+        parts = [f"{paper}, {self.tally(paper)}\n{textwrap.fill(text, 100)}" for paper, text in self.findings.items()]
         index = self.folder and self.folder / "index.html"
         return "\n\n".join([*parts, *([f"report: {index}"] if index and index.exists() else [])])
 
@@ -71,12 +70,7 @@ def reproduce(
     precise, rows, findings = record["settings"]["precise"], list[dict[str, str]](), dict[str, str]()
     bar_format, pace = "{percentage:3.0f}%|{bar:24}| [{elapsed}] {desc}", 0.1 if sys.stderr.isatty() else 5
     with tqdm(
-        total=3 * len(papers),
-        disable=not progress,
-        leave=False,
-        bar_format=bar_format,
-        mininterval=pace,
-        miniters=0,
+        total=3 * len(papers), disable=not progress, leave=False, bar_format=bar_format, mininterval=pace, miniters=0
     ) as bar:
 
         def doing(label: str, steps: int = 0) -> None:
@@ -101,8 +95,7 @@ def reproduce(
                 page.text(_KEY)
                 columns = ("id", "claim", "published", "computed", "verdict")
                 page.table(
-                    ([row[key] for key in columns] for row in claims),
-                    ["", "Claim", "Published", "Computed", "Verdict"],
+                    ([row[key] for key in columns] for row in claims), ["", "Claim", "Published", "Computed", "Verdict"]
                 )
                 _add_figures(page, "The paper's figures, redrawn", module.figures(workings), precise)
                 _add_figures(page, "With individuals", lab.exhibits, precise)
@@ -121,11 +114,7 @@ def _add_figures(page: syconia.Page, heading: str, exhibits: Iterable[Exhibit], 
     page.text(heading, "heading")
     for exhibit in exhibits:
         with page.figure(
-            exhibit.name,
-            exhibit.caption,
-            exhibit.panels,
-            exhibit.columns,
-            exhibit.data if with_data else None,
+            exhibit.name, exhibit.caption, exhibit.panels, exhibit.columns, exhibit.data if with_data else None
         ) as axes:
             exhibit.draw(axes)
 

@@ -10,19 +10,7 @@ import sympy
 
 import syconia
 
-from .claims import (
-    Claims,
-    Outcome,
-    as_printed,
-    end_of,
-    in_general,
-    near,
-    numbers,
-    same,
-    states,
-    true_if,
-    written,
-)
+from .claims import Claims, Outcome, as_printed, end_of, in_general, near, numbers, same, states, true_if, written
 from .lab import COLOURS, Exhibit, Lab, from_size, lifetime_sentence, portraits, threshold_sentence
 
 TITLE = "Sun and Sun (2013): commensalism and amensalism"
@@ -34,13 +22,9 @@ class Workings:
     def __init__(self, load: Callable[[str], syconia.Model]) -> None:
         self.helped, self.harmed = load("commensalism"), load("amensalism")
         self.critical = self.harmed.parameters["k1"] / self.harmed.parameters["k2"]
-        self.cases = {
-            "k1 > α·k2": 0.4 * self.critical,
-            "k1 = α·k2": self.critical,
-            "k1 < α·k2": 1.6 * self.critical,
-        }
+        self.cases = {"k1 > α·k2": 0.4 * self.critical, "k1 = α·k2": self.critical, "k1 < α·k2": 1.6 * self.critical}
         field = syconia.formulas(self.harmed)
-        self.descent = sum(sympy.diff(_LYAPUNOV, s) * field[str(s)] for s in (x, y)).subs(k1, alpha * k2)
+        self.descent = sympy.Add(*(sympy.diff(_LYAPUNOV, s) * field[str(s)] for s in (x, y))).subs(k1, alpha * k2)
 
 
 def _named(model: syconia.Model, **values: float) -> dict[str, dict[str, Any]]:
@@ -61,9 +45,7 @@ claim = Claims[Workings]()
 @claim("U1", "Commensalism has four equilibria.", "(0, 0), (k1, 0), (0, k2), (k1 + α·k2, k2)")
 def _(w: Workings) -> Outcome:
     found = sympy.solve(list(syconia.formulas(w.helped).values()), [x, y])
-    return true_if(
-        set(found) == {(0, 0), (k1, 0), (0, k2), (k1 + alpha * k2, k2)}, ", ".join(map(str, found))
-    )
+    return true_if(set(found) == {(0, 0), (k1, 0), (0, k2), (k1 + alpha * k2, k2)}, ", ".join(map(str, found)))
 
 
 @claim(
@@ -74,8 +56,7 @@ def _(w: Workings) -> Outcome:
 def _(w: Workings) -> Outcome:
     found = _named(w.helped)
     return true_if(
-        [e["kind"] for e in found.values()] == ["unstable node", "saddle", "saddle", "stable node"],
-        _kinds(found),
+        [e["kind"] for e in found.values()] == ["unstable node", "saddle", "saddle", "stable node"], _kinds(found)
     )
 
 
@@ -84,9 +65,7 @@ def _(w: Workings) -> Outcome:
     value = sympy.diff(syconia.formulas(w.helped)["x"], x).subs({x: k1, y: 0})
     number = value.subs(dict(w.helped.parameters))
     return as_printed(
-        same(value, -r1) and number > 0,
-        same(value, -r1) and number < 0,
-        f"λ1 = {written(value)} = {float(number):g}",
+        same(value, -r1) and number > 0, same(value, -r1) and number < 0, f"λ1 = {written(value)} = {float(number):g}"
     )
 
 
@@ -100,24 +79,17 @@ def _(w: Workings) -> Outcome:
     return true_if(holds, f"{_kinds(weak)}; then {_kinds(strong)}")
 
 
-@claim(
-    "U5", "The Lyapunov function's derivative at k1 = α·k2.", "−(x + α(y − k2)/2)² − α²(4y − 1)(y − k2)²/4"
-)
+@claim("U5", "The Lyapunov function's derivative at k1 = α·k2.", "−(x + α(y − k2)/2)² − α²(4y − 1)(y − k2)²/4")
 def _(w: Workings) -> Outcome:
     printed = -((x + alpha * (y - k2) / 2) ** 2) - alpha**2 * (4 * y - 1) * (y - k2) ** 2 / 4
-    return true_if(
-        same(w.descent, printed), f"computed minus printed: {written(sympy.simplify(w.descent - printed))}"
-    )
+    return true_if(same(w.descent, printed), f"computed minus printed: {written(sympy.simplify(w.descent - printed))}")
 
 
 @claim("U6", "That derivative is negative near E3.", "dV/dt < 0")
 def _(w: Workings) -> Outcome:
-    values = [
-        float(w.descent.subs({alpha: 1, k2: k, x: 0.05 * k, y: 0.9 * k, r1: 1, r2: 1})) for k in (80, 0.1)
-    ]
+    values = [float(w.descent.subs({alpha: 1, k2: k, x: 0.05 * k, y: 0.9 * k, r1: 1, r2: 1})) for k in (80, 0.1)]
     return in_general(
-        (value < 0 for value in values),
-        f"at (0.05·k2, 0.9·k2) with α = 1: {numbers(values, 3)} for k2 = 80 and 0.1",
+        (value < 0 for value in values), f"at (0.05·k2, 0.9·k2) with α = 1: {numbers(values, 3)} for k2 = 80 and 0.1"
     )
 
 
@@ -149,8 +121,7 @@ def _(w: Workings) -> Outcome:
         for f in (0.1, 2)
     ]
     return in_general(
-        (near(peak, top["x"]) for peak in peaks),
-        f"x peaks at {numbers(peaks, 4)} from starts below and above E4",
+        (near(peak, top["x"]) for peak in peaks), f"x peaks at {numbers(peaks, 4)} from starts below and above E4"
     )
 
 
@@ -161,9 +132,7 @@ def _(w: Workings) -> Outcome:
 
 
 def figures(w: Workings) -> Iterator[Exhibit]:
-    yield portraits(
-        "commensalism", "Commensalism: every start with both species leads to E4.", w.helped, {"": {}}
-    )
+    yield portraits("commensalism", "Commensalism: every start with both species leads to E4.", w.helped, {"": {}})
     cases = {title: {"alpha": value} for title, value in w.cases.items()}
     yield portraits("amensalism", "The three cases of amensalism.", w.harmed, cases)
 
@@ -172,8 +141,7 @@ def experiments(w: Workings, lab: Lab) -> list[str]:
     sweep = lab.study("sun-commensalism", 1)
     agents = lab.study("sun-commensalism", 1, agents=100, sweep="size=[0.5,1]")
     last = pd.concat(
-        r.summary.query("time == time.max() and species == 'x'").assign(engine=r.engine)
-        for r in (sweep, agents)
+        r.summary.query("time == time.max() and species == 'x'").assign(engine=r.engine) for r in (sweep, agents)
     )
 
     def draw(panels: list[Any]) -> None:
@@ -193,28 +161,19 @@ def experiments(w: Workings, lab: Lab) -> list[str]:
         panels[1].set(xlabel="size", ylabel=f"mean x at t={sweep.until:g}", xscale="log")
 
     lab.show(
-        "sun-commensalism",
-        "Commensalism approaches its ODE as the size grows. Bars are 95% intervals.",
-        draw,
-        last,
-        2,
+        "sun-commensalism", "Commensalism approaches its ODE as the size grows. Bars are 95% intervals.", draw, last, 2
     )
-    lab.ensembles(
-        "sun-ensembles", (0.5, 8), "x", syconia.bifurcations(w.harmed, vary={"alpha": (0, 2)}), agents=6
-    )
+    lab.ensembles("sun-ensembles", (0.5, 8), "x", syconia.bifurcations(w.harmed, vary={"alpha": (0, 2)}), agents=6)
     harm = lab.thresholds(
         "sun-threshold", (0.25, 1, 4, 16), {}, "The exclusion threshold k1 = α·k2, as shifted by noise."
     )
     lasts = lab.lifetimes(
-        "sun-collapse",
-        (1, 2, 4, 8),
-        {1: 100},
-        "Amensalism at α = 1.1, where the ODE keeps both species.",
-        exact=(1,),
+        "sun-collapse", (1, 2, 4, 8), {1: 100}, "Amensalism at α = 1.1, where the ODE keeps both species."
     )
     order = sweep.convergence["order"]
     return [
-        f"The mean of commensalism is within 5% of its ODE {from_size(sweep.sweep['size'], sweep.sweep['verdict'] == 'agrees')}"
+        "The mean of commensalism is within 5% of its ODE "
+        f"{from_size(sweep.sweep['size'], sweep.sweep['verdict'] == 'agrees')}"
         + ("." if order is None else f", and its bias falls as size to the power -{order:.2f}."),
         threshold_sentence("In amensalism, the harm that x can bear for 50 time units", harm),
         lifetime_sentence("At α = 1.1 the ODE keeps x for ever, but it", lasts),

@@ -48,9 +48,7 @@ BISTABLE = {"d": 20, "Pk": 29}
 class Workings:
     def __init__(self, load: Callable[[str], syconia.Model]) -> None:
         self.refuge, self.open = load("prey-refuge"), load("prey-no-refuge")
-        self.growth = syconia.formulas(self.refuge)["N"].replace(
-            sympy.Max, lambda *args: sum(args)
-        )  # above the refuge
+        self.growth = syconia.formulas(self.refuge)["N"].replace(sympy.Max, lambda *args: sum(args))  # above the refuge
         self.per_capita = sympy.cancel(syconia.formulas(self.open)["N"] / N)
         self.cubic = _monic(self.growth)
         _, self.c1, self.c2, self.c3 = self.cubic.all_coeffs()
@@ -82,9 +80,7 @@ _LITERAL_C2 = -Nm * K + d * K - K * Pk / r
 def _(w: Workings) -> Outcome:
     predation = sympy.simplify(w.growth.subs(Pk, 0) - w.growth)
     limit, slope = sympy.limit(predation, N, sympy.oo), sympy.diff(predation, N)
-    return true_if(
-        limit == Pk and same(slope, Pk * d / (N - Nm + d) ** 2), f"limit {limit}; slope {written(slope)}"
-    )
+    return true_if(limit == Pk and same(slope, Pk * d / (N - Nm + d) ** 2), f"limit {limit}; slope {written(slope)}")
 
 
 @claim("Z2", "The refuge lets the prey recover.", "always")
@@ -97,15 +93,11 @@ def _(w: Workings) -> Outcome:
     )
 
 
-@claim(
-    "Z3", "The cubic's linear coefficient. (The scan may have lost a bracket.)", "c2 = −Nm·K + dK − K·Pk/r"
-)
+@claim("Z3", "The cubic's linear coefficient. (The scan may have lost a bracket.)", "c2 = −Nm·K + dK − K·Pk/r")
 def _(w: Workings) -> Outcome:
     readings = [same(w.c2, c2) for c2 in (_LITERAL_C2, -(Nm * K + d * K - K * Pk / r))]
     return as_printed(
-        readings[0],
-        readings[1],
-        f"c2 = {sympy.expand(w.c2)}; {sum(readings)} of the 2 readings of the scan match",
+        readings[0], readings[1], f"c2 = {sympy.expand(w.c2)}; {sum(readings)} of the 2 readings of the scan match"
     )
 
 
@@ -129,9 +121,7 @@ def _(w: Workings) -> Outcome:
 def _(w: Workings) -> Outcome:
     left = [sympy.expand(w.cubic.as_expr().subs(N, x + sign * w.c1 / 3)).coeff(x, 2) for sign in (1, -1)]
     return as_printed(
-        same(left[0], 0),
-        same(left[1], 0),
-        f"it leaves {written(left[0])}; x = N + c1/3 leaves {written(left[1])}",
+        same(left[0], 0), same(left[1], 0), f"it leaves {written(left[0])}; x = N + c1/3 leaves {written(left[1])}"
     )
 
 
@@ -153,7 +143,8 @@ def _(w: Workings) -> Outcome:
     literal = ((2 * c1**3 - 9 * c1 * c2 + 27 * c3) / 27) ** 2 / 4 + ((3 * c2 - c1**2) / 3) ** 3 / 27
     return true_if(
         delta < 0,
-        f"Δ = {delta:.7g}, with equilibria at N = {numbers(e['N'] for e in found)}; the printed c2 gives Δ = {literal:.7g}",
+        f"Δ = {delta:.7g}, with equilibria at N = {numbers(e['N'] for e in found)}; "
+        f"the printed c2 gives Δ = {literal:.7g}",
     )
 
 
@@ -166,18 +157,15 @@ def _(w: Workings) -> Outcome:
     )
 
 
-@claim(
-    "Z10",
-    "Without a refuge the equilibria solve a quadratic, which has a fold.",
-    "N² + (d − K)N + K·Pk/r − Kd = 0",
-)
+@claim("Z10", "Without a refuge the equilibria solve a quadratic, which has a fold.", "N² + (d − K)N + K·Pk/r − Kd = 0")
 def _(w: Workings) -> Outcome:
     p, diagram = w.open.parameters, w.diagrams["open"]
     holds = same(_monic(w.per_capita).as_expr(), N**2 + (d - K) * N + K * Pk / r - K * d)
     holds = holds and near(crossings(diagram)[0], p["r"] * (p["K"] + p["d"]) ** 2 / (4 * p["K"]))
     return true_if(
         holds,
-        f"fold at Pk = {numbers(crossings(diagram))}; N = 0 turns stable at {numbers(crossings(diagram, 'transcritical'))}",
+        f"fold at Pk = {numbers(crossings(diagram))}; "
+        f"N = 0 turns stable at {numbers(crossings(diagram, 'transcritical'))}",
     )
 
 
@@ -188,12 +176,9 @@ def _per_capita(w: Workings, predation: float) -> Any:
 
 @claim("Z11", "Fig 2: per-capita growth first rises with density and then falls.", "a hump")
 def _(w: Workings) -> Outcome:
-    peaks = [
-        densities[growth.argmax()] for densities, growth in (_per_capita(w, value) for value in (5, 45, 300))
-    ]
+    peaks = [densities[growth.argmax()] for densities, growth in (_per_capita(w, value) for value in (5, 45, 300))]
     return in_general(
-        (0 < peak < w.open.parameters["K"] for peak in peaks),
-        f"highest at N = {numbers(peaks, 3)} for Pk = 5, 45, 300",
+        (0 < peak < w.open.parameters["K"] for peak in peaks), f"highest at N = {numbers(peaks, 3)} for Pk = 5, 45, 300"
     )
 
 
@@ -208,19 +193,12 @@ def figures(w: Workings) -> Iterator[Exhibit]:
     yield _classes(w)
     cases: dict[str, Any] = {"the worked example": {}, "d = 20, Pk = 29": BISTABLE}
     yield portraits(
-        "growth",
-        "The worked example has one stable state. With d = 20 and Pk = 29 there are two.",
-        w.refuge,
-        cases,
+        "growth", "The worked example has one stable state. With d = 20 and Pk = 29 there are two.", w.refuge, cases
     )
     yield branches(
-        "example-branches",
-        "The worked example's other values: no predation makes it bistable.",
-        w.diagrams["example"],
+        "example-branches", "The worked example's other values: no predation makes it bistable.", w.diagrams["example"]
     )
-    yield branches(
-        "bistable-branches", "With d = 20 there is hysteresis between two folds.", w.diagrams["bistable"]
-    )
+    yield branches("bistable-branches", "With d = 20 there is hysteresis between two folds.", w.diagrams["bistable"])
     yield branches("fold", "The fold model, without a refuge.", w.diagrams["open"])
     curves = {value: _per_capita(w, value) for value in (5, 25, 45, 60)}
 
@@ -237,9 +215,7 @@ def figures(w: Workings) -> Iterator[Exhibit]:
 def _cusp(w: Workings) -> Exhibit:
     a, state = np.meshgrid(np.linspace(-8e4, 4e4, 41), np.linspace(-400, 400, 81))
     b = -(state**3) - a * state
-    data = pd.DataFrame(
-        {"a": a.ravel(), "b": b.ravel(), "x": state.ravel(), "stable": (3 * state**2 + a > 0).ravel()}
-    )
+    data = pd.DataFrame({"a": a.ravel(), "b": b.ravel(), "x": state.ravel(), "stable": (3 * state**2 + a > 0).ravel()})
 
     def draw(panels: list[Any]) -> None:
         slot, plane = panels
@@ -248,9 +224,7 @@ def _cusp(w: Workings) -> Exhibit:
         shown = np.where(np.abs(b) < 1.5e7, b / 1e6, np.nan)
         for column in range(0, a.shape[1], 2):
             for stable, colour, dashes in ((True, COLOURS[0], "-"), (False, COLOURS[1], "--")):
-                part = np.where(
-                    (3 * state[:, column] ** 2 + a[:, column] > 0) == stable, shown[:, column], np.nan
-                )
+                part = np.where((3 * state[:, column] ** 2 + a[:, column] > 0) == stable, shown[:, column], np.nan)
                 surface.plot(
                     part,
                     a[:, column] / 1e4,
@@ -265,19 +239,12 @@ def _cusp(w: Workings) -> Exhibit:
         surface.set_box_aspect(None, zoom=0.88)
         edge = np.linspace(-165, 165, 200)
         plane.fill(
-            2 * edge**3 / 1e6,
-            -3 * edge**2 / 1e4,
-            color="#F6DDA6",
-            ec=INK,
-            lw=0.8,
-            label="Δ < 0: latent outbreak",
+            2 * edge**3 / 1e6, -3 * edge**2 / 1e4, color="#F6DDA6", ec=INK, lw=0.8, label="Δ < 0: latent outbreak"
         )
         for (label, values), marker in zip(
             {"the worked example": {}, "d = 20, Pk = 29": BISTABLE}.items(), "so", strict=True
         ):
-            plane.plot(
-                w.value(w.b, **values) / 1e6, w.value(w.a, **values) / 1e4, marker, color=INK, label=label
-            )
+            plane.plot(w.value(w.b, **values) / 1e6, w.value(w.a, **values) / 1e4, marker, color=INK, label=label)
         plane.set(xlabel="b / 10⁶", ylabel="a / 10⁴")
         plane.set_xscale("symlog", linthresh=10, linscale=3)
         plane.set_yscale("symlog", linthresh=10, linscale=3)
@@ -306,7 +273,10 @@ def _classes(w: Workings) -> Exhibit:
             panels[0].plot([], [], "s", ms=8, color=shade, label=name)
         panels[0].set(xlabel="Pk", ylabel="d")
 
-    caption = "The paper's three regions from the corrected a, b and Δ. The worked example (Pk = 300, d = 150) is far outside this window."
+    caption = (
+        "The paper's three regions from the corrected a, b and Δ. The worked example (Pk = 300, "
+        "d = 150) is far outside this window."
+    )
     return Exhibit(
         "classification", caption, draw, pd.DataFrame({key: value.ravel() for key, value in columns.items()})
     )
@@ -314,20 +284,16 @@ def _classes(w: Workings) -> Exhibit:
 
 def experiments(w: Workings, lab: Lab) -> list[str]:
     lab.ensembles("zhao-ensembles", (1, 16), "N", w.diagrams["bistable"], agents=3)
-    held = lab.bistability("zhao-switching", (1, 4, 16), {}).groupby("size")["verdict"].first()
-    predation = lab.thresholds(
-        "zhao-threshold", (0.25, 1, 4), {}, "The fold without a refuge, as shifted by noise."
-    )
-    start = lab.thresholds("zhao-basins", (0.25, 1, 4), {0.25: 30}, "Basin probabilities without a refuge.")
+    held = lab.bistability("zhao-switching", (1, 4, 16))
+    predation = lab.thresholds("zhao-threshold", (0.25, 1, 4), {}, "The fold without a refuge, as shifted by noise.")
+    start = lab.thresholds("zhao-basins", (0.25, 1, 4), {}, "Basin probabilities without a refuge.")
     lasts = lab.lifetimes(
-        "zhao-collapse", (1, 2, 4), {1: 30}, "Without a refuge, at Pk = 48.", exact=(1, 2, 4, 8, 16, 32)
+        "zhao-collapse", (1, 2, 4), {1: 20}, "Without a refuge, at Pk = 48.", exact=(1, 2, 4, 8, 16, 32)
     )
     return [
         f"With Nm = 10 and Pk = 49 the verdict over 2,000 time units is {held.iloc[0]} at size {held.index[0]:g}; "
         f"the safe and outbreak states both hold {from_size(held.index, held == 'bistable')}.",
-        threshold_sentence(
-            "Without a refuge, the predation that prey can bear for 500 time units", predation
-        ),
+        threshold_sentence("Without a refuge, the predation that prey can bear for 500 time units", predation),
         threshold_sentence("The start that they need", start),
         lifetime_sentence("Just inside the fold, the population", lasts),
     ]

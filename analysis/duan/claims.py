@@ -48,25 +48,19 @@ def _(w: Workings) -> Outcome:
     fig = ((1 + alpha * P) * (r + alpha * P) - beta * P) / (r * (1 + alpha * P))
     wasp = mu * (1 + alpha * P) * (beta * P + delta) / (beta * delta)
     return true_if(
-        same(w.fig_line, fig) and same(w.wasp_line, wasp),
-        f"F = {written(w.fig_line)}; F = {written(w.wasp_line)}",
+        same(w.fig_line, fig) and same(w.wasp_line, wasp), f"F = {written(w.fig_line)}; F = {written(w.wasp_line)}"
     )
 
 
 @claim("D2", "The fig nullcline has its minimum at a given P.", "P = (√β − √α)/α^1.5")
 def _(w: Workings) -> Outcome:
-    slope = sympy.diff(w.fig_line, P).subs(
-        P, (sympy.sqrt(beta) - sympy.sqrt(alpha)) / alpha ** sympy.Rational(3, 2)
-    )
+    slope = sympy.diff(w.fig_line, P).subs(P, (sympy.sqrt(beta) - sympy.sqrt(alpha)) / alpha ** sympy.Rational(3, 2))
     return true_if(
-        same(slope, 0),
-        f"slope there, at the default values: {float(slope.subs(dict(w.model.parameters))):.1g}",
+        same(slope, 0), f"slope there, at the default values: {float(slope.subs(dict(w.model.parameters))):.1g}"
     )
 
 
-@claim(
-    "D3", "Interior equilibria solve a cubic with the stated coefficients.", "a = −rα²βμ, ..., d = rδ(β − μ)"
-)
+@claim("D3", "Interior equilibria solve a cubic with the stated coefficients.", "a = −rα²βμ, ..., d = rδ(β − μ)")
 def _(w: Workings) -> Outcome:
     b = alpha * (_GAIN - r * (2 * beta + alpha * delta) * mu)
     c = (alpha + r * alpha - beta) * beta * delta - r * (beta + 2 * alpha * delta) * mu
@@ -106,15 +100,11 @@ def _(w: Workings) -> Outcome:
 def _(w: Workings) -> Outcome:
     found = w.jacobian.subs({F: 0, P: 0})
     return as_printed(
-        same(found, sympy.diag(-mu, r)),
-        same(found, sympy.diag(r, -mu)),
-        f"diag({found[0, 0]}, {found[1, 1]})",
+        same(found, sympy.diag(-mu, r)), same(found, sympy.diag(r, -mu)), f"diag({found[0, 0]}, {found[1, 1]})"
     )
 
 
-@claim(
-    "D9", "The Jacobian's trace is negative at every interior equilibrium.", "−rF − P(β + 2αβP + αδ)μ²/(δβF)"
-)
+@claim("D9", "The Jacobian's trace is negative at every interior equilibrium.", "−rF − P(β + 2αβP + αδ)μ²/(δβF)")
 def _(w: Workings) -> Outcome:
     # At an equilibrium each species' per-capita growth is zero, which leaves only its slope.
     trace = sum(x * sympy.diff(w.field[i] / x, x) for i, x in enumerate((F, P)))
@@ -138,16 +128,10 @@ def _(w: Workings) -> Outcome:
 @claim("D11", "A positive discriminant gives three interior equilibria.", "three")
 def _(w: Workings) -> Outcome:
     three = w.sets.query("beta > mu and real == 3")["positive"] == 3
-    return in_general(
-        three, f"three are positive in {three.sum():,} of the {len(three):,} sets with three real roots"
-    )
+    return in_general(three, f"three are positive in {three.sum():,} of the {len(three):,} sets with three real roots")
 
 
-@claim(
-    "D12",
-    "The Dulac function 1/(FP) rules out cycles.",
-    "divergence −r/P − βδ(β + 2αβP + αδ)/((1+αP)²(βP+δ)²)",
-)
+@claim("D12", "The Dulac function 1/(FP) rules out cycles.", "divergence −r/P − βδ(β + 2αβP + αδ)/((1+αP)²(βP+δ)²)")
 def _(w: Workings) -> Outcome:
     divergence = sum(sympy.diff(w.field[i] / (F * P), x) for i, x in enumerate((F, P)))
     printed = -r / P - beta * delta * (beta + 2 * P * alpha * beta + alpha * delta) / (
@@ -168,12 +152,10 @@ def _(w: Workings) -> Outcome:
 @claim("D15", "For β ≤ μ, the wasp-free state is a stable node.", "stable node")
 def _(w: Workings) -> Outcome:
     found = {
-        value: [e for e in states(w.model, **SECOND_REGIME | {"beta": value}) if not e["P"]][-1]
-        for value in (1.5, 2)
+        value: [e for e in states(w.model, **SECOND_REGIME | {"beta": value}) if not e["P"]][-1] for value in (1.5, 2)
     }
     said = "; ".join(
-        f"β = {value}, μ = 2: {e['kind']}, {'attracts' if e['stable'] else 'repels'}"
-        for value, e in found.items()
+        f"β = {value}, μ = 2: {e['kind']}, {'attracts' if e['stable'] else 'repels'}" for value, e in found.items()
     )
     return in_general((e["kind"] == "stable node" for e in found.values()), said)
 
@@ -184,7 +166,8 @@ def _(w: Workings) -> Outcome:
     two, passes = sets["positive"] == 2, printed_test(w, sets)
     return true_if(
         not (passes & ~two).any(),
-        f"of {len(sets):,} sets, {(passes & ~two).sum():,} pass without two equilibria and {(two & ~passes).sum():,} are missed; "
+        f"of {len(sets):,} sets, {(passes & ~two).sum():,} pass without two equilibria and "
+        f"{(two & ~passes).sum():,} are missed; "
         f"the test P1 > 0 and f(P1) > 0, from the paper's proof, has {(corrected_test(sets) != two).sum()} errors",
     )
 
@@ -194,16 +177,12 @@ def _(w: Workings) -> Outcome:
     sets = w.sets.query("beta <= mu")
     passes = ((w.on_sets(_FALLS, sets) > 0) & (sets["f_P1"] < 0)) | (w.on_sets(_TURNS, sets) <= 0)
     errors, empty = (passes & (sets["positive"] > 0)).sum(), (sets["positive"] == 0).sum()
-    return true_if(
-        not errors, f"{errors} errors; they cover {passes.sum():,} of the {empty:,} sets without one"
-    )
+    return true_if(not errors, f"{errors} errors; they cover {passes.sum():,} of the {empty:,} sets without one")
 
 
 @claim("D18", "There is no interior equilibrium if P2 > 0 and f(P2) < 0.", "none")
 def _(w: Workings) -> Outcome:
-    errors = [
-        len(w.sets.query(f"beta <= mu and positive > 0 and {p} > 0 and f_{p} < 0")) for p in ("P2", "P1")
-    ]
+    errors = [len(w.sets.query(f"beta <= mu and positive > 0 and {p} > 0 and f_{p} < 0")) for p in ("P2", "P1")]
     return as_printed(
         not errors[0], not errors[1], f"{errors[0]:,} counterexamples; {errors[1]} with P1 in place of P2"
     )
@@ -211,21 +190,14 @@ def _(w: Workings) -> Outcome:
 
 @claim("D19", "With β < μ, two equilibria occur both for β > α and for β < α.", "Fig 3(c) and (f)")
 def _(w: Workings) -> Outcome:
-    found = [
-        len(interior(w.model, **values, **SECOND_REGIME)) for values in ({"r": 0.1, "alpha": 1}, {"alpha": 4})
-    ]
+    found = [len(interior(w.model, **values, **SECOND_REGIME)) for values in ({"r": 0.1, "alpha": 1}, {"alpha": 4})]
     return true_if(found == [2, 2], f"{found[0]} at α = 1 (r = 0.1), and {found[1]} at α = 4")
 
 
-@claim(
-    "D21",
-    "Fig 5 has a high state at large α, a low one at large β, and bistability between.",
-    "three regions",
-)
+@claim("D21", "Fig 5 has a high state at large α, a low one at large β, and bistability between.", "three regions")
 def _(w: Workings) -> Outcome:
     corners = [
-        [e["P"] for e in interior(w.model, alpha=a, beta=b) if e["stable"]]
-        for a, b in ((9, 5), (5, 15), (2, 25))
+        [e["P"] for e in interior(w.model, alpha=a, beta=b) if e["stable"]] for a, b in ((9, 5), (5, 15), (2, 25))
     ]
     holds = [len(found) for found in corners] == [1, 2, 1] and corners[0][0] > corners[1][1] > corners[2][0]
     cusps = "; ".join(f"({numbers(point['parameters'].values())})" for point in w.plane().points)
@@ -272,9 +244,7 @@ def _(w: Workings) -> Outcome:
 @claim("D26", "Fig 7: for β > μ, two folds in β give hysteresis.", "β_L < β_R")
 def _(w: Workings) -> Outcome:
     folds = crossings(w.by_beta())
-    return true_if(
-        sum(fold > w.model.parameters["mu"] for fold in folds) == 2, f"folds at β = {numbers(folds)}"
-    )
+    return true_if(sum(fold > w.model.parameters["mu"] for fold in folds) == 2, f"folds at β = {numbers(folds)}")
 
 
 @claim("D27", "A larger α moves the folds in β to the right, and further apart.", "both")
@@ -287,9 +257,7 @@ def _(w: Workings) -> Outcome:
 @claim("D28", "Fig 8: right of δ_L, figs and wasps change in the same direction.", "together")
 def _(w: Workings) -> Outcome:
     folds = crossings(w.by_delta())
-    first, second = (
-        interior(w.model, alpha=5.5, delta=factor * (folds[0] + folds[1]) / 2) for factor in (0.5, 0.55)
-    )
+    first, second = (interior(w.model, alpha=5.5, delta=factor * (folds[0] + folds[1]) / 2) for factor in (0.5, 0.55))
     together = [(second[i]["F"] - first[i]["F"]) * (second[i]["P"] - first[i]["P"]) > 0 for i in (-1, 0)]
     return in_general(
         together,
@@ -303,17 +271,9 @@ def _(w: Workings) -> Outcome:
     return true_if(figs == sorted(figs), f"F = {numbers(figs)} at δ = 0.5, 0.1, 0.01")
 
 
-@claim(
-    "D30",
-    "Fig 10: above one fold in α, the outer of two equilibria is stable, and its figs increase.",
-    "α > α*",
-)
+@claim("D30", "Fig 10: above one fold in α, the outer of two equilibria is stable, and its figs increase.", "α > α*")
 def _(w: Workings) -> Outcome:
     folds = crossings(w.by_alpha(**SECOND_REGIME))
     at_four, at_five = (interior(w.model, alpha=value, **SECOND_REGIME) for value in (4, 5))
-    holds = (
-        len(folds) == 1
-        and [e["stable"] for e in at_four] == [False, True]
-        and at_five[-1]["F"] > at_four[-1]["F"]
-    )
+    holds = len(folds) == 1 and [e["stable"] for e in at_four] == [False, True] and at_five[-1]["F"] > at_four[-1]["F"]
     return true_if(holds, f"α* = {numbers(folds)}; F = {at_four[-1]['F']:.7g} at α = 4")

@@ -9,24 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..claims import crossings, end_of
-from ..lab import (
-    COLOURS,
-    Exhibit,
-    Lab,
-    branches,
-    from_size,
-    lifetime_sentence,
-    portraits,
-    regimes,
-    threshold_sentence,
-)
+from ..lab import COLOURS, Exhibit, Lab, branches, from_size, lifetime_sentence, portraits, regimes, threshold_sentence
 from .claims import corrected_test, printed_test
 from .workings import NARROW_WEDGE, SECOND_REGIME, Workings
 
 
-def _around(
-    folds: list[float], letters: str, fixed: dict[str, float], step: float
-) -> dict[str, dict[str, float]]:
+def _around(folds: list[float], letters: str, fixed: dict[str, float], step: float) -> dict[str, dict[str, float]]:
     """Values of alpha below, at, between and above the folds."""
     values = [
         folds[0] - step,
@@ -35,8 +23,7 @@ def _around(
         folds[-1] + step,
     ]
     return {
-        f"({letter}) α = {value:.5g}": fixed | {"alpha": value}
-        for letter, value in zip(letters, values, strict=False)
+        f"({letter}) α = {value:.5g}": fixed | {"alpha": value} for letter, value in zip(letters, values, strict=False)
     }
 
 
@@ -50,25 +37,18 @@ def figures(w: Workings) -> Iterator[Exhibit]:
     ):
         if folds := crossings(w.diagram({"alpha": span}, **fixed)):
             yield portraits(
-                name,
-                f"Phase planes for {case}. {values}",
-                w.model,
-                _around(folds, letters, dict(fixed), step),
+                name, f"Phase planes for {case}. {values}", w.model, _around(folds, letters, dict(fixed), step)
             )
     variants = {"μ = 0.8, δ = 1": w.plane(), "μ = 1.5": w.plane(mu=1.5), "δ = 2.15": w.plane(delta=2.15)}
     yield regimes(
-        "figure-5",
-        "Fig 5 and its two variants. The lone state is low above the wedge, and high below it.",
-        variants,
+        "figure-5", "Fig 5 and its two variants. The lone state is low above the wedge, and high below it.", variants
     )
     yield branches("figure-6", "Fig 6: equilibria against pollination.", w.by_alpha())
     yield branches("figure-7", "Fig 7: equilibria against egg laying.", w.by_beta())
     yield branches("figure-8", "Fig 8: equilibria against the tree's tolerance, at α = 5.5.", w.by_delta())
     second = w.diagram({"alpha": (0, 10), "beta": (0.5, 1.99)}, delta=10, mu=2)
     yield regimes("figure-9", "Fig 9: where wasps can persist although β < μ (δ = 10, μ = 2).", {"": second})
-    yield branches(
-        "figure-10", "Fig 10: equilibria against pollination, at β = 1.5.", w.by_alpha(**SECOND_REGIME)
-    )
+    yield branches("figure-10", "Fig 10: equilibria against pollination, at β = 1.5.", w.by_alpha(**SECOND_REGIME))
     yield _hysteresis(w)
     yield _theorem(w)
 
@@ -84,12 +64,8 @@ def _hysteresis(w: Workings) -> Exhibit:
 
     def draw(panels: list[Any]) -> None:
         for axes, species in zip(panels, state, strict=True):
-            for (direction, path), colour, marker in zip(
-                data.groupby("direction"), COLOURS, "<>", strict=False
-            ):
-                axes.plot(
-                    path["alpha"], path[species], color=colour, marker=marker, markevery=5, label=direction
-                )
+            for (direction, path), colour, marker in zip(data.groupby("direction"), COLOURS, "<>", strict=False):
+                axes.plot(path["alpha"], path[species], color=colour, marker=marker, markevery=5, label=direction)
             axes.set(xlabel="alpha", ylabel=species)
 
     return Exhibit(
@@ -103,9 +79,7 @@ def _hysteresis(w: Workings) -> Exhibit:
 
 def _theorem(w: Workings) -> Exhibit:
     sets = w.sets.query("beta <= mu and turning > 0").iloc[:1500]
-    data = sets.assign(
-        printed=printed_test(w, sets), corrected=corrected_test(sets), two=sets["positive"] == 2
-    )
+    data = sets.assign(printed=printed_test(w, sets), corrected=corrected_test(sets), two=sets["positive"] == 2)
 
     def draw(panels: list[Any]) -> None:
         for axes, test, title in zip(
@@ -131,32 +105,23 @@ def _theorem(w: Workings) -> Exhibit:
             axes.set(title=title, xlabel="alpha", ylabel="beta / mu", xscale="log")
 
     return Exhibit(
-        "theorem-3-1",
-        "Theorem 3.1 (ii-2) on random parameter sets: the test for two equilibria.",
-        draw,
-        data,
-        2,
+        "theorem-3-1", "Theorem 3.1 (ii-2) on random parameter sets: the test for two equilibria.", draw, data, 2
     )
 
 
 def experiments(w: Workings, lab: Lab) -> list[str]:
-    lab.ensembles("duan-ensembles", (10, 100), "P", w.by_alpha(), agents=3)
-    held = lab.bistability("duan-bistability", (50, 200, 800), {}).groupby("size")["verdict"].first()
+    lab.ensembles("duan-ensembles", (10, 100), "P", w.by_alpha(), agents=2)
+    held = lab.bistability("duan-bistability", (50, 200, 400))
     lasts = lab.lifetimes(
-        "duan-collapse",
-        (50, 100, 200, 400),
-        {50: 200, 100: 100},
-        "The low state, which the ODE keeps for ever.",
+        "duan-collapse", (50, 100, 200, 300), {50: 200, 100: 100}, "The low state, which the ODE keeps for ever."
     )
     start = lab.thresholds(
-        "duan-basins",
-        (4, 16, 64),
-        {4: 20},
-        "Basin probabilities in the second regime: the wasps' head start.",
+        "duan-basins", (8, 32, 128), {}, "Basin probabilities in the second regime: the wasps' head start."
     )
-    pollination = lab.thresholds("duan-threshold", (1, 4, 16), {}, "The fold of Fig 10, as shifted by noise.")
+    pollination = lab.thresholds("duan-threshold", (2, 8, 32), {}, "The fold of Fig 10, as shifted by noise.")
     return [
-        f"Both of the ODE's states keep most of their replicates for 40 time units {from_size(held.index, held == 'bistable')}.",
+        "Both of the ODE's states keep most of their replicates for 40 time units "
+        f"{from_size(held.index, held == 'bistable')}.",
         lifetime_sentence("The low state", lasts),
         threshold_sentence("In the second regime, the starting density that wasps need", start),
         threshold_sentence("The pollination that they need", pollination),

@@ -58,16 +58,16 @@ class Workings:
         return {name: 300 * float(inside.mean()) for name, inside in regions.items()}
 
     def on_sets(self, expr: Any, sets: pd.DataFrame) -> Any:
-        return sympy.lambdify(PARAMETERS, expr)(
-            *(sets[str(symbol)].to_numpy() for symbol in PARAMETERS)
-        ) + np.zeros(len(sets))
+        return sympy.lambdify(PARAMETERS, expr)(*(sets[str(symbol)].to_numpy() for symbol in PARAMETERS)) + np.zeros(
+            len(sets)
+        )
 
     @cached_property
     def sets(self) -> pd.DataFrame:
         """Random parameter sets, with the cubic's coefficients, turning points and numbers of roots."""
         ranges = {"r": (0.05, 2), "alpha": (0.3, 30), "beta": (0.1, 60), "delta": (0.2, 20), "mu": (0.2, 5)}
         rng = np.random.default_rng(0)
-        sets = pd.DataFrame({key: np.exp(rng.uniform(*np.log(ends), 50_000)) for key, ends in ranges.items()})
+        sets = pd.DataFrame({key: a * (b / a) ** rng.random(50_000) for key, (a, b) in ranges.items()})
         coefficients = np.array([self.on_sets(expr, sets) for expr in self.cubic])
         companion = np.tile(np.eye(len(self.cubic) - 1, k=-1), (len(sets), 1, 1))
         companion[:, 0] = (-coefficients[1:] / coefficients[0]).T

@@ -14,9 +14,7 @@ from ..lab import COLOURS, INK, Exhibit, Lab, from_size, lifetime_sentence, port
 from .workings import HOST_LOST, Workings, orbit
 
 
-def _runs(
-    name: str, caption: str, cases: Mapping[str, syconia.Model], columns: int = 3, until: int = 25
-) -> Exhibit:
+def _runs(name: str, caption: str, cases: Mapping[str, syconia.Model], columns: int = 3, until: int = 25) -> Exhibit:
     paths = {
         title: orbit(model, until)
         if model.discrete
@@ -32,31 +30,16 @@ def _runs(
                 ("P", "parasitoids", COLOURS[1], "--"),
             ):
                 axes.plot(
-                    path["time"],
-                    path[species],
-                    color=colour,
-                    ls=dashes,
-                    marker="." * discrete,
-                    ms=3,
-                    lw=1,
-                    label=label,
+                    path["time"], path[species], color=colour, ls=dashes, marker="." * discrete, ms=3, lw=1, label=label
                 )
             # A host that has escaped grows for ever, and would flatten everything before.
             top = 1.15 * max(path["P"].max(), path["H"][path["P"] > 0].max())
             axes.set(
-                title=title,
-                xlabel="generation" if discrete else "time",
-                ylabel="density",
-                ylim=(-0.03 * top, top),
+                title=title, xlabel="generation" if discrete else "time", ylabel="density", ylim=(-0.03 * top, top)
             )
 
     return Exhibit(
-        name,
-        caption,
-        draw,
-        pd.concat(path.assign(panel=title) for title, path in paths.items()),
-        len(cases),
-        columns,
+        name, caption, draw, pd.concat(path.assign(panel=title) for title, path in paths.items()), len(cases), columns
     )
 
 
@@ -73,9 +56,7 @@ def figures(w: Workings) -> Iterator[Exhibit]:
         {f"a = {v}": w.map.with_values(a=v) for v in (0.5, 0.1, 0.068, 0.01, 0.001)},
     )
     starts = ((400, 400), (100, 400), (800, 64), (20, 11), (200, 110))
-    yield _runs(
-        "starts", "The map from other starts.", {f"{h}:{p}": w.map.with_values(H=h, P=p) for h, p in starts}
-    )
+    yield _runs("starts", "The map from other starts.", {f"{h}:{p}": w.map.with_values(H=h, P=p) for h, p in starts})
     pairs = {
         f"{kind}, F = {v}": model.with_values(F=v)
         for kind, model in (("map", w.map), ("ODE", w.ode))
@@ -83,10 +64,7 @@ def figures(w: Workings) -> Iterator[Exhibit]:
     }
     yield _runs("table-1", "Table 1: the map above its ODE, for F below, at and above 1.", pairs)
     yield portraits(
-        "figures-4-6",
-        "Figs 4 to 6: the ODE's phase plane.",
-        w.ode,
-        {f"F = {v}": {"F": v} for v in (0.5, 1, 2)},
+        "figures-4-6", "Figs 4 to 6: the ODE's phase plane.", w.ode, {f"F = {v}": {"F": v} for v in (0.5, 1, 2)}
     )
     forms = {"eq. 2, corrected": w.map, "eq. 6": w.breed_first, "eq. 2 as printed": w.printed}
     yield _runs("equation-6", "Three readings of the map, from the same start.", forms)
@@ -95,9 +73,7 @@ def figures(w: Workings) -> Iterator[Exhibit]:
 
 def _generations(lab: Lab) -> pd.DataFrame:
     results = lab.series("ma-generations", (1, 10, 100), {1: 200})
-    rows = pd.concat(
-        r.outcomes.merge(r.sweep, on="point").assign(size=r.model.size, engine=r.engine) for r in results
-    )
+    rows = pd.concat(r.outcomes.merge(r.sweep, on="point").assign(size=r.model.size, engine=r.engine) for r in results)
     rows["exactly"] = rows["extinction H"] == rows["F"].map(HOST_LOST)
 
     def draw(panels: list[Any]) -> None:
@@ -122,18 +98,9 @@ def _generations(lab: Lab) -> pd.DataFrame:
                 xticks=range(0, 21, 4),
             )
 
-    data = (
-        rows.groupby(["size", "engine", "F", "extinction H"], dropna=False)
-        .size()
-        .rename("replicates")
-        .reset_index()
-    )
+    data = rows.groupby(["size", "engine", "F", "extinction H"], dropna=False).size().rename("replicates").reset_index()
     lab.show(
-        "ma-generations",
-        "When the host is lost. In the remaining replicates the parasitoid goes first.",
-        draw,
-        data,
-        4,
+        "ma-generations", "When the host is lost. In the remaining replicates the parasitoid goes first.", draw, data, 4
     )
     return rows[rows["engine"] != "agents"]
 
@@ -142,17 +109,16 @@ def experiments(w: Workings, lab: Lab) -> list[str]:
     rows = _generations(lab)
     shares = rows.groupby(["size", "F"])["exactly"].mean().unstack()
     at_one = rows[rows["size"] == 1]
-    lab.ensembles(
-        "ma-ensembles", (1, 16), "P", syconia.bifurcations(w.ode, vary={"F": (1.01, 4.5)}), agents=15
-    )
-    focus = lab.lifetimes(
-        "ma-ode-collapse", (0.5, 1, 2), {0.5: 200, 1: 60}, "The ODE's stable focus at F = 2."
-    )
+    lab.ensembles("ma-ensembles", (1, 16), "P", syconia.bifurcations(w.ode, vary={"F": (1.01, 4.5)}), agents=15)
+    focus = lab.lifetimes("ma-ode-collapse", (0.5, 1, 2), {0.5: 200, 1: 60}, "The ODE's stable focus at F = 2.")
     cycles = lab.lifetimes("ma-lotka-collapse", (0.25, 1, 4), {0.25: 100}, "Lotka-Volterra cycles.")
     return [
         f"With the paper's own numbers of insects, the host is lost in the published generation in "
-        f"{', '.join(f'{share:.0%}' for share in shares.iloc[0])} of replicates for F = {', '.join(f'{v:g}' for v in shares)}, "
-        f"and in {(at_one['extinction H'].isna() & at_one['extinction P'].notna()).mean():.0%} of them the parasitoid goes first.",
+        f"{', '.join(f'{share:.0%}' for share in shares.iloc[0])} of replicates for F = "
+        f"{', '.join(f'{v:g}' for v in shares)}, "
+        "and in "
+        f"{(at_one['extinction H'].isna() & at_one['extinction P'].notna()).mean():.0%} "
+        "of them the parasitoid goes first.",
         f"Most replicates match all four published generations {from_size(shares.index, shares.min(axis=1) > 0.5)}: "
         "the paper's cutoff stands for half an individual only at size 1.",
         lifetime_sentence("The ODE's stable focus", focus),

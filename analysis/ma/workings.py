@@ -43,6 +43,6 @@ def orbit(model: syconia.Model, generations: int = 200, **values: float) -> Any:
 
 def lost(model: syconia.Model, **values: float) -> tuple[int | None, int | None]:
     """The first generation without hosts, and the first without parasitoids. The start is generation 0."""
-    path = orbit(model, **values)
+    path = orbit(model, 200, **values)
     host, parasitoid = (int((path[key] == 0).idxmax()) if (path[key] == 0).any() else None for key in "HP")
     return host, parasitoid

@@ -65,9 +65,7 @@ def threshold(
         task.model.values({varied: span[0]})
     until, replicates = task.until(), task.replicates(1000)
     with task.sampling() as simulator:
-        return task.finish(
-            Threshold, locate(task.model, simulator, target, varied, tuple(span), until, replicates)
-        )
+        return task.finish(Threshold, locate(task.model, simulator, target, varied, tuple(span), until, replicates))
 
 
 def passage(
@@ -91,9 +89,7 @@ def passage(
     method = task.get("method")
     if "score" in task.settings and method != "splitting":
         raise ModelError("a score applies only to method 'splitting'", ("score",))
-    if method == "exact" or not (
-        method or task.scenario.agents or task.settings.keys() & {"engine", "replicates"}
-    ):
+    if method == "exact" or not (method or task.scenario.agents or task.settings.keys() & {"engine", "replicates"}):
         try:
             answer = exactly(question)
         except TooLarge as reason:
@@ -101,16 +97,13 @@ def passage(
                 raise
             task.notice(f"Simulating, since {reason.cause}.")
         else:
-            task.settings = {
-                key: task.settings[key] for key in ("to", "before", "until") if key in task.settings
-            } | {"method": "exact"}
+            task.settings = {key: task.settings[key] for key in ("to", "before", "until") if key in task.settings} | {
+                "method": "exact"
+            }
             with task.claimed():
                 return task.finish(Passage, answer)
     splitting = task.get("method", "simulate") == "splitting"
-    replicates, distance = (
-        task.replicates(32_000 if splitting else 2000),
-        task.read("score", task.model.expression),
-    )
+    replicates, distance = (task.replicates(32_000 if splitting else 2000), task.read("score", task.model.expression))
     with task.sampling() as simulator:
         study = (
             by_splitting(question, distance, simulator, replicates)

@@ -16,10 +16,7 @@ _BLANK: dict[str, Any] = {
     "size": 1,
     "species": {"N": 10},
     "parameters": {"r": 1.0, "K": 100},
-    "events": {
-        "birth": {"rate": "r*N", "change": {"N": 1}},
-        "crowding": {"rate": "r*N^2/K", "change": {"N": -1}},
-    },
+    "events": {"birth": {"rate": "r*N", "change": {"N": 1}}, "crowding": {"rate": "r*N^2/K", "change": {"N": -1}}},
     "equations": {"N": "r*N*(1 - N/K)"},
 }
 

@@ -32,6 +32,4 @@ def open_run(folder: str | os.PathLike[str]) -> Any:
     try:
         return _KINDS[record["command"]]._load(path)
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise SyconiaError(
-            f"a file in {path} is missing or damaged ({error}); rebuild it with {again}"
-        ) from None
+        raise SyconiaError(f"a file in {path} is missing or damaged ({error}); rebuild it with {again}") from None

@@ -36,12 +36,8 @@ def reproduce(
     settings = checked({"out": out, "seed": seed, "jobs": jobs, "cluster": cluster})
     folder = Path(settings.pop("out")).expanduser() if "out" in settings else None
     earlier = run_folder.earlier_run(folder) if folder else None
-    settings.setdefault(
-        "seed", earlier["seed"] if earlier and earlier.get("seed") is not None else new_seed()
-    )
-    record = run_folder.provenance(
-        "reproduce", None, {"paper": paper, "precise": precise, "seed": settings["seed"]}
-    )
+    settings.setdefault("seed", earlier["seed"] if earlier and earlier.get("seed") is not None else new_seed())
+    record = run_folder.provenance("reproduce", None, {"paper": paper, "precise": precise, "seed": settings["seed"]})
     record["repeat"] = " ".join(
         ["syconia reproduce", *filter(None, [paper]), *["--precise"] * precise, f"--seed {settings['seed']}"]
     )

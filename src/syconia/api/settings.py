@@ -90,18 +90,12 @@ def sweep_values(text: str) -> list[float]:
         parts = text.split(":")
         if len(parts) < 3 or parts[3:] not in ([], ["log"], ["lin"], ["linear"]):
             raise ModelError(f"expected FROM:TO:STEPS, FROM:TO:STEPS:log or [A,B,...], not {text!r}")
-        low, high, steps = (
-            fields.real(parts[0]),
-            fields.real(parts[1]),
-            _at_most(MAX_SWEEP_POINTS, 1)(parts[2]),
-        )
+        low, high, steps = (fields.real(parts[0]), fields.real(parts[1]), _at_most(MAX_SWEEP_POINTS, 1)(parts[2]))
         if parts[3:] == ["log"] and min(low, high) <= 0:
             raise ModelError("log steps need both ends above 0")
         spaced = (np.geomspace if parts[3:] == ["log"] else np.linspace)(low, high, steps)
         # Tidy values, so that a point has the same replicates as a run with that value set.
-        values = [
-            0.0 if abs(v) < 1e-15 * abs(high - low) and low * high < 0 else float(f"{v:.13g}") for v in spaced
-        ]
+        values = [0.0 if abs(v) < 1e-15 * abs(high - low) and low * high < 0 else float(f"{v:.13g}") for v in spaced]
     if len(set(values)) < len(values):
         raise ModelError(f"{text!r} repeats a value; give each once")
     return values
@@ -109,9 +103,7 @@ def sweep_values(text: str) -> list[float]:
 
 def _sweep(value: Any) -> dict[str, str]:
     def as_text(item: Any) -> str:
-        return (
-            item if isinstance(item, str) else f"[{','.join(plain(fields.real(v)) for v in _several(item))}]"
-        )
+        return item if isinstance(item, str) else f"[{','.join(plain(fields.real(v)) for v in _several(item))}]"
 
     found = _each(value, "NAME=FROM:TO:STEPS", as_text)
     if len(found) > 2:
@@ -123,8 +115,7 @@ def _sweep(value: Any) -> dict[str, str]:
 
 def _times(value: Any) -> list[float]:
     times = [
-        fields.real(item)
-        for item in (value.strip("[] ").split(",") if isinstance(value, str) else _several(value))
+        fields.real(item) for item in (value.strip("[] ").split(",") if isinstance(value, str) else _several(value))
     ]
     if not times or times[0] < 0 or times[-1] <= 0 or (np.diff(times) <= 0).any() or len(times) > MAX_TIMES:
         raise ModelError(f"expected up to {MAX_TIMES:,} increasing times, none below 0 and the last above 0")

@@ -56,14 +56,8 @@ def run(
         task.model.with_values({key: min(values) for key, values in swept.items()})
     conditions = task.read("stop", lambda texts: [task.model.condition(text) for text in texts]) or []
     grid, replicates = _output_times(task, bool(swept)), task.replicates(2000 if not swept else 200)
-    values = (
-        len(grid)
-        * math.prod(map(len, swept.values()))
-        * (len(task.model.species) + len(task.model.observables))
-    )
-    kept = (
-        task.get("keep") if "keep" in task.settings else max(1, min(_KEPT_REPLICATES, _KEPT_VALUES // values))
-    )
+    values = len(grid) * math.prod(map(len, swept.values())) * (len(task.model.species) + len(task.model.observables))
+    kept = task.get("keep") if "keep" in task.settings else max(1, min(_KEPT_REPLICATES, _KEPT_VALUES // values))
     if task.get("life_table") and (task.engine() != "agents" or swept):
         raise ModelError("a life table needs engine 'agents', and no sweep", ("life_table",))
     allowed = task.get("tolerance", 0.05)

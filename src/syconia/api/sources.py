@@ -43,9 +43,7 @@ Source = str | os.PathLike[str] | Model | Scenario
 
 def shipped() -> dict[str, Path]:
     folder = papers.ROOT / "scenarios"
-    return {
-        path.stem: path for pattern in ("models/*.toml", "*.toml") for path in sorted(folder.glob(pattern))
-    }
+    return {path.stem: path for pattern in ("models/*.toml", "*.toml") for path in sorted(folder.glob(pattern))}
 
 
 def _locate(source: str, beside: Path | None = None) -> Path:
@@ -99,9 +97,7 @@ def _scenario(document: Document, source: str) -> Scenario:
     with at_key("set"):
         model = model.with_values(settings.pop("set", {}))
     model = model.with_size(settings.pop("size", model.size))
-    return Scenario(
-        model, settings, labels["command"], labels["description"] or labels["name"], agents, source
-    )
+    return Scenario(model, settings, labels["command"], labels["description"] or labels["name"], agents, source)
 
 
 def _agent_class(entry: Any, beside: Path) -> AgentClass:

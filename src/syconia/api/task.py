@@ -30,12 +30,7 @@ _INCIDENTAL = ("out", "report", "progress", "jobs", "cluster")
 
 class Task:
     def __init__(
-        self,
-        command: str,
-        source: Source,
-        own: Mapping[str, Any],
-        shared: Mapping[str, Any],
-        samples: bool = True,
+        self, command: str, source: Source, own: Mapping[str, Any], shared: Mapping[str, Any], samples: bool = True
     ) -> None:
         allowed = [*own, *(Sampling if samples else Common).__annotations__]
         for key in shared.keys() - set(allowed):
@@ -110,9 +105,7 @@ class Task:
     @contextmanager
     def sampling(self) -> Iterator[Simulator]:
         engine, earlier = self.engine(), run_folder.earlier_run(self.folder) if self.folder else None
-        seed = self.get(
-            "seed", earlier["seed"] if earlier and earlier.get("seed") is not None else new_seed()
-        )
+        seed = self.get("seed", earlier["seed"] if earlier and earlier.get("seed") is not None else new_seed())
         agents = self.scenario.agents if engine == "agents" else None
         if self.scenario.agents and not agents:
             self.notice(f"The scenario's own agents are not used by the {engine} engine.")
@@ -126,9 +119,8 @@ class Task:
 
     def finish(self, kind: type[R], study: Study, **extra: Any) -> R:
         notices = list(dict.fromkeys(self.notices + study.notices))
-        result = kind(
-            **vars(study) | {"notices": notices}, provenance=self.record, folder=self.folder, **extra
-        )
+        found: dict[str, Any] = vars(study) | {"notices": notices}
+        result = kind(**found, provenance=self.record, folder=self.folder, **extra)
         if self.folder:
             result._save(self.folder)
             (self.folder / "report.html").unlink(missing_ok=True)  # it would describe a shorter run
@@ -139,14 +131,8 @@ class Task:
     def _repeat(self) -> str:
         """The command line that gives the same result."""
         source = self.scenario.source
-        words = [
-            "syconia",
-            self.command,
-            source or (str(self.folder / "model.toml") if self.folder else "model.toml"),
-        ]
-        shown = {
-            key: self.given[key] for key in ("set", "size") if source and key in self.given
-        } | self.settings
+        words = ["syconia", self.command, source or (str(self.folder / "model.toml") if self.folder else "model.toml")]
+        shown = {key: self.given[key] for key in ("set", "size") if source and key in self.given} | self.settings
         for key, value in shown.items():
             flag = "--" + key.replace("_", "-")
             if key == "agents" or value is False or (key == "until" and "times" in shown):

@@ -22,9 +22,7 @@ def solve(model: Source, *, times: Sequence[float], set: Mapping[str, float] | N
     chosen, grid = task.model, np.array(task.get("times"))
     if chosen.discrete and (grid % 1).any():
         raise ModelError("generations are whole numbers", ("times",))
-    values = trajectory.solve(
-        chosen, from_states(chosen, np.array([list(chosen.species.values())])), grid
-    ).values[0]
+    values = trajectory.solve(chosen, from_states(chosen, np.array([list(chosen.species.values())])), grid).values[0]
     return joined({"time": grid}, dict(zip([*chosen.species, *chosen.observables], values.T, strict=True)))
 
 

@@ -36,22 +36,17 @@ class _Commands(click.Group):
                 ctx.exit(2)
             except MemoryError:
                 click.echo(
-                    "error: out of memory; ask for fewer output times, kept trajectories or individuals",
-                    err=True,
+                    "error: out of memory; ask for fewer output times, kept trajectories or individuals", err=True
                 )
                 ctx.exit(2)
             except KeyboardInterrupt:
                 folder = ctx.meta.get("out")
-                resume = (
-                    f" To continue, repeat the command with --out {shlex.quote(folder)}" if folder else ""
-                )
+                resume = f" To continue, repeat the command with --out {shlex.quote(folder)}" if folder else ""
                 click.echo(f"\ninterrupted.{resume}", err=True)
                 ctx.exit(130)
 
 
-@click.group(
-    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
-)
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="syconia")
 def commands() -> None:
     """Does a deterministic population model's prediction survive when the population is made of individuals?

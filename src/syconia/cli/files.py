@@ -88,9 +88,7 @@ def report(folder: str, as_json: bool) -> None:
 @options.model
 @options.until
 @options.option("--seed", "N", "Default: a new one at each reset.")
-@click.option(
-    "--port", type=click.IntRange(1, 65535), default=8765, show_default=True, help="The port on localhost."
-)
+@click.option("--port", type=click.IntRange(1, 65535), default=8765, show_default=True, help="The port on localhost.")
 @click.option("--browser/--no-browser", default=True, help="Whether to open the page.")
 def explore(model: str, as_json: bool, **flags: Any) -> None:
     """Watch the agents live, with sliders, in a browser."""

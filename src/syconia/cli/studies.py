@@ -33,10 +33,7 @@ def _study(command: str, model: str, as_json: bool, event_log: int | None = None
 @option("--points", "N", "Evenly spaced output times, including 0 and --until.")
 @option("--times", "A,B,...", "Exactly these output times.")
 @option(
-    "--sweep",
-    "NAME=FROM:TO:STEPS",
-    "A parameter, start or size; add :log for log steps. Once or twice.",
-    multiple=True,
+    "--sweep", "NAME=FROM:TO:STEPS", "A parameter, start or size; add :log for log steps. Once or twice.", multiple=True
 )
 @option("--stop", "CONDITION", 'End a replicate when, say, "N <= 0". Repeatable.', multiple=True)
 @option("--keep", "N", "How many whole trajectories to keep.")
@@ -98,9 +95,7 @@ def passage(**flags: Any) -> None:
 
 @click.command()
 @click.argument("paper", required=False)
-@click.option(
-    "--precise", is_flag=True, help="Ten times the replicates, with figures as PDF and their data as CSV."
-)
+@click.option("--precise", is_flag=True, help="Ten times the replicates, with figures as PDF and their data as CSV.")
 @options.workers
 @options.output
 @options.as_json

@@ -18,9 +18,7 @@ def engine_name(model: Model, requested: str | None) -> str:
         raise SyconiaError(unknown("engine", requested, _MODULES))
     if requested not in (None, exact, "agents") and (model.discrete or requested != "leap"):
         kind = "discrete generations" if model.discrete else "continuous time"
-        raise SyconiaError(
-            f"{model.name!r} is in {kind}, which engine {requested!r} cannot run; use {exact} or agents"
-        )
+        raise SyconiaError(f"{model.name!r} is in {kind}, which engine {requested!r} cannot run; use {exact} or agents")
     return requested or exact
 
 

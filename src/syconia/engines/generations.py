@@ -21,9 +21,7 @@ class Generations(Method):
     def __init__(self, model: Model, stop: tuple[Expr, ...], unit_size: bool) -> None:
         super().__init__(model, stop, unit_size)
         self.plan = plan = CountGeneration.of(model)
-        exprs = [
-            expr for step in (*plan.draws, *plan.next) for expr in (step.valid, *step.args, *step.written)
-        ]
+        exprs = [expr for step in (*plan.draws, *plan.next) for expr in (step.valid, *step.args, *step.written)]
         self.layout = Layout(model, [*exprs, self.watch], [draw.name for draw in model.generation.draws])
 
     def emit(self, call: Call, width: int) -> None:
@@ -57,9 +55,7 @@ class Generations(Method):
 
     def fault(self, row: Array, parameters: Array, size: float) -> RateError:
         state = dict(zip(self.model.species, row[COUNTS:] / size, strict=False))
-        return impossible_draw(
-            self.model, int(row[NOTE]), row[NOTE + 1 : NOTE + 3].tolist(), state, row[CLOCK]
-        )
+        return impossible_draw(self.model, int(row[NOTE]), row[NOTE + 1 : NOTE + 3].tolist(), state, row[CLOCK])
 
 
 def _fail(row: Memory, position: int, args: Sequence[Value]) -> None:

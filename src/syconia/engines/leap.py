@@ -107,9 +107,7 @@ class _Kernel:
         for event in self.each_event():
             self.single[event] = 0
             for species, step in self.each_change(event):
-                self.single[event] = (row[COUNTS + species] < SCARCE * abs(step)).choose(
-                    1, self.single[event]
-                )
+                self.single[event] = (row[COUNTS + species] < SCARCE * abs(step)).choose(1, self.single[event])
             for species, step in self.each_change(event):
                 flow = abs(step) * self.rates[event] * (1 - self.single[event])
                 self.turnover[species] = self.turnover[species] + flow

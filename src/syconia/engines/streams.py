@@ -25,4 +25,5 @@ def uniforms(streams: Streams) -> Array:
     a ^= d
     c ^= shifted
     d[:] = (d << 45) | (d >> 19)
-    return 1 - ((output >> 12) | 1).astype(float) * 2.0**-52
+    draws: Array = 1 - ((output >> 12) | 1).astype(float) * 2.0**-52
+    return draws

@@ -49,9 +49,7 @@ class Cutter:
                     block = Block(point, point + 1, first, min(gap.last, first + rows))
                 left -= block.rows
                 yield block
-                point, first = (
-                    (block.last_point, gap.first) if block.last == gap.last else (point, block.last)
-                )
+                point, first = (block.last_point, gap.first) if block.last == gap.last else (point, block.last)
 
     def _rows(self, left: int) -> int:
         rows = _SECONDS / max(self.seconds_per_row, 1e-9)

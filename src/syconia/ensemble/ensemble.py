@@ -29,9 +29,7 @@ class Ensemble:
 
     def add(self, block: Block, arrays: Arrays) -> None:
         for prefix, moments in (("counts.", self.counts), ("observed.", self.observed)):
-            moments.add(
-                block.points, {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-            )
+            moments.add(block.points, {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)})
         self.statuses[block.points] += status_counts(arrays["status"])
         over = arrays["final"].max(axis=2) > self.request.max_counts[block.points, None]
         self.exploded[block.points] += (over & (arrays["status"] == Status.OVER_LIMIT)).sum(axis=1)
@@ -52,9 +50,7 @@ class Ensemble:
             if replicates is None or block.first < replicates:
                 arrays = self.store.read(block)
                 if arrays is None:
-                    raise SyconiaError(
-                        "a batch file was damaged during the run; repeat the command to redo it"
-                    )
+                    raise SyconiaError("a batch file was damaged during the run; repeat the command to redo it")
                 yield block, arrays
 
     def _gather(self, keys: list[str], replicates: int) -> Arrays:

@@ -32,8 +32,7 @@ def provenance(command: str, model: Mapping[str, Any] | None, settings: Mapping[
         "model": model,
         "settings": json.loads(json.dumps(settings, default=str)),
         "seed": settings.get("seed"),
-        "versions": {"python": platform.python_version()}
-        | {name: metadata.version(name) for name in packages},
+        "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in packages},
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }
 
@@ -46,9 +45,7 @@ def read_provenance(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise SyconiaError(f"{folder} is not a syconia run folder: it has no readable {MANIFEST}") from None
     if newer:
-        raise SyconiaError(
-            f"{folder} has format version {record['format_version']}; upgrade syconia to open it"
-        )
+        raise SyconiaError(f"{folder} has format version {record['format_version']}; upgrade syconia to open it")
     return record
 
 
@@ -64,9 +61,7 @@ def earlier_run(folder: Path) -> dict[str, Any] | None:
         return read_provenance(folder)
     foreign = [path.name for path in folder.glob("*") if path.name != _LOCK and path.suffix != PARTIAL]
     if foreign:
-        raise SyconiaError(
-            f"{folder} holds files that are not a syconia run, such as {min(foreign)!r}. {_ELSEWHERE}"
-        )
+        raise SyconiaError(f"{folder} holds files that are not a syconia run, such as {min(foreign)!r}. {_ELSEWHERE}")
     return None
 
 
@@ -78,9 +73,7 @@ def locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=0)
     except Timeout:
-        raise SyconiaError(
-            f"another run is writing to {folder}; wait for it, or choose another folder"
-        ) from None
+        raise SyconiaError(f"another run is writing to {folder}; wait for it, or choose another folder") from None
     except OSError as error:
         raise SyconiaError(f"cannot write to {folder}: {error.strerror}; choose another folder") from None
     try:
@@ -125,12 +118,8 @@ def _check_same(folder: Path, earlier: Mapping[str, Any], record: Mapping[str, A
     for key in sorted(before.keys() | now.keys()):
         was, asked = before.get(key), now.get(key)
         if was != asked and not (key == "replicates" and was and asked and asked > was):
-            raise refuse(
-                "the agent class differs" if key == "agents" else f"{key} was {was}, and is now {asked}"
-            )
+            raise refuse("the agent class differs" if key == "agents" else f"{key} was {was}, and is now {asked}")
     old, new = earlier["model"] or {}, record["model"] or {}
     for key in sorted(old.keys() | new.keys()):
-        if old.get(key) != new.get(key) or (
-            isinstance(new.get(key), dict) and list(old[key]) != list(new[key])
-        ):
+        if old.get(key) != new.get(key) or (isinstance(new.get(key), dict) and list(old[key]) != list(new[key])):
             raise refuse(f"the model differs in its {key}")

@@ -37,12 +37,8 @@ def forecast(engine: str, job: Job, points: Points) -> Forecast:
     if model.discrete:
         flow = np.nansum(np.minimum(counts, 1e5), axis=2) if engine == "agents" else np.ones(counts.shape[:2])
     else:
-        rates = array_function(
-            [event.rate for event in model.events], [*model.species, *model.parameters, TIME]
-        )
-        total = np.abs(rates(*np.moveaxis(densities, 2, 0), *points.parameters.T[:, :, None], times)).sum(
-            axis=0
-        )
+        rates = array_function([event.rate for event in model.events], [*model.species, *model.parameters, TIME])
+        total = np.abs(rates(*np.moveaxis(densities, 2, 0), *points.parameters.T[:, :, None], times)).sum(axis=0)
         flow = np.nan_to_num(total, posinf=0) * points.sizes[:, None]
 
     start, peak = points.counts.max(axis=1), np.nanmax(counts, axis=(1, 2), initial=0)
@@ -54,8 +50,6 @@ def forecast(engine: str, job: Job, points: Points) -> Forecast:
         limits[:] = MAX_COUNT
     within = counts.max(axis=2) <= limits[:, None]
     events = np.minimum(np.trapezoid(flow * within, times, axis=1), job.max_events)
-    cost = _SECONDS_PER_EVENT[engine] * (
-        min(40, max(1, len(model.events) / 8)) if engine == "gillespie" else 1
-    )
+    cost = _SECONDS_PER_EVENT[engine] * (min(40, max(1, len(model.events) / 8)) if engine == "gillespie" else 1)
     seconds = np.minimum(events * cost, 1e-3) if engine == "leap" else events * cost
     return Forecast(events, seconds + (1e-3 if engine == "agents" else 2e-6), np.minimum(limits, MAX_COUNT))

@@ -20,11 +20,7 @@ def summarise(paths: Array, unit: float = 1) -> dict[str, Any]:
     low, high, known = values.min(axis=1), values.max(axis=1), np.full(paths[:, 0].shape, paths.shape[1])
     zeros = np.count_nonzero(values == 0, axis=1) if not (low > 0).all() else 0 * known
     if np.isnan(low).any():
-        low, high, known = (
-            np.fmin.reduce(values, 1),
-            np.fmax.reduce(values, 1),
-            np.isfinite(values).sum(axis=1),
-        )
+        low, high, known = (np.fmin.reduce(values, 1), np.fmax.reduce(values, 1), np.isfinite(values).sum(axis=1))
         values = np.where(np.isnan(values), np.nan_to_num(low)[:, None], values)
     base = np.nan_to_num(low)
     if np.nan_to_num(high - low).max(initial=0) < (2.0**53 / paths.shape[1]) ** 0.5:  # doubles are exact

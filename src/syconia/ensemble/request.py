@@ -57,15 +57,7 @@ class Request:
     def fingerprint(self) -> str:
         job, points = self.job, self.points
         agents = job.agents and asdict(job.agents) | {"filename": ""}
-        described = [
-            STREAM_VERSION,
-            self.engine,
-            job.model.to_dict(),
-            job.stop,
-            job.max_events,
-            agents,
-            self.keep,
-        ]
+        described = [STREAM_VERSION, self.engine, job.model.to_dict(), job.stop, job.max_events, agents, self.keep]
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for array in (
             job.times,

@@ -5,12 +5,11 @@ from __future__ import annotations
 import secrets
 
 import numpy as np
-from numpy.typing import NDArray
 
 from syconia.engines.streams import Streams
 from syconia.model.numeric import Array
 
-Words = NDArray[np.uint64]
+Words = Array  # of uint64
 
 
 def new_seed() -> int:

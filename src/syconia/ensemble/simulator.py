@@ -80,9 +80,7 @@ class Simulator:
         expected = forecast(self.engine, job, points if clocks is None else Points.of(model))
         limits = np.broadcast_to(self.max_count or expected.max_counts, len(points)).astype(float)
         starts = np.zeros(len(points)) if clocks is None else clocks
-        return Request(
-            self.engine, job, points, seeds.point_keys(self.seed, values), limits, starts, keep
-        ), expected
+        return Request(self.engine, job, points, seeds.point_keys(self.seed, values), limits, starts, keep), expected
 
     def run(self, plan: tuple[Request, Forecast], replicates: int) -> Ensemble:
         request, expected = plan
@@ -91,9 +89,7 @@ class Simulator:
         if rows > MAX_ROWS:
             raise SyconiaError(f"{rows:,} replicates in all is over the limit of {MAX_ROWS:,}; ask for fewer")
         if min(request.keep, replicates) * len(request.points) * columns > MAX_KEPT_VALUES:
-            raise SyconiaError(
-                f"the kept trajectories would hold over {MAX_KEPT_VALUES:,} values; lower `keep`"
-            )
+            raise SyconiaError(f"the kept trajectories would hold over {MAX_KEPT_VALUES:,} values; lower `keep`")
         for message in request.points.notices:
             self.notice(message)
         self._warn_if_long(request, expected, rows)
@@ -101,9 +97,7 @@ class Simulator:
         ensemble = Ensemble(request, replicates, store)
         self._recover(ensemble)
         fewest = 32 if self.engine == "gillespie" else 1
-        cutter = Cutter(
-            columns + 4 * len(model.species) + 20, fewest, self.workers.count, expected.seconds.mean()
-        )
+        cutter = Cutter(columns + 4 * len(model.species) + 20, fewest, self.workers.count, expected.seconds.mean())
         for attempt in range(1, _ATTEMPTS + 1):
             try:
                 self._complete(ensemble, cutter)
@@ -148,14 +142,8 @@ class Simulator:
         gaps = missing(ensemble.blocks, len(ensemble.points), ensemble.replicates)
         if not gaps:
             return
-        total, lock, shares = (
-            len(ensemble.points) * ensemble.replicates,
-            threading.Lock(),
-            dict[Block, float](),
-        )
-        with progress_bar(
-            "replicates", total, self.progress, initial=total - sum(g.rows for g in gaps)
-        ) as bar:
+        total, lock, shares = (len(ensemble.points) * ensemble.replicates, threading.Lock(), dict[Block, float]())
+        with progress_bar("replicates", total, self.progress, initial=total - sum(g.rows for g in gaps)) as bar:
 
             def progress(block: Block, share: float) -> None:
                 with lock:

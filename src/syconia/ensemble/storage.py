@@ -67,10 +67,7 @@ class FileStore:
         return f"{self.folder.name}/{self._path(block).name}"
 
     def blocks(self) -> list[Block]:
-        names = (
-            re.fullmatch(r"points-(\d+)-(\d+)_replicates-(\d+)-(\d+)", p.stem)
-            for p in self.folder.glob("*.npz")
-        )
+        names = (re.fullmatch(r"points-(\d+)-(\d+)_replicates-(\d+)-(\d+)", p.stem) for p in self.folder.glob("*.npz"))
         return sorted(Block(*map(int, match.groups())) for match in names if match)
 
     def write(self, block: Block, arrays: Arrays) -> None:

@@ -28,9 +28,7 @@ def starting_counts(starts: Mapping[str, float], size: float) -> tuple[list[int]
     for key, density in starts.items():
         wanted = density * size
         if wanted > MAX_COUNT:
-            cause = (
-                f"a start of {wanted:g} individuals is over the limit of {MAX_COUNT:g}; lower it or the size"
-            )
+            cause = f"a start of {wanted:g} individuals is over the limit of {MAX_COUNT:g}; lower it or the size"
             raise ModelError(cause, ("species", key))
         counts.append(round(wanted))
         said = f"a start of {plain(density)} at size {plain(size)} is {wanted:.6g} individuals"
@@ -60,8 +58,7 @@ def propensities(model: Model) -> list[Expr]:
             above, below = _factors(node)
             fixed = [_product([f for f in side if f.names.isdisjoint(moving)]) for side in (above, below)]
             top, bottom = (
-                _product([regroup(f) for f in side if not f.names.isdisjoint(moving)])
-                for side in (above, below)
+                _product([regroup(f) for f in side if not f.names.isdisjoint(moving)]) for side in (above, below)
             )
             return fixed[0] / fixed[1] * top / bottom
         if node.op in ("+", "-"):
@@ -135,15 +132,11 @@ def rate_error(
     rates = evaluate(propensities(model), values) / size
     wrong = [index for index, rate in enumerate(rates) if not 0 <= rate < math.inf]
     index = wrong[0] if wrong else int(rates.argmax())
-    state = {key: values[key] / size for key in model.species} | {
-        key: values[key] for key in model.parameters
-    }
+    state = {key: values[key] / size for key in model.species} | {key: values[key] for key in model.parameters}
     return impossible_rate(model, index, float(rates[index]), state, time)
 
 
-def impossible_rate(
-    model: Model, index: int, rate: float, state: Mapping[str, float], time: float
-) -> RateError:
+def impossible_rate(model: Model, index: int, rate: float, state: Mapping[str, float], time: float) -> RateError:
     """The error for one event. `state` holds densities and parameters."""
     event = model.events[index]
     shown = {key: state[key] for key in state if key in event.rate.names or key in event.change}

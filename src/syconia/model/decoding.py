@@ -38,9 +38,7 @@ def read_text(path: Path, limit: int) -> tuple[str, str | None]:
     except (UnicodeError, LookupError):
         text = "\0"
     if "\0" in text:
-        raise ModelError(
-            "this is not a text file in any known encoding; save it as UTF-8 text", source=str(path)
-        )
+        raise ModelError("this is not a text file in any known encoding; save it as UTF-8 text", source=str(path))
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a"), guessed
 
 

@@ -44,9 +44,7 @@ class Document:
                 re.compile(rf"""{start}["']?(?:d{spelled}/dt|{spelled})["']*[ \t]*[=.\]]""", re.M | case)
                 for case in (0, re.I)
             )
-            match = next(
-                (match for pattern in patterns if (match := pattern.search(self.text, position or 0))), None
-            )
+            match = next((match for pattern in patterns if (match := pattern.search(self.text, position or 0))), None)
             if match is None:
                 break
             position = match.end()
@@ -83,9 +81,7 @@ def parse_document(path: Path, text: str, guessed: str | None) -> Document:
         place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
         lines = standard.rstrip("\n").split("\n")
         number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
-        cause = _diagnose(
-            str(error)[: place.start()] if place else str(error), lines[number - 1].strip()[:200]
-        )
+        cause = _diagnose(str(error)[: place.start()] if place else str(error), lines[number - 1].strip()[:200])
         raise ModelError(cause, source=f"{path}, line {number}") from None
 
 
@@ -99,9 +95,7 @@ def _standardise(match: re.Match[str]) -> str:
         return match["string"] or ("" if quoted is None else f'"{quoted}"')
     text = match["bare"]
     if not text.isascii():  # full-width punctuation and odd spaces; letters are left to the names' own rules
-        text = re.sub(
-            r"[^\w\x00-\x7f]|[０-９]", lambda m: unicodedata.normalize("NFKC", m[0]), text
-        ).translate(_SYNTAX)
+        text = re.sub(r"[^\w\x00-\x7f]|[０-９]", lambda m: unicodedata.normalize("NFKC", m[0]), text).translate(_SYNTAX)
         text = unicodedata.normalize("NFC", text)
     if not text.isascii() or "/" in text or "'" in text:
         text = _UNUSUAL_KEY.sub(lambda m: f'"{m[0]}"', text)
@@ -113,7 +107,9 @@ def _diagnose(complaint: str, line: str) -> str:
     if re.search(r"overwrite|twice|[Dd]uplicate|redefine|immutable", complaint):
         return f"a key or a section is repeated in `{line}`; keep one, or rename the other"
     if comma := re.search(r"=\s*([-+]?[0-9][0-9.]*,[0-9][0-9,.]*)", line):
-        return f"{comma[1]} has a comma, which could be a decimal comma or a separator; write it with a point, or without"
+        return (
+            f"{comma[1]} has a comma, which could be a decimal comma or a separator; write it with a point, or without"
+        )
     if line.count('"') % 2:
         return f"a quotation mark is missing in `{line}`"
     if "=" not in line and not line.startswith("["):
@@ -121,5 +117,7 @@ def _diagnose(complaint: str, line: str) -> str:
     if re.search(
         r"""=\s*(?![-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?\s*(?:[,}]|$))[^\s"'{\[]""", re.sub(r'"[^"]*"', '""', line)
     ):
-        return f'cannot read the value in `{line}`; write a plain number, or put a formula or text in quotes, as in "r*N"'
+        return (
+            f'cannot read the value in `{line}`; write a plain number, or put a formula or text in quotes, as in "r*N"'
+        )
     return f"cannot read `{line}` ({complaint}); check its brackets, commas and quotation marks"

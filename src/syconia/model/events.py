@@ -49,9 +49,7 @@ def check_equations(
     all_derived = evaluate([net[key] for key in equations], values)
     for key, published, derived in zip(equations, all_published, all_derived, strict=True):
         with np.errstate(all="ignore"):
-            gross = sum(
-                abs(e.change[key]) * rate for e, rate in zip(events, rates, strict=True) if key in e.change
-            )
+            gross = sum(abs(e.change[key]) * rate for e, rate in zip(events, rates, strict=True) if key in e.change)
             wrong = np.abs(published - derived) > 1e-9 * gross + 1e-12 * np.abs(published)
             wrong |= np.isfinite(derived) & np.isnan(published)
         if wrong.any():

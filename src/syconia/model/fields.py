@@ -98,9 +98,7 @@ def words(value: Any) -> str:
 
 def formula(value: Any, known: Collection[str], *, draws: bool = False) -> Expr:
     """An expression over the `known` names."""
-    expr = (
-        value if isinstance(value, Expr) else parse(value) if isinstance(value, str) else number(real(value))
-    )
+    expr = value if isinstance(value, Expr) else parse(value) if isinstance(value, str) else number(real(value))
     for node in walk([expr]):
         if node.op == "name" and node.value not in known:
             if node.value == TIME:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from pathlib import Path
+from typing import Any
 
 from syconia.model import fields, limits
 from syconia.model.decoding import check_size, read_text
@@ -25,4 +26,5 @@ def read_file(path: Path) -> Model | Document:
     if any(key.casefold() == "model" for key in document.data):
         return document
     with document.blamed():
-        return Model(**{"name": path.stem, "species": {}} | fields.table(document.data, MODEL_KEYS))
+        defaults: dict[str, Any] = {"name": path.stem, "species": {}}
+        return Model(**defaults | fields.table(document.data, MODEL_KEYS))

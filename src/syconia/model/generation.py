@@ -42,11 +42,7 @@ class Generation:
                 if node.op in DRAWS:
                     steps.append(Draw(f"#draw{len(steps)}", node.op, tuple(args), key))
                     return name(steps[-1].name)
-                return (
-                    known.get(node.value, node)
-                    if node.op == "name"
-                    else Expr(node.op, *args, value=node.value)
-                )
+                return known.get(node.value, node) if node.op == "name" else Expr(node.op, *args, value=node.value)
 
             return fold([expr], lift)[0]
 

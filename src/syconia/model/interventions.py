@@ -86,9 +86,7 @@ def read_intervention(
 def checked_condition(condition: Expr, species: Collection[str]) -> Expr:
     """A condition must be a comparison, and the times at which it can change must be known in advance."""
     if condition.op not in (*COMPARISONS, "and", "or", "not"):
-        raise ModelError(
-            f"'{condition}' is not a condition; compare it with something, as in '{condition} <= 0'"
-        )
+        raise ModelError(f"'{condition}' is not a condition; compare it with something, as in '{condition} <= 0'")
     clocks = {node for node in walk([condition]) if _deadline(node) is not None}
     loose = name(TIME) in walk([condition], lambda node: node not in clocks)
     if loose or any(not time.names.isdisjoint(species) for time in deadlines(condition)):

@@ -23,6 +23,4 @@ ENTRIES = {
 
 def check_entries(section: str, count: int) -> None:
     if count > ENTRIES[section]:
-        raise ModelError(
-            f"{count:,} entries is over the limit of {ENTRIES[section]:,}; split the model", (section,)
-        )
+        raise ModelError(f"{count:,} entries is over the limit of {ENTRIES[section]:,}; split the model", (section,))

@@ -72,9 +72,7 @@ class Model:
             _entries(
                 "interventions",
                 interventions,
-                partial(
-                    read_intervention, species=self.species, parameters=self.parameters, read=self.expression
-                ),
+                partial(read_intervention, species=self.species, parameters=self.parameters, read=self.expression),
             ).values()
         )
         self.draws: dict[str, Expr] = {}
@@ -85,13 +83,11 @@ class Model:
         if self.equations and not self.events and not self.discrete:
             given["events"] = self._derive_events()
         self._check_dynamics()
-        self._definition = _plain_copy(given)
+        self._definition: dict[str, Any] = _plain_copy(given)
 
     def _derive_events(self) -> dict[str, Any]:
         if missing := [key for key in self.species if key not in self.equations]:
-            raise ModelError(
-                f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",)
-            )
+            raise ModelError(f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",))
         events = derive_events(self.equations, self.species, self.parameters)
         limits.check_entries("events", len(events))
         if events:
@@ -107,9 +103,7 @@ class Model:
         tables = {"species": _entries("species", species, declare)}
         tables["parameters"] = _entries("parameters", parameters, declare)
         if not tables["species"]:
-            raise ModelError(
-                "the model has no species; list each with its start, such as N = 10", ("species",)
-            )
+            raise ModelError("the model has no species; list each with its start, such as N = 10", ("species",))
         names = tables["species"] | tables["parameters"]
         written: dict[str, Expr] = {}
         for section, entries in tables.items():
@@ -167,9 +161,7 @@ class Model:
     def _check_dynamics(self) -> None:
         if self.discrete:
             if self.events or self.equations:
-                raise ModelError(
-                    "use [events] and [equations] (continuous time) or [next] (generations), not both"
-                )
+                raise ModelError("use [events] and [equations] (continuous time) or [next] (generations), not both")
             if missing := [key for key in self.species if key not in self.next]:
                 raise ModelError(
                     f'{missing[0]!r} is missing; write {missing[0]} = "{missing[0]}" if it stays', ("next",)
@@ -229,9 +221,7 @@ class Model:
 
     def expression(self, source: Any, *, draws: bool = False) -> Expr:
         """Parse an expression over this model's names, with observables written out."""
-        return fields.within_limits(
-            substitute(fields.formula(source, self._known, draws=draws), self.observables)
-        )
+        return fields.within_limits(substitute(fields.formula(source, self._known, draws=draws), self.observables))
 
     def condition(self, source: str) -> Expr:
         """Parse a condition such as "N <= 0", in the model's units."""

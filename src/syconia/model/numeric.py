@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from syconia.model.expression import COMPARISONS, Expr, walk
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 _SHARED = {op: f"{{0}} {op} {{1}}" for op in "+-*"} | {"neg": "-{0}", "^": "power({0}, {1})"}
 _SHARED |= {op: f"{op}({{0}})" for op in ("exp", "log", "sqrt", "sin", "cos", "abs", "floor", "ceil")}

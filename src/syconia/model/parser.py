@@ -32,9 +32,7 @@ class _Token:
 def parse(source: str) -> Expr:
     """Parse one expression. Names are not checked here."""
     if len(source) > limits.EXPRESSION_CHARACTERS:
-        raise ModelError(
-            f"the expression is over the limit of {limits.EXPRESSION_CHARACTERS:,} characters; shorten it"
-        )
+        raise ModelError(f"the expression is over the limit of {limits.EXPRESSION_CHARACTERS:,} characters; shorten it")
     parser = _Parser(standard_expression(source))
     tree = parser.expression(0)
     if parser.next.kind != "end":
@@ -66,12 +64,11 @@ class _Parser:
         if token.text == "," and before.kind == "number" and self.tokens[self.position + 1].kind == "number":
             written = f"{before.text},{self.tokens[self.position + 1].text}"
             return ModelError(
-                f"{written} has a comma, which could be a decimal comma or a separator; write it with a point, or without"
+                f"{written} has a comma, which could be a decimal comma or a separator; "
+                "write it with a point, or without"
             )
         if token.text == "=":
-            return ModelError(
-                f"{self.source!r} has a single '='; give only the right-hand side, or compare with =="
-            )
+            return ModelError(f"{self.source!r} has a single '='; give only the right-hand side, or compare with ==")
         if self.position and (token.kind in ("name", "number") or token.text == "("):
             fix = f"write {before.text}*{token.text} if a product is meant"
             return ModelError(f"an operator is missing before {token.text!r} in {self.source!r}; {fix}")
@@ -123,9 +120,7 @@ class _Parser:
         function, known = _ALIASES.get(token.text, token.text), FUNCTIONS | DRAWS
         if function not in known:
             cause = unknown("function", function, known)
-            raise ModelError(
-                f"{cause}{'' if cause.endswith('?') else '.'} For a product, write {function}*(...)"
-            )
+            raise ModelError(f"{cause}{'' if cause.endswith('?') else '.'} For a product, write {function}*(...)")
         self.take()
         args = [self.expression(0)]
         while self.next.text == ",":

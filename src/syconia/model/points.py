@@ -30,9 +30,7 @@ class Points:
         for change in changes:
             change = dict(change)
             with at_key("size"):
-                sizes.append(
-                    fields.positive(change.pop("size", model.size)) if is_size(model, "size") else model.size
-                )
+                sizes.append(fields.positive(change.pop("size", model.size)) if is_size(model, "size") else model.size)
             values = model.values(change)
             start, rounded = starting_counts({key: values[key] for key in model.species}, sizes[-1])
             counts.append(start)

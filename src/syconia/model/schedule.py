@@ -85,18 +85,14 @@ class Schedule:
         if not key:
             return np.empty((0, len(rows)))
         if key not in self._functions:
-            self._functions[key] = array_function(
-                [on_counts(self.model, e) for e in key], arguments(self.model)
-            )
+            self._functions[key] = array_function([on_counts(self.model, e) for e in key], arguments(self.model))
         return self._functions[key](*self.counts[rows].T, *self.parameters[rows].T, self.sizes[rows], clock)
 
     def check_repeats(self, until: float) -> None:
         for item in self.timed:
             if item.every is not None:
                 rows = np.arange(len(self.counts))
-                last = (
-                    until if item.until is None else np.minimum(until, self.evaluate([item.until], rows, 0))
-                )
+                last = until if item.until is None else np.minimum(until, self.evaluate([item.until], rows, 0))
                 if (last / self.evaluate([item.every], rows, 0)).max() > MAX_REPEATS:
                     cause = f"it would act more than {MAX_REPEATS:,} times; write it as an event instead"
                     raise ModelError(cause, ("interventions", item.name, "every"))
@@ -113,19 +109,13 @@ class Schedule:
         if not (every > 0).all():
             raise ModelError("the interval must be above 0", ("interventions", item.name, "every"))
         due = tidy((listed[0] if item.at else every) + done * every)
-        return (
-            due
-            if item.until is None
-            else np.where(due <= self.evaluate([item.until], rows, 0)[0], due, np.inf)
-        )
+        return due if item.until is None else np.where(due <= self.evaluate([item.until], rows, 0)[0], due, np.inf)
 
     def next_time(self, rows: Rows, clock: Array) -> Array:
         """The next moment after `clock` at which time alone may set something off."""
         limits = self.evaluate([t for c in self.conditions + self.stop for t in deadlines(c)], rows, clock)
         # `t > 5` becomes true just after `t >= 5` does.
-        moments = np.vstack(
-            [limits, np.nextafter(limits, np.inf), *(due[rows] for due in self._due.values())]
-        )
+        moments = np.vstack([limits, np.nextafter(limits, np.inf), *(due[rows] for due in self._due.values())])
         soonest: Array = np.where(moments > clock, moments, np.inf).min(axis=0, initial=np.inf)
         return np.ceil(soonest) if self.model.discrete else soonest
 
@@ -175,11 +165,7 @@ class Schedule:
             is_parameter = key in self.model.parameters
             allowed = np.isfinite(value) & (is_parameter | (value >= 0)) & ((verb != "cull") | (value <= 1))
             if not allowed.all():
-                needs = (
-                    "a share from 0 to 1"
-                    if verb == "cull"
-                    else "finite" + ", and 0 or more" * (not is_parameter)
-                )
+                needs = "a share from 0 to 1" if verb == "cull" else "finite" + ", and 0 or more" * (not is_parameter)
                 raise RateError(
                     f"interventions.{item.name}.{verb}.{key} is {value[~allowed][0]:.6g} at "
                     f"t={clock[~allowed][0]:g}; it must be {needs}"
@@ -209,12 +195,8 @@ class Schedule:
         for rows, clock, column, value in self._changes:
             if parameters[column].shape[1] != len(times):
                 parameters[column] = np.repeat(parameters[column], len(times), axis=1)
-            parameters[column][rows] = np.where(
-                times >= clock[:, None], value[:, None], parameters[column][rows]
-            )
+            parameters[column][rows] = np.where(times >= clock[:, None], value[:, None], parameters[column][rows])
         exprs = [on_counts(self.model, expr) for expr in self.model.observables.values()]
         function = array_function(exprs, arguments(self.model))
-        observed = np.moveaxis(
-            function(*np.moveaxis(paths, 2, 0), *parameters, self.sizes[:, None], times), 0, 2
-        )
+        observed = np.moveaxis(function(*np.moveaxis(paths, 2, 0), *parameters, self.sizes[:, None], times), 0, 2)
         return np.where(np.isnan(paths[:, :, :1]) | np.isinf(observed), np.nan, observed)

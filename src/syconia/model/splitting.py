@@ -42,9 +42,7 @@ class _Splitter:
     def __init__(self, species: Mapping[str, float], parameters: Mapping[str, float]) -> None:
         rng, self.moving = np.random.default_rng(0), {*species, TIME}
         decades = np.repeat([1, 3, 12], 200)
-        self.samples = {
-            key: (start or 1) * 10 ** (decades * rng.uniform(-1, 1, 600)) for key, start in species.items()
-        }
+        self.samples = {key: (start or 1) * 10 ** (decades * rng.uniform(-1, 1, 600)) for key, start in species.items()}
         self.samples |= {key: np.full(600, value or 1e-3) for key, value in parameters.items()}
         self.samples[TIME] = 10 ** rng.uniform(-2, 6, 600)
 
@@ -67,9 +65,7 @@ class _Splitter:
                     parts = self.expand(factor) if self.opens(factor) else []
                     parts = parts if 0 < len(parts) * len(products) <= _MAX_TERMS else [_Term(1, (factor,))]
                     products = [
-                        _Term(p.sign * q.sign, p.above + q.above, p.below + q.below)
-                        for p in products
-                        for q in parts
+                        _Term(p.sign * q.sign, p.above + q.above, p.below + q.below) for p in products for q in parts
                     ]
             found += products
         return found
@@ -99,8 +95,7 @@ def derive_events(
                     (term.form, sign),
                 )
                 partner = next(
-                    (c for f, _, c in flows if f == form and list(c.values()) == [-step] and key not in c),
-                    None,
+                    (c for f, _, c in flows if f == form and list(c.values()) == [-step] and key not in c), None
                 )
                 if partner is None:
                     flows.append((form, rate, {key: step}))
@@ -116,20 +111,13 @@ def derive_events(
         )
         used[label] += 1
         events.append(
-            Event(
-                label if used[label] == 1 else f"{label}_{used[label]}",
-                rate,
-                {key: change[key] for key in ordered},
-            )
+            Event(label if used[label] == 1 else f"{label}_{used[label]}", rate, {key: change[key] for key in ordered})
         )
     return events
 
 
 def split_notice(events: list[Event]) -> str:
-    shown = [
-        f"{', '.join(f'{key} {step:+d}' for key, step in e.change.items())} at rate {e.rate}"
-        for e in events[:40]
-    ]
+    shown = [f"{', '.join(f'{key} {step:+d}' for key, step in e.change.items())} at rate {e.rate}" for e in events[:40]]
     return (
         f"The equations were split into these events: {'; '.join(shown)}{'; ...' * (len(events) > 40)}. "
         "This split is a modelling choice: others give the same ODE but different extinction times. "

@@ -39,12 +39,7 @@ def to_toml(definition: Mapping[str, Any], commented: bool = False) -> str:
             lines += [*advice(key), _entry(key, value)]
     for section in _ORDER:
         if definition.get(section):
-            lines += [
-                "",
-                *advice(section),
-                f"[{section}]",
-                *(_entry(*item) for item in definition[section].items()),
-            ]
+            lines += ["", *advice(section), f"[{section}]", *(_entry(*item) for item in definition[section].items())]
     closing = commented and not definition.get("interventions")
     return "\n".join(lines) + "\n" + _CLOSING.format(next(iter(definition["species"]))) * closing
 

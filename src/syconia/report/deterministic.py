@@ -38,9 +38,7 @@ class Equilibria(SteadyStates, Reported):
 
     def _listing(self) -> Rows:
         def written(real: float | None, imaginary: float) -> str:
-            return (
-                "undefined" if real is None else f"{real:.5g}" + (f"{imaginary:+.5g}i" if imaginary else "")
-            )
+            return "undefined" if real is None else f"{real:.5g}" + (f"{imaginary:+.5g}i" if imaginary else "")
 
         header = ("state", "kind", "stable", "multipliers" if self.model.discrete else "eigenvalues")
         return [header] + [
@@ -55,9 +53,7 @@ class Equilibria(SteadyStates, Reported):
 
     def _facts(self) -> Rows:
         return [
-            ("note", f"At {listing(found['state'])}: {found['note']}")
-            for found in self.equilibria
-            if found["note"]
+            ("note", f"At {listing(found['state'])}: {found['note']}") for found in self.equilibria if found["note"]
         ]
 
     def _plots(self) -> dict[str, Plot]:
@@ -86,13 +82,7 @@ class Bifurcations(ParameterStudy, Reported):
     def _mark(self, axes: Any, point: dict[str, Any], *place: float) -> None:
         colour, marker, _ = _LOOKS.get(point["kind"], _OTHER)
         axes.plot(
-            *place,
-            marker,
-            color=colour,
-            ms=9 if marker == "*" else 5.5,
-            label=point["kind"],
-            zorder=4,
-            clip_on=False,
+            *place, marker, color=colour, ms=9 if marker == "*" else 5.5, label=point["kind"], zorder=4, clip_on=False
         )
 
     def _draw_branches(self, axes_list: list[Any]) -> None:
@@ -112,19 +102,13 @@ class Bifurcations(ParameterStudy, Reported):
             marked = [point["state"][species] for point in self.points]
             for point, height in zip(self.points, marked, strict=True):
                 self._mark(axes, point, point["parameters"][key], height)
-            axes.set(
-                xlabel=key,
-                ylabel=species,
-                xlim=(low, high),
-                xscale="log" if 0 < 50 * low < high else "linear",
-            )
+            axes.set(xlabel=key, ylabel=species, xlim=(low, high), xscale="log" if 0 < 50 * low < high else "linear")
             if len(self.branches):  # a branch may run off to infinity
                 x, y = column(self.branches, key), column(self.branches, species)
                 top = (
                     min(
                         y.max(),
-                        4 * max([*marked, y[np.abs(x - (low + high) / 2) < (high - low) / 4].max(initial=0)])
-                        or np.inf,
+                        4 * max([*marked, y[np.abs(x - (low + high) / 2) < (high - low) / 4].max(initial=0)]) or np.inf,
                     )
                     or 1
                 )
@@ -142,9 +126,7 @@ class Bifurcations(ParameterStudy, Reported):
         shades = [_SHADES[known.index(tuple(kind)) % len(_SHADES)] for kind in kinds.tolist()]
         x, y = np.unique(column(cells, first)), np.unique(column(cells, second))
         grid = codes.reshape(len(y), len(x))
-        axes.pcolormesh(
-            x, y, grid, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(kinds) - 0.5, rasterized=True
-        )
+        axes.pcolormesh(x, y, grid, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(kinds) - 0.5, rasterized=True)
         for (stable, whole), shade in zip(kinds.tolist(), shades, strict=True):
             label = counted(stable, "stable state") + (
                 f", {stable - whole} lacking a species" if whole < stable else ""

@@ -48,20 +48,10 @@ def basin_means(axes_list: list[Any], model: Model, means: pd.DataFrame, labels:
         shown = means[(means["species"] == species) & means["basin"].isin(list(labels))]
         for (basin, label), colour, marker in zip(labels.items(), COLOURS, "os^Dvp", strict=False):
             rows = shown[shown["basin"] == basin]
-            axes.fill_between(
-                rows["time"], rows["low"].clip(lower=0), rows["high"], color=colour, alpha=0.25, lw=0
-            )
+            axes.fill_between(rows["time"], rows["low"].clip(lower=0), rows["high"], color=colour, alpha=0.25, lw=0)
             axes.plot(
-                rows["time"],
-                rows["mean"],
-                color=colour,
-                marker=marker,
-                markevery=0.12,
-                ms=3.5,
-                label=literal(label),
+                rows["time"], rows["mean"], color=colour, marker=marker, markevery=0.12, ms=3.5, label=literal(label)
             )
-            axes.plot(
-                rows["time"], rows["deterministic"], color=INK, lw=1, label=f"that basin's {theory(model)}"
-            )
+            axes.plot(rows["time"], rows["deterministic"], color=INK, lw=1, label=f"that basin's {theory(model)}")
         axes.set(xlabel=time_label(model), ylabel=species, ylim=(0, None))
         spread_out(axes, "y", shown.groupby("basin")["mean"].last())

@@ -38,30 +38,27 @@ class EnsemblePlots:
     def all(self) -> dict[str, Plot]:
         run, count, kept = self.run, len(self.names), f"{self.kept:,} replicates"
         plots = {
-            "trajectories": Plot(
-                f"The {self.theory} over the ensemble. Quantiles are of {kept}.", self.fan, count
-            )
+            "trajectories": Plot(f"The {self.theory} over the ensemble. Quantiles are of {kept}.", self.fan, count)
         }
         if len(run.basins) > 1 and len(run.basin_means):
             caption = (
-                f"The mean within each basin, with its 95% interval. Each basin's {self.theory} solution starts from that "
+                "The mean within each basin, with its 95% interval. "
+                f"Each basin's {self.theory} solution starts from that "
                 "mean, once nine in ten of the group have entered the basin."
             )
             plots["basins"] = Plot(caption, self.basins, min(len(self.model.species), drawing.MAX_PANELS))
         if self.kept and count > 1:
-            plots["phase-plane"] = Plot(
-                "Sample paths and final states in the plane of two species.", self.phase_plane
-            )
+            plots["phase-plane"] = Plot("Sample paths and final states in the plane of two species.", self.phase_plane)
         if self.kept:
             plots["final-distribution"] = Plot(
                 f"The states of {kept} at {moment(self.model, self.times[-1])}.", self.final, count
             )
         plots["survival"] = Plot(
-            "The share of replicates in which a species has never been at zero, with 95% intervals.",
-            self.survival,
+            "The share of replicates in which a species has never been at zero, with 95% intervals.", self.survival
         )
         plots["gap"] = Plot(
-            f"The test behind the verdict. To agree, the 95% simultaneous band must stay within the {percent(run.tolerance)} tolerance.",
+            "The test behind the verdict. To agree, "
+            f"the 95% simultaneous band must stay within the {percent(run.tolerance)} tolerance.",
             self.gap,
             count,
         )
@@ -69,7 +66,10 @@ class EnsemblePlots:
             f"The standard deviation among replicates. {run.linear_noise_warning or ''}", self.spread, count
         )
         if len(run.life_table):
-            caption = "One replicate's individuals, by what they were born as: lifetimes (the living are censored), and offspring."
+            caption = (
+                "One replicate's individuals, by what they were born as: "
+                "lifetimes (the living are censored), and offspring."
+            )
             plots["life-histories"] = Plot(caption, self.lives, 2)
         return plots
 
@@ -77,16 +77,9 @@ class EnsemblePlots:
         for axes, species in zip(axes_list, self.names, strict=True):
             rows = self.rows(species)
             if self.kept:
-                for low, high, alpha, label in (
-                    ("q05", "q95", 0.16, "middle 90%"),
-                    ("q25", "q75", 0.34, "middle 50%"),
-                ):
-                    axes.fill_between(
-                        self.times, rows[low], rows[high], color=BLUE, alpha=alpha, lw=0, label=label
-                    )
-                axes.plot(self.times, self.paths(species)[:_SAMPLES].T, color=GREY, lw=0.5)[0].set_label(
-                    "sample paths"
-                )
+                for low, high, alpha, label in (("q05", "q95", 0.16, "middle 90%"), ("q25", "q75", 0.34, "middle 50%")):
+                    axes.fill_between(self.times, rows[low], rows[high], color=BLUE, alpha=alpha, lw=0, label=label)
+                axes.plot(self.times, self.paths(species)[:_SAMPLES].T, color=GREY, lw=0.5)[0].set_label("sample paths")
             axes.plot(self.times, rows["mean"], color=RED, ls="--", lw=1.8, label="ensemble mean", zorder=4)
             axes.plot(self.times, rows["deterministic"], color=INK, lw=1.8, label=self.theory)
             axes.set(
@@ -102,9 +95,7 @@ class EnsemblePlots:
         if species not in self.model.species:
             return
         rows = self.rows(species)
-        typical = max(
-            rows["deterministic"].iloc[0], np.nan_to_num(rows["deterministic"].median()), 1 / self.model.size
-        )
+        typical = max(rows["deterministic"].iloc[0], np.nan_to_num(rows["deterministic"].median()), 1 / self.model.size)
         if high > 200 * typical:
             getattr(axes, f"set_{which}scale")("symlog", linthresh=10 ** np.floor(np.log10(typical)))
             getattr(axes, f"set_{which}lim")(0, high * 2)
@@ -112,9 +103,7 @@ class EnsemblePlots:
             getattr(axes, f"set_{which}lim")(0, high)
             if len(self.run.basin_means):
                 spread_out(
-                    axes,
-                    which,
-                    self.run.basin_means.query("species == @species").groupby("basin")["mean"].last(),
+                    axes, which, self.run.basin_means.query("species == @species").groupby("basin")["mean"].last()
                 )
 
     def basins(self, axes_list: list[Any]) -> None:
@@ -126,9 +115,7 @@ class EnsemblePlots:
         (axes,), (first, second) = axes_list, self.names[:2]
         x, y = self.paths(first), self.paths(second)
         axes.plot(x[:_SAMPLES].T, y[:_SAMPLES].T, color=GREY, lw=0.5)[0].set_label("sample paths")
-        axes.plot(
-            x[:800, -1], y[:800, -1], ".", color=BLUE, alpha=0.4, mew=0, label="final states", clip_on=False
-        )
+        axes.plot(x[:800, -1], y[:800, -1], ".", color=BLUE, alpha=0.4, mew=0, label="final states", clip_on=False)
         solution = self.rows(first)["deterministic"].to_numpy(), self.rows(second)["deterministic"].to_numpy()
         axes.plot(*solution, color=INK, lw=1.8, label=self.theory)
         axes.plot(solution[0][0], solution[1][0], "s", color=RED, label="start")
@@ -167,13 +154,7 @@ class EnsemblePlots:
             rows = self.rows(species)
             axes.plot(self.times, rows["sd"], color=BLUE, label="ensemble")
             if "linear_noise_sd" in rows:
-                axes.plot(
-                    self.times,
-                    rows["linear_noise_sd"],
-                    color=INK,
-                    ls="--",
-                    label="linear noise approximation",
-                )
+                axes.plot(self.times, rows["linear_noise_sd"], color=INK, ls="--", label="linear noise approximation")
             ceiling = 3 * np.nan_to_num(rows["sd"].max()) or np.inf
             axes.set(
                 xlabel=drawing.time_label(self.model),

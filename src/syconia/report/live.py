@@ -49,11 +49,7 @@ def _watched_class(definition: Model, agents: AgentClass | None, until: float, s
             self.solution = solve(self.definition, point, self.times).densities[0] * self.definition.size
             self.population = replicate.create(self.definition, agents, point, seed)
             self.population.max_count = _MAX_COUNT
-            clocked = (
-                self.population
-                if isinstance(self.population, AgentModel)
-                else plugin.Stepped(self.population)
-            )
+            clocked = self.population if isinstance(self.population, AgentModel) else plugin.Stepped(self.population)
             self.course = Course(clocked, self.definition, point, limits=(np.inf, _MAX_COUNT))
             self.history = [list(self.course.census())]
 
@@ -87,12 +83,8 @@ def _draw_agents(watched: Any, axes: Any) -> None:
     groups = list(watched.population.agents_by_type.items())[:MAX_PANELS]
     stride = 1 + sum(len(members) for _, members in groups) // _MAX_DRAWN
     for (kind, members), colour, marker in zip(groups, style.COLOURS, style.MARKERS, strict=False):
-        places = np.array([_place(agent) for agent in members if agent.unique_id % stride == 0]).reshape(
-            -1, 2
-        )
-        axes.plot(
-            *places.T, marker, color=colour, ms=3.5, alpha=0.7, mew=0, label=style.literal(kind.__name__)
-        )
+        places = np.array([_place(agent) for agent in members if agent.unique_id % stride == 0]).reshape(-1, 2)
+        axes.plot(*places.T, marker, color=colour, ms=3.5, alpha=0.7, mew=0, label=style.literal(kind.__name__))
     axes.set(xticks=[], yticks=[], title="agents" + f" (1 in {stride} drawn)" * (stride > 1))
 
 
@@ -132,9 +124,7 @@ def page_for(model: Model, agents: AgentClass | None, until: float, seed: int | 
         counts = ", ".join(
             f"{key} = {count:,.0f}" for key, count in zip(model.species, watched.history[-1], strict=True)
         )
-        solara.Text(
-            f"{time_label(model)} {watched.times[len(watched.history) - 1]:g}: {counts}. {watched.problem}"
-        )
+        solara.Text(f"{time_label(model)} {watched.times[len(watched.history) - 1]:g}: {counts}. {watched.problem}")
 
     def slider(label: str, value: float, step: float | None = None) -> Any:
         reach = 3 * abs(value) or 1
@@ -148,36 +138,26 @@ def page_for(model: Model, agents: AgentClass | None, until: float, seed: int | 
         )
 
     # The colon keeps a parameter called "rng" or "seed" apart from Mesa's own arguments.
-    sliders = {
-        f":{key}": slider(key, value) for key, value in model.parameters.items() if key not in model.formulas
-    }
-    sliders |= {
-        f":{key}": slider(f"starting {key}", value, 1 / model.size) for key, value in model.species.items()
-    }
+    sliders = {f":{key}": slider(key, value) for key, value in model.parameters.items() if key not in model.formulas}
+    sliders |= {f":{key}": slider(f"starting {key}", value, 1 / model.size) for key, value in model.species.items()}
     watched = _watched_class(model, agents, until, seed)
     watched()  # any mistake surfaces now, in the terminal
     views = [solara.component(show_agents), solara.component(show_counts)]
 
     def page() -> None:
         first = solara.use_memo(watched, [])
-        SolaraViz(
-            first, components=views, model_params=dict(list(sliders.items())[:_MAX_SLIDERS]), name=model.name
-        )
+        SolaraViz(first, components=views, model_params=dict(list(sliders.items())[:_MAX_SLIDERS]), name=model.name)
 
     return solara.component(page)
 
 
-def serve(
-    model: Model, agents: AgentClass | None, until: float, seed: int | None, port: int, browser: bool
-) -> None:
+def serve(model: Model, agents: AgentClass | None, until: float, seed: int | None, port: int, browser: bool) -> None:
     if not (find_spec("solara") and find_spec("altair")):
         raise SyconiaError("the live page needs Solara; install syconia with its `live` extra")
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
-        raise SyconiaError(
-            f"cannot listen on port {port}: {error.strerror}; choose another with --port"
-        ) from None
+        raise SyconiaError(f"cannot listen on port {port}: {error.strerror}; choose another with --port") from None
     os.environ |= {
         "SOLARA_APP": f"{__name__}:page",
         "SOLARA_MODE": "production",

@@ -32,13 +32,14 @@ def identifier(name: str) -> str:
 
 def formula(expr: Expr, left: str = "") -> str:
     """`left` is MathML for the other side of an equation."""
-    return (
-        f'<math displaystyle="true">{left}{"<mo>=</mo>" if left else ""}{fold([expr], _write)[0][0]}</math>'
-    )
+    return f'<math displaystyle="true">{left}{"<mo>=</mo>" if left else ""}{fold([expr], _write)[0][0]}</math>'
 
 
 def rate_of(name: str) -> str:
-    return f'<mfrac><mrow><mi mathvariant="normal">d</mi>{identifier(name)}</mrow><mrow><mi mathvariant="normal">d</mi><mi>t</mi></mrow></mfrac>'
+    return (
+        f'<mfrac><mrow><mi mathvariant="normal">d</mi>{identifier(name)}</mrow><mrow><mi '
+        'mathvariant="normal">d</mi><mi>t</mi></mrow></mfrac>'
+    )
 
 
 def next_of(name: str) -> str:
@@ -70,7 +71,5 @@ def _write(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
     if node.op not in BINDING:
         return f"<mi>{node.op}</mi>" + _bracketed("<mo>,</mo>".join(arg for arg, _ in args)), BINDING["^"]
     binding = BINDING[node.op]
-    right = (
-        _bracketed(args[1][0]) if node.args[1].op == "neg" else operand(1, binding + (node.op not in "+*"))
-    )
+    right = _bracketed(args[1][0]) if node.args[1].op == "neg" else operand(1, binding + (node.op not in "+*"))
     return f"{operand(0, binding)}<mo>{escape(_SIGNS.get(node.op, node.op))}</mo>{right}", binding

@@ -39,12 +39,8 @@ def add_model(page: Page, model: Model) -> None:
     if model.description:
         page.text(model.description)
     side = mathml.next_of if model.discrete else mathml.rate_of
-    equations = [
-        shown(model.equations.get(key, expr), side(key)) for key, expr in list(model.dynamics.items())[:_MOST]
-    ]
-    equations += [
-        shown(expr, mathml.identifier(key)) for key, expr in list(model.observables.items())[:_MOST]
-    ]
+    equations = [shown(model.equations.get(key, expr), side(key)) for key, expr in list(model.dynamics.items())[:_MOST]]
+    equations += [shown(expr, mathml.identifier(key)) for key, expr in list(model.observables.items())[:_MOST]]
     page.table([equation] for equation in equations)
     if model.discrete:
         rules = [shown(expr, mathml.identifier(key)) for key, expr in model.draws.items()]
@@ -54,13 +50,10 @@ def add_model(page: Page, model: Model) -> None:
         )
     else:
         page.table(
-            [[e.name, shown(e.rate), changes(e.change)] for e in model.events[:_MOST]],
-            ["Event", "Rate", "Change"],
+            [[e.name, shown(e.rate), changes(e.change)] for e in model.events[:_MOST]], ["Event", "Rate", "Change"]
         )
     if max(len(model.events), len(model.species)) > _MOST:
-        page.text(
-            f"Only the first {_MOST} rows are shown. model.toml, beside this page, has the whole model."
-        )
+        page.text(f"Only the first {_MOST} rows are shown. model.toml, beside this page, has the whole model.")
     rows = [("Start", listing(model.species)), ("Parameters", listing(model.parameters) or "none")]
     rows.append(("Size", f"{model.size:g} individuals per unit of density"))
     page.table([*rows, *((f"Intervention {item.name}", described(item)) for item in model.interventions)])
@@ -72,9 +65,7 @@ def as_text(model: Model) -> str:
     lines.append(f"size        {model.size:g}")
     width = max((len(event.name) for event in model.events), default=0)
     sections = {
-        "events": [
-            f"{event.name:{width}}  {changes(event.change)}  at rate {event.rate}" for event in model.events
-        ],
+        "events": [f"{event.name:{width}}  {changes(event.change)}  at rate {event.rate}" for event in model.events],
         "draws": [f"{key} = {expr}" for key, expr in model.draws.items()],
         "next": [f"{key}' = {expr}" for key, expr in model.next.items()],
         "map" if model.discrete else "ODE": [

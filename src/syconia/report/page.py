@@ -24,9 +24,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     safe = frame.rename(columns=inert)
     for key in safe:
         if not pd.api.types.is_numeric_dtype(safe[key]):
-            changes = {
-                value: inert(value) for value in safe[key].dropna().unique() if inert(value) is not value
-            }
+            changes = {value: inert(value) for value in safe[key].dropna().unique() if inert(value) is not value}
             safe[key] = safe[key].replace(changes) if changes else safe[key]
     text = [
         *map(str, safe.columns),
@@ -70,9 +68,7 @@ class Page:
             files = [f"figures/{name}.{suffix}" for suffix in self.formats]
             for suffix, file in zip(self.formats, files, strict=True):
                 with replacing(self.folder / file) as partial:
-                    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(
-                        suffix
-                    )
+                    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(suffix)
                     figure.savefig(partial, format=suffix, metadata=undated)
         if data is not None:
             files.append(f"figures/{name}.csv")

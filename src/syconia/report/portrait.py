@@ -25,14 +25,10 @@ class Portrait:
         self.system = system = self.basins.system
         self.dimension, self.shown = system.free.shape[1], list[int]()
         for index in range(system.n):
-            if len(self.shown) < 2 and np.linalg.matrix_rank(system.free[[*self.shown, index]], 1e-9) > len(
-                self.shown
-            ):
+            if len(self.shown) < 2 and np.linalg.matrix_rank(system.free[[*self.shown, index]], 1e-9) > len(self.shown):
                 self.shown.append(index)
         resting = np.array([e.state for e in self.basins.equilibria] or [system.start])
-        self.top = 1.25 * np.where(
-            resting.max(axis=0) > 0, np.maximum(resting.max(axis=0), system.start), system.scale
-        )
+        self.top = 1.25 * np.where(resting.max(axis=0) > 0, np.maximum(resting.max(axis=0), system.start), system.scale)
         self.names = [system.species[index] for index in self.shown]
 
     def lift(self, coordinates: Array) -> Array:
@@ -42,9 +38,7 @@ class Portrait:
             return coordinates
         states: Array = (
             system.start
-            + (coordinates - system.start[self.shown])
-            @ np.linalg.pinv(system.free[self.shown]).T
-            @ system.free.T
+            + (coordinates - system.start[self.shown]) @ np.linalg.pinv(system.free[self.shown]).T @ system.free.T
         )
         return states
 
@@ -64,13 +58,9 @@ class Portrait:
 
     def equilibria(self, axes: Any, place: Any) -> None:
         for e in self.basins.equilibria:
-            label, face = {True: ("stable", INK), False: ("unstable", "white"), None: ("neutral", GREY)}[
-                e.stable
-            ]
+            label, face = {True: ("stable", INK), False: ("unstable", "white"), None: ("neutral", GREY)}[e.stable]
             marker = "D" if e.kind == LINE else "o"
-            axes.plot(
-                *place(e.state), marker, color=INK, mfc=face, ms=6, label=label, zorder=5, clip_on=False
-            )
+            axes.plot(*place(e.state), marker, color=INK, mfc=face, ms=6, label=label, zorder=5, clip_on=False)
 
     def growth_curve(self, axes: Any) -> None:
         index = self.shown[0] if self.shown else 0
@@ -85,9 +75,7 @@ class Portrait:
             for e in self.basins.equilibria:
                 if e.stable is False and e.state[index] > 0:
                     axes.axvline(e.state[index], color=GREEN, ls=":", label="basin boundary")
-        axes.set(
-            xlabel=key, ylabel=f"change in {key} per generation" if self.model.discrete else f"d{key}/dt"
-        )
+        axes.set(xlabel=key, ylabel=f"change in {key} per generation" if self.model.discrete else f"d{key}/dt")
         inner = change[densities <= self.top[index] / 1.2]
         if np.isfinite(inner).any() and (reach := np.nanmax(np.abs(inner))) > 0:
             axes.set_ylim(max(axes.get_ylim()[0], -1.3 * reach), min(axes.get_ylim()[1], 1.3 * reach))
@@ -98,7 +86,7 @@ class Portrait:
 
     def nullclines(self, axes: Any) -> None:
         x, y, states = self.grid(160, self.top[self.shown])
-        change = np.where((states >= 0).all(axis=1)[:, None], self.system.evaluate(states)[0], np.nan)
+        change = np.where((states >= 0).all(axis=1, keepdims=True), self.system.evaluate(states)[0], np.nan)
         for index, colour, dashes in zip(self.shown, (BLUE, RED), ("-", "-."), strict=True):
             values = np.ma.masked_invalid(change[:, index].reshape(x.shape))
             if values.count() and values.min() < 0 < values.max():
@@ -108,16 +96,7 @@ class Portrait:
     def trajectories(self, axes: Any) -> None:
         model, rng = self.model, np.random.default_rng(1)
         if self.dimension == 2:
-            edge = [
-                (1, 0.05),
-                (1, 0.4),
-                (0.75, 1),
-                (0.25, 1),
-                (0.02, 0.6),
-                (0.02, 0.1),
-                (0.05, 0.01),
-                (0.4, 0.02),
-            ]
+            edge = [(1, 0.05), (1, 0.4), (0.75, 1), (0.25, 1), (0.02, 0.6), (0.02, 0.1), (0.05, 0.01), (0.4, 0.02)]
             starts = self.lift(np.array(edge) * self.top[self.shown])
         else:
             starts = (
@@ -136,10 +115,7 @@ class Portrait:
         for path in solve(model, from_states(model, starts), times, rough=True).densities[:, :, self.shown]:
             axes.plot(*path.T, color=GREY, lw=0.6, marker="." if model.discrete else "", label="trajectories")
             travelled = np.nancumsum(np.linalg.norm(np.diff(path, axis=0) / self.top[self.shown], axis=1))
-            if (
-                0 < (at := int(np.searchsorted(travelled, 0.15))) < len(path) - 1
-                and np.isfinite(path[at + 1]).all()
-            ):
+            if 0 < (at := int(np.searchsorted(travelled, 0.15))) < len(path) - 1 and np.isfinite(path[at + 1]).all():
                 axes.annotate(
                     "",
                     path[at + 1],
@@ -156,13 +132,7 @@ class Portrait:
         if saddles and not self.model.discrete:
             for line in (self.inflow(saddle.state, side, reach) for saddle in saddles for side in (-1, 1)):
                 axes.plot(
-                    *line[self.shown],
-                    color=GREEN,
-                    ls=":",
-                    lw=2,
-                    label="basin boundary",
-                    scalex=False,
-                    scaley=False,
+                    *line[self.shown], color=GREEN, ls=":", lw=2, label="basin boundary", scalex=False, scaley=False
                 )
             return
         x, y, states = self.grid(36, reach)
@@ -183,12 +153,6 @@ class Portrait:
         start = saddle + side * 1e-4 * direction / np.abs(direction / self.top).max()
         span = (0, 200 / abs(values.real.min()))
         line: Array = solve_ivp(
-            lambda _, s: -system.evaluate(s)[0],
-            span,
-            start,
-            "LSODA",
-            events=outside,
-            rtol=1e-8,
-            atol=1e-11 * self.top,
+            lambda _, s: -system.evaluate(s)[0], span, start, "LSODA", events=outside, rtol=1e-8, atol=1e-11 * self.top
         ).y
         return line

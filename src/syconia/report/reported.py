@@ -69,9 +69,7 @@ class Reported(Study):
             if axes is not None:
                 axes = list(axes) if hasattr(axes, "__len__") else [axes]
                 if len(axes) != plot.panels:
-                    raise SyconiaError(
-                        f"this plot has {plot.panels} panel(s), but {len(axes)} axes were given"
-                    )
+                    raise SyconiaError(f"this plot has {plot.panels} panel(s), but {len(axes)} axes were given")
                 plot.draw(axes)
                 return axes[0].figure
             figure, own = style.panels(plot.panels)
@@ -86,19 +84,14 @@ class Reported(Study):
         steps = "generations" if self.engine == "generations" or self.model.discrete else "events"
         return [
             ("engine", f"{self.engine} ({kind}), seed {self.seed}, {self.events:,} {steps}"),
-            (
-                "replicates",
-                ", ".join(f"{count:,} {key.replace('_', ' ')}" for key, count in self.status.items()),
-            ),
+            ("replicates", ", ".join(f"{count:,} {key.replace('_', ' ')}" for key, count in self.status.items())),
         ]
 
     def __str__(self) -> str:
         lines = [f"{self.model.name}: {self.verdict}", *textwrap.wrap(self.explanation, 100)]
         for rows in (self._listing(), self._facts() + self._sampling()):
             widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-            lines += [""] * bool(rows) + [
-                ("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows
-            ]
+            lines += [""] * bool(rows) + [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -107,15 +100,11 @@ class Reported(Study):
     def report(self, folder: str | Path | None = None) -> Path:
         """Write report.html and its figures, by default into the run's own folder. Return the page's path."""
         if (folder := folder or self.folder) is None:
-            raise SyconiaError(
-                "this result has no folder; say where the report should go, as in report('results')"
-            )
+            raise SyconiaError("this result has no folder; say where the report should go, as in report('results')")
         page = Page(f"{self.model.name}: {self._question}", folder)
         page.verdict(self.verdict, self.explanation)
         approximate = isinstance(self, Sampled) and self.approximate
-        for notice in [
-            "These results are approximate: they come from tau-leaping."
-        ] * approximate + self.notices:
+        for notice in ["These results are approximate: they come from tau-leaping."] * approximate + self.notices:
             page.text(notice, "notice")
         if listing := self._listing():
             page.table(listing[1:], listing[0])
@@ -150,8 +139,6 @@ class Reported(Study):
         # The result has its own copy of the provenance, which stays true if an extension is interrupted.
         data = json.loads((folder / RESULT).read_text(encoding="utf-8"))
         known = {item.name for item in fields(cls)}
-        data |= {
-            name: pd.read_parquet(folder / f"{name}.parquet") for name in data["tables"] if name in known
-        }
+        data |= {name: pd.read_parquet(folder / f"{name}.parquet") for name in data["tables"] if name in known}
         data |= {"model": Model(**data["provenance"]["model"]), "folder": folder}
         return cls(**{key: value for key, value in data.items() if key in known})

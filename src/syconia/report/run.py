@@ -27,9 +27,7 @@ class Run(Agreement, Reported):
     """The result of `syconia.run`."""
 
     _question = "does the ensemble follow the deterministic model?"
-    _outcome_frames: Callable[[], Iterator[pd.DataFrame]] | None = field(
-        default=None, metadata={"saved": False}
-    )
+    _outcome_frames: Callable[[], Iterator[pd.DataFrame]] | None = field(default=None, metadata={"saved": False})
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
@@ -52,9 +50,7 @@ class Run(Agreement, Reported):
         job, batch = replayed(self.model, self.provenance, change, replicate)
         names, values = event_log(job, batch)
         states = values[:, 1:].T / batch.points.sizes[0]
-        return joined(
-            {"time": values[:, 0], "event": names}, dict(zip(self.model.species, states, strict=True))
-        )
+        return joined({"time": values[:, 0], "event": names}, dict(zip(self.model.species, states, strict=True)))
 
     def _plots(self) -> dict[str, Plot]:
         return (SweepPlots(self) if self.swept else EnsemblePlots(self)).all()
@@ -63,9 +59,7 @@ class Run(Agreement, Reported):
         rows: Rows = []
         for key, found in list(self.extinct.items())[:8]:
             alive, last = self.survivors[key], self.summary[self.summary["species"] == key].iloc[-1]
-            mean = (
-                "" if alive["mean"] is None else figure(alive["mean"]) + _bracket(alive["interval"], figure)
-            )
+            mean = "" if alive["mean"] is None else figure(alive["mean"]) + _bracket(alive["interval"], figure)
             rows.append(
                 (
                     key,
@@ -92,15 +86,13 @@ class Run(Agreement, Reported):
             facts.append(
                 (
                     "largest gap",
-                    f"{figure(gap['gap'], 3)} ({between(gap['interval'])}) in {where}; {figure(gap['allowed'], 3)} allowed",
+                    f"{figure(gap['gap'], 3)} ({between(gap['interval'])}) in {where}; "
+                    f"{figure(gap['allowed'], 3)} allowed",
                 )
             )
         for basin in self.basins if len(self.basins) > 1 else ():
             facts.append(
-                (
-                    "basin",
-                    f"{percent(basin['share'])} ({between(basin['interval'], True)}) head for {basin['basin']}",
-                )
+                ("basin", f"{percent(basin['share'])} ({between(basin['interval'], True)}) head for {basin['basin']}")
             )
         return facts
 
@@ -111,8 +103,7 @@ class Run(Agreement, Reported):
         super()._save_tables(folder)
         with replacing(folder / _OUTCOMES) as partial:
             tables = (
-                pyarrow.Table.from_pandas(f, preserve_index=False, nthreads=1)
-                for f in (self._outcome_frames or list)()
+                pyarrow.Table.from_pandas(f, preserve_index=False, nthreads=1) for f in (self._outcome_frames or list)()
             )
             first = next(tables)
             with pyarrow.parquet.ParquetWriter(partial, first.schema) as writer:

@@ -42,12 +42,12 @@ class Bistability(Bistable, Reported):
         plots, count = {}, min(len(self.model.species), drawing.MAX_PANELS)
         if len(self.starts):
             when = f"The basin is read at {moment(self.model, self.commitment_time or 0)}."
-            caption = f"The chance of each outcome from starts on the line between two attractors, with 95% intervals. {when}"
+            caption = (
+                f"The chance of each outcome from starts on the line between two attractors, with 95% intervals. {when}"
+            )
             plots["outcomes"] = Plot(caption, self._draw_line)
             if (self.starts["layout"] == "grid").any():
-                plots["outcome-map"] = Plot(
-                    f"The chance of one outcome by starting point. {when}", self._draw_grid
-                )
+                plots["outcome-map"] = Plot(f"The chance of one outcome by starting point. {when}", self._draw_grid)
         if len(self.finals):
             plots["final-distribution"] = Plot(
                 f"States at {moment(self.model, self.until or 0)}, by start.", self._draw_finals, count
@@ -59,12 +59,8 @@ class Bistability(Bistable, Reported):
 
     def _draw_line(self, axes_list: list[Any]) -> None:
         (axes,), line = axes_list, self.starts[self.starts["layout"] == "line"]
-        species = max(
-            self.model.species, key=lambda key: np.ptp(column(line, key)) / (column(line, key).max() or 1)
-        )
-        outcomes = [
-            (label, rows) for label, rows in line.groupby("outcome", sort=False) if rows["share"].any()
-        ]
+        species = max(self.model.species, key=lambda key: np.ptp(column(line, key)) / (column(line, key).max() or 1))
+        outcomes = [(label, rows) for label, rows in line.groupby("outcome", sort=False) if rows["share"].any()]
         outcomes.sort(key=lambda outcome: -outcome[1]["share"].sum())
         for (label, rows), colour, marker in zip(outcomes, COLOURS, MARKERS, strict=False):
             _with_errors(
@@ -77,9 +73,7 @@ class Bistability(Bistable, Reported):
                 marker=marker,
                 label=label,
             )
-        axes.axvline(
-            (self.boundary or {})[species], color=INK, ls=":", label=f"the {theory(self.model)}'s boundary"
-        )
+        axes.axvline((self.boundary or {})[species], color=INK, ls=":", label=f"the {theory(self.model)}'s boundary")
         axes.set(xlabel=f"starting {species}", ylabel="chance of the outcome", ylim=(-0.03, 1.03))
 
     def _draw_grid(self, axes_list: list[Any]) -> None:
@@ -88,10 +82,7 @@ class Bistability(Bistable, Reported):
         x, y = column(rows, first), column(rows, second)
         dots = axes.scatter(x, y, c=rows["share"], s=170, marker="s", vmin=0, vmax=1, cmap="cividis")
         axes.set(
-            xlabel=f"starting {first}",
-            ylabel=f"starting {second}",
-            xlim=(0, 1.1 * x.max()),
-            ylim=(0, 1.1 * y.max()),
+            xlabel=f"starting {first}", ylabel=f"starting {second}", xlim=(0, 1.1 * x.max()), ylim=(0, 1.1 * y.max())
         )
         Portrait(self.model).boundary(axes, (1.1 * x.max(), 1.1 * y.max()))
         axes.figure.colorbar(dots, ax=axes, label=f"chance of {outcome}")
@@ -99,17 +90,14 @@ class Bistability(Bistable, Reported):
     def _draw_finals(self, axes_list: list[Any]) -> None:
         for axes, species in zip(axes_list, self.model.species, strict=False):
             groups = {
-                f"from {start}": column(rows, species)
-                for start, rows in self.finals.groupby("start", sort=False)
+                f"from {start}": column(rows, species) for start, rows in self.finals.groupby("start", sort=False)
             }
             drawing.histogram(axes, groups, 1 / self.model.size)
             axes.set_xlabel(species)
 
     def _draw_means(self, axes_list: list[Any]) -> None:
         stayed = self.basin_means[self.basin_means["basin"] == self.basin_means["start"]]
-        drawing.basin_means(
-            axes_list, self.model, stayed, {label: f"at {label}" for label in stayed["basin"].unique()}
-        )
+        drawing.basin_means(axes_list, self.model, stayed, {label: f"at {label}" for label in stayed["basin"].unique()})
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -120,35 +108,27 @@ class Threshold(ExtinctionThreshold, Reported):
 
     def _facts(self) -> Rows:
         facts: Rows = [
-            (
-                "deterministic",
-                ", ".join(figure(value, 7) for value in self.deterministic_thresholds) or "none",
-            )
+            ("deterministic", ", ".join(figure(value, 7) for value in self.deterministic_thresholds) or "none")
         ]
         if self.stochastic is not None:
             facts.append(("stochastic", f"{figure(self.stochastic)} ({between(self.interval)})"))
         if self.width is not None:
             facts.append(("width", f"{figure(self.width, 3)} ({between(self.width_interval)})"))
         if self.invasion and not self.invasion["chance"]:
-            facts.append(
-                ("invasion", f"none: when rare, {self.species} cannot grow at the stochastic threshold")
-            )
+            facts.append(("invasion", f"none: when rare, {self.species} cannot grow at the stochastic threshold"))
         elif self.invasion:
             founders = f"from {figure(self.invasion['founders'], 3)} founder(s)"
             facts.append(
                 (
                     "invasion",
-                    f"{percent(self.invasion['chance'])} {founders} at the stochastic threshold, by the branching process",
+                    f"{percent(self.invasion['chance'])} {founders} at the stochastic threshold, "
+                    "by the branching process",
                 )
             )
         return facts
 
     def _plots(self) -> dict[str, Plot]:
-        return {
-            "threshold": Plot(
-                f"The share of replicates that lose {self.species}, with 95% intervals.", self._draw
-            )
-        }
+        return {"threshold": Plot(f"The share of replicates that lose {self.species}, with 95% intervals.", self._draw)}
 
     def _draw(self, axes_list: list[Any]) -> None:
         (axes,), curve = axes_list, self.curve
@@ -187,29 +167,22 @@ class Passage(FirstPassage, Reported):
     _question = "how long until it happens, and how likely is it?"
 
     def _facts(self) -> Rows:
-        return [
-            ("method", self.method),
-            *([("censored", f"{self.censored:,}")] if self.method == "simulate" else []),
-        ]
+        return [("method", self.method), *([("censored", f"{self.censored:,}")] if self.method == "simulate" else [])]
 
     def _plots(self) -> dict[str, Plot]:
         plots = {}
         if len(self.survival):
-            how = (
-                "Kaplan-Meier estimate, with 95% intervals"
-                if "low" in self.survival
-                else "from the master equation"
-            )
+            how = "Kaplan-Meier estimate, with 95% intervals" if "low" in self.survival else "from the master equation"
             plots["survival"] = Plot(f"Waiting for {self.to}: {how}.", self._draw_survival)
         if len(self.quasi_stationary):
-            caption = "The quasi-stationary distribution: where the population is after a long wait in which nothing was met."
+            caption = (
+                "The quasi-stationary distribution: where the population is after a long wait in which nothing was met."
+            )
             plots["quasi-stationary"] = Plot(
                 caption, self._draw_survivors, min(len(self.model.species), drawing.MAX_PANELS)
             )
         if len(self.levels):
-            plots["levels"] = Plot(
-                "The chance of getting within each distance of the target.", self._draw_levels
-            )
+            plots["levels"] = Plot("The chance of getting within each distance of the target.", self._draw_levels)
         return plots
 
     def _draw_survival(self, axes_list: list[Any]) -> None:

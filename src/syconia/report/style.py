@@ -12,14 +12,7 @@ from functools import cache
 from typing import Any
 
 # Okabe and Ito's palette.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
 INK, GREY = "#111111", "#8A8A8A"
 MARKERS = "os^Dvp"
 _FALLBACK_FONTS = (
@@ -40,11 +33,7 @@ def _settings() -> Any:
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return {
-        "font.family": [
-            "DejaVu Sans",
-            *(font for font in _FALLBACK_FONTS if font in installed),
-            "sans-serif",
-        ],
+        "font.family": ["DejaVu Sans", *(font for font in _FALLBACK_FONTS if font in installed), "sans-serif"],
         "font.size": 9,
         "axes.titlesize": 9,
         "axes.prop_cycle": cycler(color=COLOURS),
@@ -95,17 +84,11 @@ def panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Any, list
 def add_legend(figure: Any) -> None:
     """One legend below all the panels, where it cannot hide any data."""
     entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries and not figure.legends:
         room, widths = figure.get_figwidth() * 15, [len(label) + 8 for label in entries]
-        rows = (
-            1
-            if sum(widths) <= room
-            else math.ceil(len(entries) / max(1, room // (sum(sorted(widths)[-2:]) / 2)))
-        )
+        rows = 1 if sum(widths) <= room else math.ceil(len(entries) / max(1, room // (sum(sorted(widths)[-2:]) / 2)))
         columns = math.ceil(len(entries) / rows)
         figure.set_figheight(figure.get_figheight() + 0.18 * (rows - 1))
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)

@@ -22,9 +22,7 @@ from syconia.studies.wording import moment, theory
 def _is_geometric(values: Array) -> bool:
     values = np.unique(values)
     return bool(
-        len(values) > 2
-        and values[0] > 0
-        and np.ptp(np.diff(np.log(values))) < np.ptp(np.diff(values)) / np.ptp(values)
+        len(values) > 2 and values[0] > 0 and np.ptp(np.diff(np.log(values))) < np.ptp(np.diff(values)) / np.ptp(values)
     )
 
 
@@ -41,13 +39,9 @@ class SweepPlots:
             return {
                 "verdicts": Plot("The verdict at each point.", self.verdicts),
                 "mean": Plot(
-                    f"{means}: the ensemble's mean. Blank cells went over a limit.",
-                    partial(self.heat, "mean"),
-                    count,
+                    f"{means}: the ensemble's mean. Blank cells went over a limit.", partial(self.heat, "mean"), count
                 ),
-                "deterministic": Plot(
-                    f"{means}: the {self.theory}.", partial(self.heat, "deterministic"), count
-                ),
+                "deterministic": Plot(f"{means}: the {self.theory}.", partial(self.heat, "deterministic"), count),
                 "extinct": Plot(f"{extinct}.", partial(self.heat, "extinct"), count),
             }
         plots = {
@@ -56,7 +50,10 @@ class SweepPlots:
             "extinct": Plot(f"{extinct}, with 95% intervals.", self.extinct),
         }
         if fit := self.run.convergence:
-            caption = f"Convergence of {fit['species']}. The bias is at {moment(self.run.model, fit['time'])}, with 95% intervals."
+            caption = (
+                f"Convergence of {fit['species']}. The bias is at {moment(self.run.model, fit['time'])}, "
+                "with 95% intervals."
+            )
             plots = {"convergence": Plot(caption, self.convergence), **plots}
         return plots
 
@@ -73,9 +70,7 @@ class SweepPlots:
     def means(self, axes_list: list[Any]) -> None:
         for axes, species in zip(axes_list, self.species, strict=True):
             values, rows = self.along(species)
-            axes.fill_between(
-                values, rows["band_low"].clip(lower=0), rows["band_high"], color=RED, alpha=0.25, lw=0
-            )
+            axes.fill_between(values, rows["band_low"].clip(lower=0), rows["band_high"], color=RED, alpha=0.25, lw=0)
             axes.plot(values, rows["mean"], "o--", color=RED, label="ensemble mean")
             if rows["extinct"].any():
                 axes.plot(values, rows["survivor_mean"], "^:", color=BLUE, label="mean among survivors")
@@ -101,19 +96,13 @@ class SweepPlots:
     def mesh(self, axes: Any, x: Array, y: Array, values: Any, **options: Any) -> Any:
         grid = pd.DataFrame({"x": x, "y": y, "v": values}).groupby(["y", "x"])["v"].mean().unstack()
         return axes.pcolormesh(
-            _edges(grid.columns.to_numpy()),
-            _edges(grid.index.to_numpy()),
-            grid.to_numpy(),
-            rasterized=True,
-            **options,
+            _edges(grid.columns.to_numpy()), _edges(grid.index.to_numpy()), grid.to_numpy(), rasterized=True, **options
         )
 
     def over_time(self, axes_list: list[Any]) -> None:
         for axes, species in zip(axes_list, self.species, strict=True):
             rows = self.run.summary[self.run.summary["species"] == species]
-            mesh = self.mesh(
-                axes, rows["time"].to_numpy(), column(rows, self.run.swept[0]), rows["mean"].to_numpy()
-            )
+            mesh = self.mesh(axes, rows["time"].to_numpy(), column(rows, self.run.swept[0]), rows["mean"].to_numpy())
             axes.figure.colorbar(mesh, ax=axes, label=f"mean {species}", location="top")
             axes.set_xlabel("generation" if self.run.model.discrete else "time")
             self.label(axes, "y", self.run.swept[0])
@@ -129,11 +118,7 @@ class SweepPlots:
         for axes, species in zip(axes_list, self.species, strict=True):
             rows = self.last[self.last["species"] == species]
             # The mean and the deterministic value share a scale, so that their maps can be compared.
-            top = (
-                1
-                if quantity == "extinct"
-                else np.nan_to_num(rows[["mean", "deterministic"]].max().max()) or 1
-            )
+            top = 1 if quantity == "extinct" else np.nan_to_num(rows[["mean", "deterministic"]].max().max()) or 1
             mesh = self.plane(axes, rows, rows[quantity].to_numpy(), vmin=0, vmax=top)
             title = {"extinct": "share extinct:", "mean": "mean", "deterministic": self.theory}[quantity]
             axes.figure.colorbar(mesh, ax=axes, label=f"{title} {species}", location="top")
@@ -142,42 +127,26 @@ class SweepPlots:
         from matplotlib.colors import ListedColormap
 
         colours = {AGREES: SKY, UNDECIDED: "#DDDDDD", DEPARTS: RED}
-        codes = (
-            self.run.sweep["verdict"].map({verdict: code for code, verdict in enumerate(colours)}).to_numpy()
-        )
-        self.plane(
-            axes_list[0], self.run.sweep, codes, cmap=ListedColormap(list(colours.values())), vmin=0, vmax=2
-        )
+        codes = self.run.sweep["verdict"].map({verdict: code for code, verdict in enumerate(colours)}).to_numpy()
+        self.plane(axes_list[0], self.run.sweep, codes, cmap=ListedColormap(list(colours.values())), vmin=0, vmax=2)
         for verdict, colour in colours.items():
             axes_list[0].plot([], [], "s", ms=8, color=colour, label=verdict)
 
     def convergence(self, axes_list: list[Any]) -> None:
         (axes,), fit = axes_list, self.run.convergence or {}
-        sizes, bias, error, spread = (
-            np.array(fit[key], float) for key in ("sizes", "bias", "bias_error", "spread")
-        )
+        sizes, bias, error, spread = (np.array(fit[key], float) for key in ("sizes", "bias", "bias_error", "spread"))
         axes.errorbar(sizes, bias, 1.96 * error, fmt="o", color=RED, label="bias of the mean")
         axes.plot(sizes, spread, "s", color=BLUE, label="spread among replicates")
         for values, power, dashes in ((bias, 1, "-"), (spread, 0.5, "--")):
             axes.plot(
-                sizes,
-                values[0] * (sizes / sizes[0]) ** -power,
-                color=GREY,
-                ls=dashes,
-                lw=1,
-                label=f"slope −{power:g}",
+                sizes, values[0] * (sizes / sizes[0]) ** -power, color=GREY, ls=dashes, lw=1, label=f"slope −{power:g}"
             )
-        axes.set(
-            xlabel="size",
-            ylabel=fit["species"],
-            xscale="log",
-            yscale="log" if (spread > 0).any() else "linear",
-        )
+        axes.set(xlabel="size", ylabel=fit["species"], xscale="log", yscale="log" if (spread > 0).any() else "linear")
 
 
 def _edges(centres: Array) -> Array:
     if len(centres) == 1:
-        return centres + np.array([-0.5, 0.5]) * (abs(centres[0]) / 5 or 1)
+        return np.asarray(centres + np.array([-0.5, 0.5]) * (abs(centres[0]) / 5 or 1))
     geometric = _is_geometric(centres)
     values = np.log(centres) if geometric else centres
     middles = (values[1:] + values[:-1]) / 2

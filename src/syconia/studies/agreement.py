@@ -136,10 +136,7 @@ def _add_sweep(result: Agreement, summary: Summary, verdicts: Any) -> None:
     result.sweep = joined(own, summary.swept, named_first=True)
     if len(result.swept) == 1 and is_size(result.model, result.swept[0]):
         result.convergence = fit = convergence(ensemble.points.sizes, band, summary.sd)
-        fit |= {
-            "time": summary.times[fit.pop("time_index")],
-            "species": summary.names[fit.pop("column_index")],
-        }
+        fit |= {"time": summary.times[fit.pop("time_index")], "species": summary.names[fit.pop("column_index")]}
 
 
 def _basins_at(summary: Summary, point: int) -> _Sorted | None:
@@ -170,16 +167,14 @@ def _linear_noise(result: Agreement, summary: Summary, other_rules: bool) -> dic
     spread[0, :, :n] = noise.linear_noise(model, summary.ensemble.points, summary.times)
     near_zero = ~(spread <= summary.band.deterministic / 3)[0, :, :n]
     # A species that starts at zero is near it at first, which does no lasting harm.
-    near_zero &= np.maximum.accumulate(
-        ~near_zero & (summary.band.deterministic[0, :, :n] > 0), axis=0
-    ) | near_zero[1:].all(axis=0)
+    near_zero &= np.maximum.accumulate(~near_zero & (summary.band.deterministic[0, :, :n] > 0), axis=0) | near_zero[
+        1:
+    ].all(axis=0)
     doubtful = (near_zero & (summary.times[:, None] > 0)) | summary.band.outside[0, :, :n]
     if doubtful.any():
         time, species = np.argwhere(doubtful)[0]
         reason = (
-            "its predicted spread is over a third of its density"
-            if near_zero[time, species]
-            else "its mean departs"
+            "its predicted spread is over a third of its density" if near_zero[time, species] else "its mean departs"
         )
         result.linear_noise_warning = (
             f"The linear noise approximation is unreliable from {moment(model, summary.times[time])}: for "
@@ -203,7 +198,8 @@ def _sentences(result: Agreement, summary: Summary, basins: _Sorted | None, own_
         )
     if result.verdict == AGREES:
         said.append(
-            f"The mean stays within {percent(result.tolerance)} of the {name} at every recorded time, with 95% confidence."
+            f"The mean stays within {percent(result.tolerance)} of the {name} at every recorded time, "
+            "with 95% confidence."
         )
         for key, found in list(result.extinct.items())[:20]:
             if (
@@ -233,7 +229,8 @@ def _sentences(result: Agreement, summary: Summary, basins: _Sorted | None, own_
         said.append(f"Some replicates explode, while the {name} stays finite.")
     elif result.replicates_needed:
         said.append(
-            f"The confidence band straddles the {percent(result.tolerance)} tolerance. The largest gap is for {where}, where "
+            f"The confidence band straddles the {percent(result.tolerance)} tolerance. "
+            f"The largest gap is for {where}, where "
             f"{numbers}. About {result.replicates_needed:,} replicates should settle it."
         )
     return said + _caveats(result, summary)
@@ -244,9 +241,7 @@ def _own_basin_mean(basins: _Sorted | None, species: str, time: float) -> float:
         return np.nan
     own = next(basin["basin"] for basin in basins[0] if basin["deterministic"])
     return float(
-        means["mean"][
-            (means["basin"] == own) & (means["species"] == species) & (means["time"] == time)
-        ].mean()
+        means["mean"][(means["basin"] == own) & (means["species"] == species) & (means["time"] == time)].mean()
     )
 
 
@@ -255,21 +250,19 @@ def _caveats(result: Agreement, summary: Summary) -> list[str]:
     if over := result.status["over_limit"]:
         limit = "max_count" if ensemble.exploded.any() else "max_events"
         said.append(
-            f"{counted(over, 'replicate')} went over a limit, after which the mean is unknown; raise `{limit}` to follow them further."
+            f"{counted(over, 'replicate')} went over a limit, after which the mean is unknown; "
+            f"raise `{limit}` to follow them further."
         )
     if (lost := np.isnan(summary.band.deterministic).any(axis=(0, 2))).any():
         said.append(
-            f"The {theory(result.model)} has no finite solution from {moment(result.model, summary.times[lost.argmax()])}."
+            f"The {theory(result.model)} has no finite solution from "
+            f"{moment(result.model, summary.times[lost.argmax()])}."
         )
     if fit := result.convergence:
         if fit["order"] is None:
-            said.append(
-                "The bias stands out from the noise at fewer than two sizes, so its order is unknown."
-            )
+            said.append("The bias stands out from the noise at fewer than two sizes, so its order is unknown.")
         else:
-            said.append(
-                f"The bias falls as size to the power -{fit['order']:.2f} ({between(fit['interval'])})."
-            )
+            said.append(f"The bias falls as size to the power -{fit['order']:.2f} ({between(fit['interval'])}).")
         if fit["spread_order"] is not None:
             said.append(f"The spread falls as size to the power -{fit['spread_order']:.2f}.")
     return said

@@ -23,8 +23,7 @@ class Trials:
     def __add__(self, other: Trials) -> Trials:
         values, where = np.unique(np.append(self.values, other.values), return_inverse=True)
         hits, totals = (
-            np.bincount(where, np.append(a, b))
-            for a, b in ((self.hits, other.hits), (self.totals, other.totals))
+            np.bincount(where, np.append(a, b)) for a, b in ((self.hits, other.hits), (self.totals, other.totals))
         )
         return Trials(values, hits, totals)
 
@@ -48,9 +47,7 @@ class Trials:
     def quantile(self, chance: float) -> float:
         """Where the best rising curve reaches `chance`, or nan if that is outside the values."""
         return float(
-            np.interp(
-                chance, self.smooth() + 1e-12 * np.arange(len(self.values)), self.values, np.nan, np.nan
-            )
+            np.interp(chance, self.smooth() + 1e-12 * np.arange(len(self.values)), self.values, np.nan, np.nan)
         )
 
     def bracket(self, low: float, high: float) -> tuple[float, float]:
@@ -63,10 +60,7 @@ class Trials:
     def sure_bracket(self) -> list[float]:
         """An interval for the crossing that assumes only that the curve rises."""
         sides = self.sides()
-        ends = (
-            self.values[sides < 0].max(initial=self.values[0]),
-            self.values[sides > 0].min(initial=self.values[-1]),
-        )
+        ends = (self.values[sides < 0].max(initial=self.values[0]), self.values[sides > 0].min(initial=self.values[-1]))
         return sorted(map(float, ends))
 
     def width(self, rng: np.random.Generator) -> tuple[float | None, list[float] | None]:
@@ -88,17 +82,13 @@ class Trials:
             return None
 
         def powers(values: Array) -> Array:
-            return np.vander(
-                (values - self.values.mean()) / np.ptp(self.values), min(3, mixed), increasing=True
-            )
+            return np.vander((values - self.values.mean()) / np.ptp(self.values), min(3, mixed), increasing=True)
 
         design = powers(self.values)
         fit = np.zeros(design.shape[1])
         for _ in range(30):
             chances = expit(design @ fit)
-            covariance = np.linalg.pinv(
-                design.T @ (design * (self.totals * chances * (1 - chances))[:, None])
-            )
+            covariance = np.linalg.pinv(design.T @ (design * (self.totals * chances * (1 - chances))[:, None]))
             fit += covariance @ design.T @ (self.hits - self.totals * chances)
         grid = np.linspace(self.values[0], self.values[-1], 4001)
         odds, error = (
@@ -108,7 +98,4 @@ class Trials:
         possible = np.abs(odds) <= error
         if not possible.any() or possible[0] or possible[-1]:
             return None
-        return float(grid[np.argmin(np.abs(odds))]), [
-            float(grid[possible].min()),
-            float(grid[possible].max()),
-        ]
+        return float(grid[np.argmin(np.abs(odds))]), [float(grid[possible].min()), float(grid[possible].max())]

@@ -27,14 +27,7 @@ class Band:
 
     @classmethod
     def of(
-        cls,
-        mean: Array,
-        sd: Array,
-        span: Array,
-        deterministic: Array,
-        grain: Array,
-        replicates: int,
-        tolerance: float,
+        cls, mean: Array, sd: Array, span: Array, deterministic: Array, grain: Array, replicates: int, tolerance: float
     ) -> Band:
         """`span` is the range of the replicates, and `grain` is one individual in the model's units."""
         alpha = ALPHA / mean.size  # Bonferroni, since nothing is known of the correlations
@@ -44,9 +37,7 @@ class Band:
         # Even when all have died out, one that the sample missed might be as large as any has ever been.
         caution = rare * (np.fmax.accumulate(span, axis=1) - span)
         level = np.abs(deterministic)
-        typical = np.nansum(level, axis=1, keepdims=True) / np.maximum(
-            np.isfinite(level).sum(axis=1, keepdims=True), 1
-        )
+        typical = np.nansum(level, axis=1, keepdims=True) / np.maximum(np.isfinite(level).sum(axis=1, keepdims=True), 1)
         allowed = tolerance * np.maximum(np.maximum(level, typical), grain)
         return cls(mean, deterministic, half_width, allowed, caution, replicates)
 

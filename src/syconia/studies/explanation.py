@@ -91,21 +91,20 @@ def _extinction(evidence: Evidence) -> tuple[str, str] | None:
         f"{figure(evidence.deterministic[time, lost])}."
     )
     return "extinction", sentence + (
-        f" Where no species is lost, {watched} averages {figure(np.nanmean(intact))}." if closer else ""
+        f" Where no species is lost, {watched} averages {figure(float(np.nanmean(intact)))}." if closer else ""
     )
 
 
 def _cutoff(evidence: Evidence) -> tuple[str, str] | None:
     model, n = evidence.model, len(evidence.model.species)
-    lingering = (evidence.deterministic[: evidence.time + 1, :n] == 0) & (
-        evidence.extinct[: evidence.time + 1, :n] < 1
-    )
+    lingering = (evidence.deterministic[: evidence.time + 1, :n] == 0) & (evidence.extinct[: evidence.time + 1, :n] < 1)
     if model.cutoff is None or not lingering[1:].any():
         return None
     time, species = np.argwhere(lingering[1:])[0] + (1, 0)
     return "extinction", (
         f"The cause is the timing of extinction: the map's cutoff removes {list(model.species)[species]} in "
-        f"{moment(model, evidence.times[time])}, when it survives in {percent(1 - evidence.extinct[time, species])} of replicates."
+        f"{moment(model, evidence.times[time])}, "
+        f"when it survives in {percent(1 - evidence.extinct[time, species])} of replicates."
     )
 
 

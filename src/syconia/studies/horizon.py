@@ -36,6 +36,4 @@ def default_until(model: Model) -> float:
         until = max(10 * quickest, 1.5 * times[away].max(initial=0))
     until = max(until, least)
     decade = 10.0 ** math.floor(math.log10(until))
-    return float(
-        f"{next(step * decade for step in (1, 2, 3, 5, 10) if step * decade >= until * (1 - 1e-9)):.3g}"
-    )
+    return float(f"{next(step * decade for step in (1, 2, 3, 5, 10) if step * decade >= until * (1 - 1e-9)):.3g}")

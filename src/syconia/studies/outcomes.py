@@ -23,9 +23,7 @@ def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str,
     outcomes, frames = [], []
     for label in sorted(set(labels.tolist()) | {int(own)}, key=lambda label: -(labels == label).sum()):
         members = paths[labels == label]
-        absent = (
-            [] if label == UNRESOLVED else np.array(list(model.species))[basins.fates[label].absent].tolist()
-        )
+        absent = [] if label == UNRESOLVED else np.array(list(model.species))[basins.fates[label].absent].tolist()
         outcomes.append(
             {"basin": basins.label(label), "deterministic": bool(label == own), "extinct": absent}
             | share(len(members), len(paths))
@@ -36,9 +34,9 @@ def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str,
         error = members.std(axis=0) * t_quantile(len(members)) / max(1, len(members) - 1) ** 0.5
         first = _committed(basins, members, label)
         if first < len(times) - 1:
-            solution[first:] = solve(
-                model, from_states(model, mean[[first]]), times[first:] - times[first]
-            ).densities[0]
+            solution[first:] = solve(model, from_states(model, mean[[first]]), times[first:] - times[first]).densities[
+                0
+            ]
         frames.append(
             pd.DataFrame(
                 {
@@ -56,7 +54,7 @@ def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str,
 
 
 def _committed(basins: Basins, members: Array, label: int) -> int:
-    """The index of the time by which nine in ten of a group are in its basin. Its solution starts from its mean then."""
+    """The index of the time by which nine in ten of a group are in its basin. Its solution starts there."""
     looks = np.unique((np.linspace(0, 1, 9) ** 2 * (members.shape[1] - 1)).round().astype(int))
     sample = members[:30, looks]
     inside = (basins.classify(sample.reshape(-1, sample.shape[2])) == label).reshape(sample.shape[:2])

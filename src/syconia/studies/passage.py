@@ -75,7 +75,7 @@ class Question:
             model=self.model,
             method=method,
             to=str(self.to),
-            before=self.before and str(self.before),
+            before=None if self.before is None else str(self.before),
             verdict="",
             explanation=explanation,
             **found,
@@ -85,9 +85,7 @@ class Question:
         elif not self.asks_chance and result.mean_time_at_least is not None:
             result.verdict = f"mean time over {figure(result.mean_time_at_least)}"
         else:
-            result.verdict = (
-                "undecided" if result.probability is None else f"probability {result.probability:.4g}"
-            )
+            result.verdict = "undecided" if result.probability is None else f"probability {result.probability:.4g}"
         return result
 
 
@@ -99,19 +97,14 @@ def exactly(question: Question) -> FirstPassage:
     holds = at_start(*point.counts[0], *point.parameters[0], model.size, 0)
     if holds.any():
         sentence = f"{conditions[int(holds.argmax())]} already holds at the start."
-        return question.result(
-            "exact", sentence, probability=float(holds[0]), mean_time=0.0 if holds[0] else None
-        )
+        return question.result("exact", sentence, probability=float(holds[0]), mean_time=0.0 if holds[0] else None)
     sentence, found, states, error = (_eventually if question.until is None else _within)(question)
-    accuracy = f" The master equation had {states:,} states, and truncating it changes this by about {error:.0e} of itself."
+    accuracy = (
+        f" The master equation had {states:,} states, and truncating it changes this by about {error:.0e} of itself."
+    )
     accuracy = accuracy if error else f" The master equation had {states:,} states, and needed no truncation."
     return question.result(
-        "exact",
-        sentence + accuracy,
-        states=states,
-        truncation_error=error,
-        notices=list(point.notices),
-        **found,
+        "exact", sentence + accuracy, states=states, truncation_error=error, notices=list(point.notices), **found
     )
 
 
@@ -126,7 +119,9 @@ def _eventually(question: Question) -> tuple[str, dict[str, Any], int, float]:
         )
     if chance > _CERTAIN and question.before is None:
         found["mean_time"], sentence = time, f"The mean time to {question} is {figure(time, 7)}."
-        if solved.states < 5000:
+        if solved.answer.spread > 10 * time:
+            sentence += " That mean is dominated by rare, very long waits; give `until` to see the typical ones."
+        if solved.states < 2000:
             try:
                 found["survival"] = _exact_survival(
                     answers.over_time(model, [question.to], np.linspace(0, 4 * time, 41)).answer
@@ -149,9 +144,7 @@ def _within(question: Question) -> tuple[str, dict[str, Any], int, float]:
 
 
 def _exact_survival(course: answers.Course) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"time": course.times, "surviving": 1 - course.met[:, 0], "reached": course.met[:, 0]}
-    )
+    return pd.DataFrame({"time": course.times, "surviving": 1 - course.met[:, 0], "reached": course.met[:, 0]})
 
 
 def by_simulation(question: Question, simulator: Simulator, replicates: int) -> FirstPassage:
@@ -159,9 +152,7 @@ def by_simulation(question: Question, simulator: Simulator, replicates: int) -> 
     if until is None and (model.uses_time or model.interventions):
         raise SyconiaError("with rates that depend on time, or with interventions, give `until`")
     patience = _PATIENCE[simulator.engine] if until is None else 1e18
-    plan = simulator.plan(
-        model, Points.of(model), [until or _NEVER], stop=question.conditions, max_events=patience
-    )
+    plan = simulator.plan(model, Points.of(model), [until or _NEVER], stop=question.conditions, max_events=patience)
     endings = simulator.run(plan, replicates).endings()[0]
     reached, cut_short = endings.stopped_by == 0, endings.status == Status.OVER_LIMIT
     hits, unknown, times = int(reached.sum()), int(cut_short.sum()), endings.end_time
@@ -172,10 +163,7 @@ def by_simulation(question: Question, simulator: Simulator, replicates: int) -> 
         "survival": survival_curve(np.where(reached | cut_short, times, last), reached),
         "probability": None if unknown else hits / replicates,
     }
-    chances = [
-        float(share_interval(hits, replicates)[0]),
-        float(share_interval(hits + unknown, replicates)[1]),
-    ]
+    chances = [float(share_interval(hits, replicates)[0]), float(share_interval(hits + unknown, replicates)[1])]
     if hits == replicates and question.before is None:
         found["mean_time"] = float(times.mean())
     if hits and not found["censored"]:
@@ -186,14 +174,17 @@ def by_simulation(question: Question, simulator: Simulator, replicates: int) -> 
         sentence = f"The mean time to {question} is {figure(times.mean())} ({between(found['interval'])})."
     elif not question.asks_chance and hits + unknown == replicates:
         found["mean_time_at_least"] = (mean_interval(times) or [float(times[0])])[0]
-        sentence = f"The mean time to {question} is over {figure(found['mean_time_at_least'])}, but how much is unknown."
+        sentence = (
+            f"The mean time to {question} is over {figure(found['mean_time_at_least'])}, but how much is unknown."
+        )
     else:
         found["interval"] = chances if question.asks_chance else None
         sentence = f"{question} came about in {hits:,} of {replicates:,} replicates ({between(chances, shares=True)})."
         sentence += "" if question.asks_chance else " Some never get there, so the mean time is infinite."
     if unknown:
         sentence += (
-            f" {counted(unknown, 'replicate')} ({percent(unknown / replicates)}) went over a limit first and are censored; "
+            f" {counted(unknown, 'replicate')} ({percent(unknown / replicates)}) went over "
+            "a limit first and are censored; "
             "raise `max_events` or `max_count`, or give `until` or `before`."
         )
     return question.result("simulate", sentence, **found, **sampled_by(simulator, replicates, until))

@@ -45,9 +45,7 @@ def distance_to(condition: Expr) -> Expr:
             return Expr("min", distance_to(left), distance_to(right))
         case "and":
             return Expr("max", 0, distance_to(left)) + Expr("max", 0, distance_to(right))
-    raise SyconiaError(
-        f"cannot tell how far a state is from {condition}; give a `score` that falls to 0 there"
-    )
+    raise SyconiaError(f"cannot tell how far a state is from {condition}; give a `score` that falls to 0 there")
 
 
 @dataclass(frozen=True)
@@ -65,9 +63,7 @@ class _Splitter:
         model = question.model
         self.question, self.score, self.simulator, self.stages = question, score, simulator, count(1)
         # The level is a parameter, so that every stage runs the same compiled code.
-        self.level = next(
-            key for key in ("level" + "_" * n for n in count()) if key not in str(model.to_dict())
-        )
+        self.level = next(key for key in ("level" + "_" * n for n in count()) if key not in str(model.to_dict()))
         definition = model.to_dict()
         self.model = Model(**definition | {"parameters": definition.get("parameters", {}) | {self.level: 0}})
         self.start = Points.of(self.model)
@@ -75,9 +71,7 @@ class _Splitter:
 
     def launch(self, groups: int, each: int) -> _Particles:
         rows = groups * each
-        return _Particles(
-            self.start.counts.repeat(rows, axis=0), np.zeros(rows), np.repeat(np.arange(groups), each)
-        )
+        return _Particles(self.start.counts.repeat(rows, axis=0), np.zeros(rows), np.repeat(np.arange(groups), each))
 
     def advance(self, particles: _Particles, level: float) -> _Particles:
         """Those that reach the level (or, for a level of 0, the target) in time, as they are at that moment."""
@@ -85,12 +79,7 @@ class _Splitter:
         points.parameters[:, -1] = level if level > 0 else -1e300
         stop = [*self.question.conditions, Expr("<=", self.score, name(self.level))]
         plan = self.simulator.plan(
-            self.model,
-            points,
-            [self.question.until or 0],
-            stop=stop,
-            stage=next(self.stages),
-            clocks=particles.clocks,
+            self.model, points, [self.question.until or 0], stop=stop, stage=next(self.stages), clocks=particles.clocks
         )
         endings = self.simulator.run(plan, 1).endings()[:, 0]
         if (endings.status == Status.OVER_LIMIT).any():
@@ -103,8 +92,7 @@ class _Splitter:
     def refill(self, passed: _Particles, each: int) -> _Particles:
         """Copy each group's survivors equally often, with the remainder chosen at random."""
         rows = [
-            np.resize(self.rng.permutation(np.flatnonzero(passed.groups == g)), each)
-            for g in np.unique(passed.groups)
+            np.resize(self.rng.permutation(np.flatnonzero(passed.groups == g)), each) for g in np.unique(passed.groups)
         ]
         return passed[np.concatenate(rows)]
 
@@ -136,19 +124,14 @@ class _Splitter:
         return [*(level for level in levels if level > 0), 0.0]
 
 
-def by_splitting(
-    question: Question, score: Expr | None, simulator: Simulator, replicates: int
-) -> FirstPassage:
+def by_splitting(question: Question, score: Expr | None, simulator: Simulator, replicates: int) -> FirstPassage:
     if question.until is None:
         raise SyconiaError("splitting estimates a chance within a horizon; give `until`")
     if question.model.interventions or simulator.agents:
         raise SyconiaError(
             "splitting copies replicates by their counts, so it cannot use interventions or your own agents"
         )
-    splitter, each = (
-        _Splitter(question, score or distance_to(question.to), simulator),
-        max(2, replicates // GROUPS),
-    )
+    splitter, each = (_Splitter(question, score or distance_to(question.to), simulator), max(2, replicates // GROUPS))
     shown, simulator.progress = simulator.progress, False
     with progress_bar("levels", 1, shown) as bar:
         levels, chances, shares = splitter.choose_levels(), np.ones(GROUPS), []
@@ -156,9 +139,7 @@ def by_splitting(
         for level in levels:
             passed = splitter.advance(particles, level)
             if not len(passed.clocks):
-                raise SyconiaError(
-                    f"no replicate passed the level {level:.4g}; use more replicates, or {_STUCK}"
-                )
+                raise SyconiaError(f"no replicate passed the level {level:.4g}; use more replicates, or {_STUCK}")
             chances *= np.bincount(passed.groups, minlength=GROUPS) / each
             shares.append((level, len(passed.clocks) / len(particles.clocks), chances.mean()))
             particles = splitter.refill(passed, each)

@@ -36,26 +36,17 @@ def steady_states(model: Model) -> SteadyStates:
     census = find_equilibria(model)
     found, system = census.equilibria, census.system
     stable, lines = sum(e.stable is True for e in found), sum(e.kind == LINE for e in found)
-    nouns = ("fixed point", "") if model.discrete else ("equilibrium", "equilibria")
-    said = [
-        f"Found {counted(len(found) - lines, *(f'isolated {noun}' if noun and lines else noun for noun in nouns))}, {stable} stable."
-    ]
+    nouns = ("fixed point", "fixed points") if model.discrete else ("equilibrium", "equilibria")
+    said = [f"Found {counted(len(found) - lines, *('isolated ' * bool(lines) + n for n in nouns))}, {stable} stable."]
     if lines:
-        said.append(
-            "There is also a continuum of them, so where the model ends up depends on exactly where it starts."
-        )
+        said.append("There is also a continuum of them, so where the model ends up depends on exactly where it starts.")
     laws = [
-        {
-            "weights": {key: w for key, w in zip(model.species, law.tolist(), strict=True) if w},
-            "total": float(total),
-        }
+        {"weights": {key: w for key, w in zip(model.species, law.tolist(), strict=True) if w}, "total": float(total)}
         for law, total in zip(system.conserved, system.totals, strict=True)
     ]
     for law, total in zip(system.conserved, system.totals, strict=True):
         parts = [key if w == 1 else f"{w:g}*{key}" for key, w in zip(model.species, law, strict=True) if w]
-        said.append(
-            f"{' + '.join(parts).replace('+ -', '- ')} is conserved, and is kept at its start of {total:g}."
-        )
+        said.append(f"{' + '.join(parts).replace('+ -', '- ')} is conserved, and is kept at its start of {total:g}.")
     said.append(
         "The search was exhaustive: exact elimination shows that there are no others."
         if census.exhaustive
@@ -63,9 +54,7 @@ def steady_states(model: Model) -> SteadyStates:
     )
     return SteadyStates(
         model=model,
-        verdict=("no stable state", "one stable state", "two stable states", f"{stable} stable states")[
-            min(stable, 3)
-        ],
+        verdict=("no stable state", "one stable state", "two stable states", f"{stable} stable states")[min(stable, 3)],
         explanation=" ".join(said),
         exhaustive=census.exhaustive,
         conserved=laws,
@@ -93,9 +82,7 @@ class ParameterStudy(Study):
     regimes: pd.DataFrame = table()
 
 
-def parameter_study(
-    model: Model, ranges: Mapping[str, tuple[float, float]], progress: bool
-) -> ParameterStudy:
+def parameter_study(model: Model, ranges: Mapping[str, tuple[float, float]], progress: bool) -> ParameterStudy:
     model.require_constant("Finding bifurcations")
     names = [*model.species, *ranges]
 
@@ -116,20 +103,14 @@ def parameter_study(
             plane = regimes.RegimeMap(model, ranges, bar.update)
         found, skipped = plane.cusps, plane.skipped
         labels = [{"curve": np.full(len(c.points), i), "kind": c.kind} for i, c in enumerate(plane.curves)]
-        tables = {
-            "curves": stacked(labels, [c.points for c in plane.curves]),
-            "regimes": _regimes(plane, names),
-        }
+        tables = {"curves": stacked(labels, [c.points for c in plane.curves]), "regimes": _regimes(plane, names)}
         kinds = sorted({curve.kind for curve in plane.curves})
         said = [
             f"{(tables['regimes']['stable'] > 1).mean():.1%} of the window has more than one stable state.",
             f"It is crossed by curves of these kinds: {', '.join(kinds)}."
             if kinds
             else "No bifurcation curve crosses it.",
-            *(
-                f"A cusp lies at {listing(_describe(model, ranges, cusp)['parameters'], 7)}."
-                for cusp in found
-            ),
+            *(f"A cusp lies at {listing(_describe(model, ranges, cusp)['parameters'], 7)}." for cusp in found),
         ]
     if skipped:
         said.append("Some equilibria form a continuum, and were not followed.")
@@ -162,9 +143,7 @@ def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> lis
         if stretches and stretches[-1][2] == count:
             low = stretches.pop()[0]
         stretches.append((low, high, count))
-    parts = [
-        f"{counted(count, 'stable state')} from {low:.7g} to {high:.7g}" for low, high, count in stretches
-    ]
+    parts = [f"{counted(count, 'stable state')} from {low:.7g} to {high:.7g}" for low, high, count in stretches]
     return [
         f"As {key} rises there {'is' if stretches[0][2] == 1 else 'are'} {', then '.join(parts)}.",
         f"Branches were sought at {SEARCHES} values, so a closed loop narrower than that spacing could be missed.",

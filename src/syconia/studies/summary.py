@@ -23,9 +23,7 @@ _MAX_SURVIVAL = 20_000  # replicates behind a survival curve
 class Summary:
     """Statistics in the model's units, with shape (point, time, column). `swept` has each point's values."""
 
-    def __init__(
-        self, ensemble: Ensemble, swept: Mapping[str, Array], deterministic: Array, tolerance: float
-    ) -> None:
+    def __init__(self, ensemble: Ensemble, swept: Mapping[str, Array], deterministic: Array, tolerance: float) -> None:
         self.ensemble, self.swept, self.times, n = ensemble, swept, ensemble.times, ensemble.replicates
         self.names = [*ensemble.model.species, *ensemble.model.observables]
         counts, observed, sizes = ensemble.counts, ensemble.observed, ensemble.points.sizes[:, None, None]
@@ -60,16 +58,12 @@ class Summary:
                 "over_limit": 1 - self.known[:, :, :1].repeat(columns, axis=2) / n,
             }
             if points == 1 and self.paths.shape[1]:
-                values |= zip(
-                    QUANTILES, np.quantile(self.paths, list(QUANTILES.values()), axis=1), strict=True
-                )
+                values |= zip(QUANTILES, np.quantile(self.paths, list(QUANTILES.values()), axis=1), strict=True)
         own = {
             "time": np.tile(np.repeat(self.times, columns), points),
             "species": np.tile(np.array(self.names, dtype=object), points * times),
         } | {key: array.ravel() for key, array in {**values, **extra}.items()}
-        return joined(
-            own, {key: np.repeat(v, times * columns) for key, v in self.swept.items()}, named_first=True
-        )
+        return joined(own, {key: np.repeat(v, times * columns) for key, v in self.swept.items()}, named_first=True)
 
     def trajectories(self) -> pd.DataFrame:
         points, kept, times, _ = self.paths.shape
@@ -83,13 +77,9 @@ class Summary:
 
     def at_the_end(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """For a single point: each species' share extinct, and its mean where it survives."""
-        n, extinct, survivors = self.ensemble.replicates, {}, {}
+        n, extinct, survivors = self.ensemble.replicates, {}, dict[str, dict[str, Any]]()
         for index, key in enumerate(self.ensemble.model.species):
-            mean, sd, alive = (
-                self.mean[0, -1, index],
-                self.sd[0, -1, index],
-                n - int(self.zeros[0, -1, index]),
-            )
+            mean, sd, alive = (self.mean[0, -1, index], self.sd[0, -1, index], n - int(self.zeros[0, -1, index]))
             extinct[key], survivors[key] = share(n - alive, n), {"mean": None, "interval": None}
             if alive and np.isfinite(mean):
                 survivors[key]["mean"] = level = mean * n / alive
@@ -123,9 +113,5 @@ def outcome_frames(ensemble: Ensemble) -> Iterator[pd.DataFrame]:
             "end_time": flat.end_time,
             "events": flat.events,
         }
-        columns |= {
-            f"final {key}": flat.final[:, i] / ensemble.points.sizes[point] for i, key in enumerate(species)
-        }
-        yield pd.DataFrame(
-            columns | {f"extinction {key}": flat.extinction[:, i] for i, key in enumerate(species)}
-        )
+        columns |= {f"final {key}": flat.final[:, i] / ensemble.points.sizes[point] for i, key in enumerate(species)}
+        yield pd.DataFrame(columns | {f"extinction {key}": flat.extinction[:, i] for i, key in enumerate(species)})

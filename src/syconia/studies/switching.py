@@ -20,9 +20,7 @@ def arrival(basins: Basins, source: int, target: int) -> Expr:
     model, there, here = basins.model, basins.fates[target], basins.fates[source]
     names, goal = [name(key) for key in model.species], np.rint(there.state * model.size) / model.size
     if there.kind == "growth":
-        return Expr(
-            ">=", reduce(add, (key / float(top) for key, top in zip(names, there.state, strict=True))), 1
-        )
+        return Expr(">=", reduce(add, (key / float(top) for key, top in zip(names, there.state, strict=True))), 1)
     if len(names) == 1 and there.kind == here.kind == "equilibrium":
         return Expr(">=" if there.state[0] > here.state[0] else "<=", names[0], float(goal[0]))
     # Losing a species for good is arrival, if that is where the loss leads.

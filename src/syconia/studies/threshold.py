@@ -50,9 +50,7 @@ class _Sampler:
             if model.discrete
             else [e.rate for e in model.events if e.change.get(species, 0) > 0]
         )
-        final = all(vanishes_with(gain, species) for gain in gains) and not (
-            model.interventions or simulator.agents
-        )
+        final = all(vanishes_with(gain, species) for gain in gains) and not (model.interventions or simulator.agents)
         self.stop = [Expr("<=", name(species), 0)] if final else []
 
     def __call__(self, low: float, high: float, steps: int, replicates: int) -> Trials:
@@ -62,12 +60,8 @@ class _Sampler:
         points = Points.of(self.model, [{self.varied: value} for value in values])
         plan = self.simulator.plan(self.model, points, [self.until], stop=self.stop, stage=next(self.stages))
         endings = self.simulator.run(plan, replicates).endings()
-        self.over_limit += int(
-            ((endings.status == Status.OVER_LIMIT) & (endings.final[:, :, self.column] > 0)).sum()
-        )
-        return Trials(
-            values, (endings.final[:, :, self.column] == 0).sum(axis=1), np.full(len(values), replicates)
-        )
+        self.over_limit += int(((endings.status == Status.OVER_LIMIT) & (endings.final[:, :, self.column] > 0)).sum())
+        return Trials(values, (endings.final[:, :, self.column] == 0).sum(axis=1), np.full(len(values), replicates))
 
 
 def locate(
@@ -100,13 +94,15 @@ def locate(
     if len(changes):
         if len(changes) > 1:
             simulator.notice(
-                f"The share extinct crosses a half {len(changes)} times; this is the first. Narrow the range for another."
+                f"The share extinct crosses a half {len(changes)} times; this is the first. "
+                "Narrow the range for another."
             )
         end = trials.values[sure[changes[1]]] if len(changes) > 1 else span[1]
         trials += _refine(result, sample, trials.within(span[0], end), sides[sure[0]] < 0, few, replicates)
     if sample.over_limit:
         simulator.notice(
-            f"{counted(sample.over_limit, 'replicate')} went over a limit while {species} was alive, and count as surviving."
+            f"{counted(sample.over_limit, 'replicate')} went over a limit while {species} was alive, "
+            "and count as surviving."
         )
     near = span[0] if result.stochastic is None else result.stochastic
     result.deterministic = min(theory_says, key=lambda value: abs(value - near), default=None)
@@ -179,7 +175,8 @@ def _judge(result: ExtinctionThreshold, span: tuple[float, float]) -> tuple[str,
     if result.stochastic is None or result.interval is None:
         shares = result.curve["extinct"]
         said.append(
-            f"The share extinct {horizon} stays between {percent(shares.min())} and {percent(shares.max())}, without clearly crossing a half; widen the range."
+            f"The share extinct {horizon} stays between {percent(shares.min())} and "
+            f"{percent(shares.max())}, without clearly crossing a half; widen the range."
         )
         return "no stochastic threshold in the range", " ".join(said)
     said.append(

@@ -29,7 +29,7 @@ class Fate:
 
     @property
     def absent(self) -> NDArray[np.bool_]:
-        return self.high == 0
+        return np.asarray(self.high == 0)
 
 
 class Basins:
@@ -40,9 +40,7 @@ class Basins:
         self.system, self.equilibria = self.census.system, self.census.equilibria
         self.has_continuum = any(e.kind in (LINE, "centre") for e in self.equilibria)
         isolated = [e for e in self.equilibria if e.kind != LINE]
-        self.fates = [
-            Fate(self._name(e.state), e.state, "equilibrium", bool(e.stable), e.state) for e in isolated
-        ]
+        self.fates = [Fate(self._name(e.state), e.state, "equilibrium", bool(e.stable), e.state) for e in isolated]
         self._resting = np.array([e.state for e in isolated]).reshape(-1, self.system.n)
         self.scale = np.vstack([self._resting, self.system.scale]).max(axis=0)
         smallest = np.where(self._resting > 0, self._resting, np.inf).min(axis=0, initial=np.inf)
@@ -62,10 +60,7 @@ class Basins:
         """Indices into `fates`, after looking for oscillation and growth from starts all around."""
         rng, system = np.random.default_rng(0), self.system
         starts = [system.start, *(self.scale * 10 ** rng.uniform(-2, 0.5, (24, system.n)))]
-        starts += [
-            np.maximum(e.state, 0.01 * self._fine) * rng.uniform(0.98, 1.02, system.n)
-            for e in self.equilibria
-        ]
+        starts += [np.maximum(e.state, 0.01 * self._fine) * rng.uniform(0.98, 1.02, system.n) for e in self.equilibria]
         moved = system.start + (np.array(starts) - system.start) @ system.free @ system.free.T
         self.classify(moved[(moved >= 0).all(axis=1)])
         return [index for index, fate in enumerate(self.fates) if fate.attractor]
@@ -86,17 +81,15 @@ class Basins:
             current[pending] = last.end
             pending, duration = pending[labels[pending] == UNRESOLVED], duration * 3
         for row in pending[: 0 if self.has_continuum else 8]:  # a slow creep, as at a bifurcation
-            labels[row] = self._match(
-                long_run(self.model, current[row], self.scale), unique[[row]], np.array([False])
-            )[0]
+            labels[row] = self._match(long_run(self.model, current[row], self.scale), unique[[row]], np.array([False]))[
+                0
+            ]
         return labels[where.ravel()]
 
     def _match(self, last: Tail, starts: Array, cycling: NDArray[np.bool_]) -> NDArray[np.int64]:
         labels = np.full(len(starts), UNRESOLVED)
         for index, state in enumerate(self._resting):
-            near = (np.abs(last.states - state) <= 1e-3 * np.where(state > 0, state, self._fine)).all(
-                axis=(1, 2)
-            )
+            near = (np.abs(last.states - state) <= 1e-3 * np.where(state > 0, state, self._fine)).all(axis=(1, 2))
             if not self.fates[index].attractor:  # a solution may only be passing by, unless it cannot leave
                 near &= last.resting(self._fine) & ~(
                     (state == 0) & (last.end > last.states[:, 0]) & (last.end > 1e-9 * self._fine)
@@ -105,9 +98,7 @@ class Basins:
         growing = ~(last.states < 1e7 * self.scale).all(axis=(1, 2))
         for row in np.flatnonzero((labels == UNRESOLVED) & (growing | cycling)):
             high = np.where(last.high[row] > 1e-9 * self._fine, last.high[row], 0)
-            labels[row] = self._other(
-                "growth" if growing[row] else "oscillation", starts[row], last.states[row], high
-            )
+            labels[row] = self._other("growth" if growing[row] else "oscillation", starts[row], last.states[row], high)
         return labels
 
     def _other(self, kind: str, start: Array, states: Array, high: Array) -> int:

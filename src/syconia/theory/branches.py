@@ -16,7 +16,7 @@ from syconia.theory.curves import Curve, distance_to
 from syconia.theory.system import System
 
 SEARCHES = 24  # parameter values at which branches are looked for
-COVERED = 2e-3
+COVERED = 3e-3
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,11 @@ class Branch:
 def seed_values(low: float, high: float, count: int = SEARCHES) -> Array:
     """Irregular values, since round ones are often the very places where a model is degenerate."""
     shares = np.concatenate([[1e-3], (np.arange(count - 2) + 0.47213595) / (count - 2), [1 - 1e-3]])
-    return low * (high / low) ** shares if low > 0 and high > 50 * low else low + shares * (high - low)
+    return np.asarray(low * (high / low) ** shares if 0 < 50 * low < high else low + shares * (high - low))
 
 
 class Diagram:
-    def __init__(
-        self, system: System, low: float, high: float, searches: int = SEARCHES, effort: int = 24
-    ) -> None:
+    def __init__(self, system: System, low: float, high: float, searches: int = SEARCHES, effort: int = 24) -> None:
         self.system, self.ranges = system, np.array([[low, high]])
         self.branches: list[Branch] = []
         self.bifurcations: list[Bifurcation] = []
@@ -61,9 +59,7 @@ class Diagram:
 
     def _search(self, values: Array) -> Array:
         found = roots.search(self.system, values[:, None], self._effort)
-        return np.vstack(
-            [np.column_stack([s, np.full(len(s), v)]) for s, v in zip(found, values, strict=True)]
-        )
+        return np.vstack([np.column_stack([s, np.full(len(s), v)]) for s, v in zip(found, values, strict=True)])
 
     def _follow(self, seeds: Iterable[Array]) -> None:
         system = self.system
@@ -75,8 +71,7 @@ class Diagram:
             ):
                 continue
             if (
-                np.abs(system.eigenvalues(seed) - system.model.discrete).min(initial=1e300)
-                <= 100 * system.noise(seed)
+                np.abs(system.eigenvalues(seed) - system.model.discrete).min(initial=1e300) <= 100 * system.noise(seed)
                 and present.any()
             ):
                 self.skipped += 1
@@ -88,10 +83,6 @@ class Diagram:
             if len(line) > 1:
                 self._read(chart, curve, line)
 
-    def _growth(self, chart: Chart, coordinates: Array) -> Array:
-        growth: Array = self.system.growth(self.system.eigenvalues(chart.to_point(coordinates)))
-        return growth
-
     def _read(self, chart: Chart, curve: Curve, line: Array) -> None:
         """Locate each change in the number of unstable directions along a line."""
         system = self.system
@@ -100,27 +91,25 @@ class Diagram:
         for end, inner in ((0, 1), (-1, -2)):
             if chart.margin(line[end]) < 1e-9:
                 probes[end] = curve.between(line[end], line[inner], 1e-4)
-        growth = np.array([self._growth(chart, point) for point in probes])
-        noise = np.array([100 * system.noise(chart.to_point(point)) for point in probes])[:, None]
-        unstable, decaying = (growth > noise).sum(axis=1), (growth < -noise).all(axis=1)
-        slope = np.array(
-            [curve.tangent(p, d)[-1] for p, d in zip(probes, np.gradient(line, axis=0), strict=True)]
-        )
+        probed = np.array([chart.to_point(point) for point in probes])
+        growth, noise = system.growth(system.eigenvalues(probed)), 100 * system.noise(probed)[:, None]
+        unstable, decaying = (growth > noise).sum(axis=1), np.asarray((growth < -noise).all(axis=1))
+        # A turn needs a look at the tangent only where the parameter has all but stopped.
+        chords = np.diff(line, axis=0)
+        slow = np.abs(chords[:, -1]) < 0.2 * np.linalg.norm(chords, axis=1)
         points, stable = [line[0]], []
-        for index in range(len(line) - 1):
-            a, b, turned = probes[index], probes[index + 1], slope[index] * slope[index + 1] < 0
+        for index, chord in enumerate(chords):
+            a, b = probes[index : index + 2]
             low, high = sorted(unstable[index : index + 2])
-            found = [curve.locate(a, b, lambda c, k=k: self._growth(chart, c)[k]) for k in range(low, high)]  # type: ignore[misc]
+            slope = partial(_slope, curve, chord)
+            turned = (slow[index] or low < high) and slope(a) * slope(b) < 0
+            found = [curve.locate(a, b, partial(_growth, chart, rank)) for rank in range(low, high)]
             for rank, coordinates in zip(range(low, high), found, strict=True):
                 self._add(chart.to_point(coordinates), rank, turned)
             if turned and not found:
-                self._turns.append(
-                    chart.to_point(curve.locate(a, b, lambda c, d=b - a: curve.tangent(c, d)[-1]))
-                )  # type: ignore[misc]
+                self._turns.append(chart.to_point(curve.locate(a, b, slope)))
             points += [*found[:1], line[index + 1]]
-            stable += (
-                [decaying[index], decaying[index + 1]] if found else [decaying[index] or decaying[index + 1]]
-            )
+            stable += [decaying[index], decaying[index + 1]] if found else [decaying[index] or decaying[index + 1]]
         states = np.array([chart.to_point(point) for point in points])
         states[:, : system.n] = np.maximum(states[:, : system.n], 0)
         self.branches.append(Branch(states, np.array(stable)))
@@ -146,9 +135,7 @@ class Diagram:
 
     def _named(self, found: Bifurcation) -> Bifurcation:
         """A crossing at which the other branch turns back is a pitchfork."""
-        forks = found.kind == "transcritical" and any(
-            self._same(found.point, turn, 1e-2) for turn in self._turns
-        )
+        forks = found.kind == "transcritical" and any(self._same(found.point, turn, 1e-2) for turn in self._turns)
         return replace(found, kind="pitchfork") if forks else found
 
     def stable_at(self, value: float) -> list[Array]:
@@ -160,6 +147,14 @@ class Diagram:
                 a, b = branch.points[index : index + 2, :-1]
                 found.append(a + (b - a) * offset[index] / (offset[index] - offset[index + 1]))
         return found
+
+
+def _growth(chart: Chart, rank: int, coordinates: Array) -> float:
+    return float(chart.system.growth(chart.system.eigenvalues(chart.to_point(coordinates)))[rank])
+
+
+def _slope(curve: Curve, along: Array, coordinates: Array) -> float:
+    return float(curve.tangent(coordinates, along)[-1])
 
 
 def _margin(chart: Chart, coordinates: Array) -> float:

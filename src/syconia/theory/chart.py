@@ -22,9 +22,7 @@ class Chart:
         low, high = ranges.T
         wide = (low > 0) & (high > 50 * low)
         # A unit far above a parameter's range makes its coordinate linear.
-        self.unit = np.concatenate(
-            [unit[present], np.where(wide, low, 10 * np.maximum(np.abs(low), np.abs(high)))]
-        )
+        self.unit = np.concatenate([unit[present], np.where(wide, low, 10 * np.maximum(np.abs(low), np.abs(high)))])
         ends = np.arcsinh(ranges / self.unit[self.k :, None])
         self.origin = np.concatenate([np.zeros(self.k), ends[:, 0]])
         self.stretch = np.concatenate([np.ones(self.k), (ends[:, 1] - ends[:, 0]) / _WINDOW])
@@ -47,9 +45,7 @@ class Chart:
 
     def margin(self, coordinates: Array) -> float:
         """Negative once a density is below zero or vast, or a parameter is out of range."""
-        return float(
-            min(coordinates.min(), (_WINDOW - coordinates[self.k :]).min(), self.ceiling - coordinates.max())
-        )
+        return float(min(coordinates.min(), (_WINDOW - coordinates[self.k :]).min(), self.ceiling - coordinates.max()))
 
     def equations(self, coordinates: Array) -> tuple[Array, Array]:
         system, point = self.system, self.to_point(coordinates)
@@ -62,15 +58,9 @@ class Chart:
         jacobian[np.arange(self.k), np.arange(self.k)] -= self.per_capita * residual / divisor
         if len(self.laws):
             laws = system.conserved[self.laws]
-            residual = np.concatenate(
-                [residual[self.rows], laws @ point[: system.n] - system.totals[self.laws]]
-            )
-            jacobian = np.vstack(
-                [jacobian[self.rows], np.pad(laws[:, self.present], ((0, 0), (0, len(self.ranges))))]
-            )
-        return residual, jacobian * (
-            self.unit * self.stretch * np.cosh(coordinates * self.stretch + self.origin)
-        )
+            residual = np.concatenate([residual[self.rows], laws @ point[: system.n] - system.totals[self.laws]])
+            jacobian = np.vstack([jacobian[self.rows], np.pad(laws[:, self.present], ((0, 0), (0, len(self.ranges))))])
+        return residual, jacobian * (self.unit * self.stretch * np.cosh(coordinates * self.stretch + self.origin))
 
     def holds(self, coordinates: Array) -> bool:
         """Whether the absent species do stay absent here."""
@@ -81,8 +71,5 @@ def units(system: System, states: Array) -> Array:
     """A density for each species that is small beside those of most of its equilibria."""
     columns = [column[column > 0] for column in states.T]
     return np.array(
-        [
-            0.2 * np.quantile(c, 0.1) if len(c) else 0.01 * s
-            for c, s in zip(columns, system.scale, strict=True)
-        ]
+        [0.2 * np.quantile(c, 0.1) if len(c) else 0.01 * s for c, s in zip(columns, system.scale, strict=True)]
     )

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from syconia.model.numeric import Array
 
-LONGEST, _SHORTEST, _MAX_POINTS = 0.05, 1e-7, 4000
+LONGEST, _SHORTEST, _MAX_POINTS = 0.08, 1e-7, 4000
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,12 @@ class Curve:
 
     equations: Callable[[Array], tuple[Array, Array]]
     margin: Callable[[Array], float]
-    accuracy: float = 1e-11
+    accuracy: float = 1e-7  # of Newton's last step; the error that remains is about its square
 
     def tangent(self, point: Array, along: Array | None = None) -> Array:
-        jacobian = np.nan_to_num(self.equations(point)[1], posinf=1e100, neginf=-1e100)
+        jacobian = self.equations(point)[1]
+        if not np.isfinite(jacobian).all():
+            jacobian = np.nan_to_num(jacobian, posinf=1e100, neginf=-1e100)
         jacobian = jacobian / (np.abs(jacobian).max(axis=1, keepdims=True, initial=0) + 1e-300)
         direction: Array = np.linalg.svd(jacobian)[2][-1] if len(jacobian) else np.ones(1)
         return -direction if along is not None and direction @ along < 0 else direction
@@ -43,7 +45,7 @@ class Curve:
             if not length < 1:
                 return None
             point = point - step
-            if length * length < self.accuracy and length < 1e3 * self.accuracy + 1e-7:
+            if length < self.accuracy:
                 return point
         return None
 
@@ -67,9 +69,7 @@ class Curve:
         back = [] if closed else self._one_way(seed, -direction, careful)[0][:0:-1]
         return np.array([*back, *onward])
 
-    def _one_way(
-        self, seed: Array, direction: Array, careful: Callable[[Array], float]
-    ) -> tuple[list[Array], bool]:
+    def _one_way(self, seed: Array, direction: Array, careful: Callable[[Array], float]) -> tuple[list[Array], bool]:
         points, length, first = [seed], LONGEST / 8, direction
         while len(points) < _MAX_POINTS:
             here = points[-1]
@@ -91,11 +91,7 @@ class Curve:
             if self.margin(there) < 0:
                 points += [self.locate(here, there, self.margin)] * (self.margin(here) > 0)
                 break
-            if (
-                len(points) > 8
-                and turned @ first > 0.9
-                and distance_to(np.array([here, there]), seed) < 0.05 * length
-            ):
+            if len(points) > 8 and turned @ first > 0.9 and distance_to(np.array([here, there]), seed) < 0.05 * length:
                 return [*points, seed], True
             points.append(there)
             change = abs(careful(turned) - careful(direction)) / length
@@ -117,6 +113,4 @@ def distance_to(line: Array, point: Array) -> float:
     """From a point to a chain of segments."""
     starts, spans = line[:-1], np.diff(line, axis=0)
     shares = np.clip(((point - starts) * spans).sum(axis=1) / ((spans * spans).sum(axis=1) + 1e-300), 0, 1)
-    return float(
-        np.linalg.norm(np.vstack([starts + shares[:, None] * spans, line[:1]]) - point, axis=1).min()
-    )
+    return float(np.linalg.norm(np.vstack([starts + shares[:, None] * spans, line[:1]]) - point, axis=1).min())

@@ -33,9 +33,7 @@ def candidates(system: System) -> Array | None:
     totals = []
     for law in system.conserved:
         weights = [exact(weight) for weight in law]
-        totals.append(
-            sum(w * (x - exact(x0)) for w, x, x0 in zip(weights, variables, system.start, strict=True))
-        )
+        totals.append(sum(w * (x - exact(x0)) for w, x, x0 in zip(weights, variables, system.start, strict=True)))
     found: list[tuple[float, ...]] = []
     try:
         for piece in _pieces(system):

@@ -54,9 +54,7 @@ def find_equilibria(model: Model, prove: bool = True) -> Census:
     # Elimination does not cover populations that are held at zero alongside others.
     held = any(overdrawn(model)) and system.n > 1
     return Census(
-        system,
-        sorted(found, key=lambda e: tuple(e.state)),
-        certain is not None and not held and not on_line.any(),
+        system, sorted(found, key=lambda e: tuple(e.state)), certain is not None and not held and not on_line.any()
     )
 
 
@@ -105,19 +103,11 @@ def _lines(system: System, states: Array) -> list[Equilibrium]:
     faces = {tuple(state > 0) for state in states}
     for face in sorted(faces):
         members = states[((states > 0) == face).all(axis=1)]
-        is_end = len(members) == 1 and any(
-            other != face and (np.array(other) >= face).all() for other in faces
-        )
+        is_end = len(members) == 1 and any(other != face and (np.array(other) >= face).all() for other in faces)
         if not is_end:
-            state = members[
-                np.argmin(np.abs(np.log((members + 1e-300) / system.scale))[:, list(face)].sum(axis=1))
-            ]
-            moving = [
-                key for key, part in zip(system.species, _null_direction(system, state), strict=True) if part
-            ]
-            note = (
-                f"One of a continuum along which {', '.join(moving)} can vary. Stability can change along it."
-            )
+            state = members[np.argmin(np.abs(np.log((members + 1e-300) / system.scale))[:, list(face)].sum(axis=1))]
+            moving = [key for key, part in zip(system.species, _null_direction(system, state), strict=True) if part]
+            note = f"One of a continuum along which {', '.join(moving)} can vary. Stability can change along it."
             found.append(Equilibrium(state, system.eigenvalues(state), None, LINE, note))
     return found
 
@@ -135,9 +125,7 @@ def _classify(system: System, state: Array) -> Equilibrium:
         if growing.any():
             return Equilibrium(state, values, False, "non-hyperbolic")
         if turning[neutral].all():
-            return Equilibrium(
-                state, values, None, "centre", "Disturbances neither grow nor decay, to first order."
-            )
+            return Equilibrium(state, values, None, "centre", "Disturbances neither grow nor decay, to first order.")
         note = "An eigenvalue is neutral, so stability was judged from small disturbances."
         return Equilibrium(state, values, _survives_disturbance(system, state), "non-hyperbolic", note)
     if growing.any() and not growing.all():
@@ -169,19 +157,11 @@ def _is_smooth(system: System, state: Array) -> bool:
 def _survives_disturbance(system: System, state: Array) -> bool | None:
     reach, size = np.where(state > 0, state, system.scale), 1e-2
     distances = [
-        np.nan_to_num(
-            np.abs(long_run(system.model, start, system.scale).states[0] - state) / reach, nan=np.inf
-        ).max()
+        np.nan_to_num(np.abs(long_run(system.model, start, system.scale).states[0] - state) / reach, nan=np.inf).max()
         for start in _neighbours(system, state, size)[:16]
     ]
     return (
-        None
-        if not distances
-        else False
-        if max(distances) > 5 * size
-        else True
-        if max(distances) < size / 3
-        else None
+        None if not distances else False if max(distances) > 5 * size else True if max(distances) < size / 3 else None
     )
 
 
@@ -196,17 +176,9 @@ def _held_at_zero(system: System) -> list[Equilibrium]:
         state = np.where(end.end[0] > 1e-10 * system.scale, end.end[0], 0)
         residual, magnitude, jacobian = system.evaluate(state)
         held = (state == 0) & (residual < -1e-9 * magnitude)
-        if (
-            held.any()
-            and end.resting(system.scale)[0]
-            and not any(np.allclose(state, e.state, 1e-5, 0) for e in found)
-        ):
+        if held.any() and end.resting(system.scale)[0] and not any(np.allclose(state, e.state, 1e-5, 0) for e in found):
             names = ", ".join(np.array(system.species)[held])
-            note = (
-                f"{names} would fall below zero, and is held there. The eigenvalues are the other species'."
-            )
+            note = f"{names} would fall below zero, and is held there. The eigenvalues are the other species'."
             values = np.linalg.eigvals(jacobian[~held][:, ~held]).astype(complex)
-            found.append(
-                Equilibrium(state, values, _survives_disturbance(system, state), "held at zero", note)
-            )
+            found.append(Equilibrium(state, values, _survives_disturbance(system, state), "held at zero", note))
     return found

@@ -26,9 +26,7 @@ def overdrawn(model: Model) -> tuple[tuple[str, ...], ...]:
     values = {key: (value or 1) * 10 ** rng.uniform(-2, 2, 32) for key, value in typical.items()}
 
     def persists(rate: Expr, key: str) -> bool:
-        return bool(
-            np.nan_to_num(evaluate([rate], {used: values[used] for used in rate.names} | {key: 0})).any()
-        )
+        return bool(np.nan_to_num(evaluate([rate], {used: values[used] for used in rate.names} | {key: 0})).any())
 
     return tuple(
         tuple(key for key, step in event.change.items() if step < 0 and persists(event.rate, key))

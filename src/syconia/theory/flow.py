@@ -24,22 +24,13 @@ def quickest_time(model: Model, state: Array | None = None) -> float:
     if model.discrete:
         return 1.0
     start = np.array(list(model.species.values())) if state is None else state
-    values = {
-        **dict(zip(model.species, np.maximum(start, 1 / model.size), strict=True)),
-        **model.parameters,
-        "t": 1.0,
-    }
+    values = {**dict(zip(model.species, np.maximum(start, 1 / model.size), strict=True)), **model.parameters, "t": 1.0}
     speeds = []
     for key, rate in model.dynamics.items():
         flow = sum(
-            abs(event.change[key]) * evaluate([event.rate], values)[0]
-            for event in model.events
-            if key in event.change
+            abs(event.change[key]) * evaluate([event.rate], values)[0] for event in model.events if key in event.change
         )
-        speeds += [
-            *np.abs(evaluate(derivatives([rate], key), values)),
-            abs(flow) / (values[key] + 10 / model.size),
-        ]
+        speeds += [*np.abs(evaluate(derivatives([rate], key), values)), abs(flow) / (values[key] + 10 / model.size)]
     return 1 / (max((float(speed) for speed in speeds if np.isfinite(speed)), default=0) or 1)
 
 
@@ -55,7 +46,7 @@ class Tail:
 
     @property
     def high(self) -> Array:
-        return self.states.max(axis=1)
+        return np.asarray(self.states.max(axis=1))
 
     def resting(self, scale: Array) -> np.typing.NDArray[np.bool_]:
         swing = np.ptp(self.states, axis=1)

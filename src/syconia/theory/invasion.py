@@ -30,19 +30,12 @@ def invasion_chance(model: Model, species: str, founders: float = 1) -> float | 
         return None
     state = np.where(resident.end[0] > 1e-9 * scale, resident.end[0], 0)
     types = np.flatnonzero(state == 0)
-    values, rates = (
-        {**dict(zip(keys, state, strict=True)), **model.parameters},
-        [e.rate for e in model.events],
-    )
+    values, rates = ({**dict(zip(keys, state, strict=True)), **model.parameters}, [e.rate for e in model.events])
     changes = model.stoichiometry[:, types]
     matters = changes.any(axis=1)
     per_capita = np.array([evaluate(derivatives(rates, keys[index]), values) for index in types])[:, matters]
     offspring = changes[matters] + np.eye(len(types))[:, None]  # type, event, what it leaves
-    if (
-        evaluate(rates, values)[matters].any()
-        or not (per_capita >= 0).all()
-        or not np.isfinite(per_capita).all()
-    ):
+    if evaluate(rates, values)[matters].any() or not (per_capita >= 0).all() or not np.isfinite(per_capita).all():
         return None
     per_capita = per_capita * (offspring >= 0).all(axis=2)
     offspring, total = np.maximum(offspring, 0), per_capita.sum(axis=1)
@@ -55,7 +48,7 @@ def invasion_chance(model: Model, species: str, founders: float = 1) -> float | 
         slopes = np.einsum("te,tek->tk", terms, offspring / np.maximum(dying, 1e-300))
         step = np.linalg.lstsq(np.eye(len(types)) - slopes, target - dying)[0]
         dying = np.minimum(1, np.maximum(dying + step, target))
-    chance = 1 - float(dying[list(types).index(invader)]) ** founders
+    chance = 1 - float(dying[types.tolist().index(invader)]) ** founders
     return chance if chance > 1e-6 else 0.0
 
 

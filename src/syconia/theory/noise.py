@@ -21,9 +21,7 @@ def linear_noise(model: Model, point: Points, times: Array) -> Array:
     n, names = len(model.species), [*model.species, *model.parameters, TIME]
     dynamics = list(model.dynamics.values())
     jacobian = [entry for key in model.species for entry in derivatives(dynamics, key)]
-    variances, effects = (
-        _draw_noise(model) if model.discrete else ([event.rate for event in model.events], [])
-    )
+    variances, effects = _draw_noise(model) if model.discrete else ([event.rate for event in model.events], [])
     function = scalar_function([*dynamics, *jacobian, *variances, *effects], names)
     parameters = point.parameters[0].tolist()
 
@@ -32,9 +30,7 @@ def linear_noise(model: Model, point: Points, times: Array) -> Array:
         change, slopes, noise, steps = np.split(values, np.cumsum([n, n * n, len(variances)]))
         steps = steps.reshape(-1, n) if model.discrete else model.stoichiometry
         slopes, covariance = slopes.reshape(n, n).T, packed[n:].reshape(n, n)
-        carried = (
-            slopes @ covariance @ slopes.T if model.discrete else slopes @ covariance + covariance @ slopes.T
-        )
+        carried = slopes @ covariance @ slopes.T if model.discrete else slopes @ covariance + covariance @ slopes.T
         return np.append(change, carried + steps.T @ (noise[:, None] * steps))
 
     states = [np.append(point.densities[0], np.zeros(n * n))]
@@ -68,11 +64,7 @@ def _draw_noise(model: Model) -> tuple[list[Expr], list[Expr]]:
     draws, values, variances = model.generation.draws, dict[str, Expr](), []
     for draw in draws:
         mean, other = substitute(draw.mean, values), substitute(draw.args[-1], values)
-        spread = {
-            "binomial": mean - mean * other,
-            "poisson": mean,
-            "negative_binomial": mean + mean * mean / other,
-        }
+        spread = {"binomial": mean - mean * other, "poisson": mean, "negative_binomial": mean + mean * mean / other}
         variances.append(spread[draw.kind])
         values[draw.name] = mean + name(draw.name)
     following = [substitute(expr, values) for expr in model.generation.next.values()]

@@ -40,11 +40,7 @@ def deterministic_thresholds(
         known = [float(found.point[-1]) for found in Diagram(System(model, [varied]), *span).bifurcations]
     # Solutions crawl near a bifurcation, so look to either side of each one, and bisect only elsewhere.
     margin = (2e-3 if model.discrete else 1e-5) * width
-    grid = [
-        value
-        for value in np.linspace(*span, 17).tolist()
-        if all(abs(value - point) > margin for point in known)
-    ]
+    grid = [value for value in np.linspace(*span, 17).tolist() if all(abs(value - point) > margin for point in known)]
     values = sorted(
         {*grid, *(min(span[1], max(span[0], point + side)) for point in known for side in (-margin, margin))}
     )

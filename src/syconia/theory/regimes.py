@@ -28,25 +28,19 @@ class BifurcationCurve:
 class RegimeMap:
     """One-parameter diagrams across the window give the regimes, and the seeds from which curves are followed."""
 
-    def __init__(
-        self, model: Model, ranges: Mapping[str, tuple[float, float]], advance: Callable[[], None]
-    ) -> None:
+    def __init__(self, model: Model, ranges: Mapping[str, tuple[float, float]], advance: Callable[[], None]) -> None:
         (first, across), (second, up) = ranges.items()
         self.system, self.ranges = System(model, list(ranges)), np.array([across, up])
         self.curves: list[BifurcationCurve] = []
         self.cusps: list[Bifurcation] = []
-        self.cells: list[
-            tuple[float, float, list[Array]]
-        ] = []  # both parameters, and the stable equilibria there
+        self.cells: list[tuple[float, float, list[Array]]] = []  # both parameters, and the stable equilibria there
         self.skipped, seeds, n = 0, [], self.system.n
         for key, other, span, values in (
             (first, second, across, _centres(*up, ROWS)),
             (second, first, up, seed_values(*across, CROSS_CUTS)),
         ):
             for value in values:
-                diagram = Diagram(
-                    System(model.with_values({other: value}), [key]), *span, searches=10, effort=12
-                )
+                diagram = Diagram(System(model.with_values({other: value}), [key]), *span, searches=10, effort=12)
                 self.skipped += diagram.skipped
                 where = n + (key == first)
                 seeds += [Bifurcation(b.kind, np.insert(b.point, where, value)) for b in diagram.bifurcations]
@@ -62,13 +56,11 @@ class RegimeMap:
     def _follow(self, seed: Bifurcation) -> None:
         chart = Chart(self.system, seed.point[: self.system.n] > 0, self.unit, self.ranges)
         start = chart.to_chart(seed.point)
-        alike = [
-            line for kind, c, line in self._lines if kind == seed.kind and (c.present == chart.present).all()
-        ]
+        alike = [line for kind, c, line in self._lines if kind == seed.kind and (c.present == chart.present).all()]
         if any(distance_to(line, start) < 5 * COVERED for line in alike):
             return
         test = partial(_test, seed.kind, chart)
-        curve = Curve(partial(_with_test, chart, test), partial(_margin, seed.kind, chart), accuracy=1e-9)
+        curve = Curve(partial(_with_test, chart, test), partial(_margin, seed.kind, chart), accuracy=1e-6)
         exact = curve.correct(start, curve.tangent(start))
         if exact is None or np.abs(exact - start).max() > 1e-4:  # at a kink, no smooth test marks the place
             self.curves.append(BifurcationCurve(seed.kind, seed.point[None]))

@@ -18,9 +18,7 @@ def _faces(system: System, rng: np.random.Generator) -> Array:
     n = system.n
     if 2**n <= _MAX_FACES:
         return np.array(list(product((0.0, 1.0), repeat=n)))
-    return np.vstack(
-        [np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n), rng.integers(0, 2, (_MAX_FACES // 2, n))]
-    )
+    return np.vstack([np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n), rng.integers(0, 2, (_MAX_FACES // 2, n))])
 
 
 def search(system: System, parameters: Array, effort: int = 150) -> list[Array]:
@@ -38,11 +36,7 @@ def search(system: System, parameters: Array, effort: int = 150) -> list[Array]:
         np.vstack(
             [
                 roots,
-                *(
-                    a + share * (b - a)
-                    for a, b in combinations(roots[:8], 2)
-                    for share in (0.03, 0.2, 0.5, 0.8, 0.97)
-                ),
+                *(a + share * (b - a) for a, b in combinations(roots[:8], 2) for share in (0.03, 0.2, 0.5, 0.8, 0.97)),
             ]
         )
         for roots in found
@@ -78,9 +72,7 @@ def newton(system: System, points: Array, iterations: int = 60) -> Array:
             sound = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
         active, slopes, residual = active[sound], slopes[sound], residual[sound]
         transposed = slopes.swapaxes(1, 2)
-        step = -np.linalg.solve(transposed @ slopes + 1e-15 * np.eye(n), transposed @ residual[:, :, None])[
-            :, :, 0
-        ]
+        step = -np.linalg.solve(transposed @ slopes + 1e-15 * np.eye(n), transposed @ residual[:, :, None])[:, :, 0]
         length = np.abs(step).max(axis=1, initial=0)
         points[active, :n] *= np.exp(step * (1.5 / np.maximum(length, 1.5))[:, None])
         relative = points[active, :n] / system.scale

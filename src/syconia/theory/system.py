@@ -22,14 +22,10 @@ class System:
 
     def __init__(self, model: Model, varied: Sequence[str] = ()) -> None:
         if len(model.species) > MAX_SPECIES:
-            raise SyconiaError(
-                f"this analysis handles up to {MAX_SPECIES} species; use `run` for larger models"
-            )
+            raise SyconiaError(f"this analysis handles up to {MAX_SPECIES} species; use `run` for larger models")
         for key in varied:
             if key in model.species:
-                raise SyconiaError(
-                    f"{key!r} is a species; vary a parameter here, or use `threshold` for a start"
-                )
+                raise SyconiaError(f"{key!r} is a species; vary a parameter here, or use `threshold` for a start")
             if key not in model.parameters:
                 raise SyconiaError(unknown("parameter", key, model.parameters))
         self.model, self.varied, self.species = model, list(varied), list(model.species)
@@ -37,21 +33,13 @@ class System:
         following = model.formulas_in(varied)
         dynamics = [substitute(expr, following) for expr in model.dynamics.values()]
         self.exprs = (
-            [e - name(key) for e, key in zip(dynamics, self.species, strict=True)]
-            if model.discrete
-            else dynamics
+            [e - name(key) for e, key in zip(dynamics, self.species, strict=True)] if model.discrete else dynamics
         )
-        self.proportional = np.array(
-            [vanishes_with(e, key) for e, key in zip(self.exprs, self.species, strict=True)]
-        )
+        self.proportional = np.array([vanishes_with(e, key) for e, key in zip(self.exprs, self.species, strict=True)])
         fixed = {key: value for key, value in model.parameters.items() if key not in varied}
         self._fixed = list(fixed.values())
         columns = [derivatives(self.exprs, key) for key in (*self.species, *varied)]
-        everything = [
-            *self.exprs,
-            *_magnitudes(self.exprs),
-            *(col[row] for row in range(self.n) for col in columns),
-        ]
+        everything = [*self.exprs, *_magnitudes(self.exprs), *(col[row] for row in range(self.n) for col in columns)]
         names = [*self.species, *varied, *fixed]
         self._many, self._one = array_function(everything, names), scalar_function(everything, names)
         self.start = np.array(list(model.species.values()))
@@ -80,32 +68,28 @@ class System:
         residual, magnitude, _ = self.evaluate(points)
         with np.errstate(all="ignore"):
             states = points[..., : self.n]
-            drift = np.abs(states @ self.conserved.T - self.totals) / (
-                states @ np.abs(self.conserved).T + 1e-300
-            )
+            drift = np.abs(states @ self.conserved.T - self.totals) / (states @ np.abs(self.conserved).T + 1e-300)
             worst = np.concatenate([np.abs(residual) / (magnitude + 1e-300), drift], axis=-1).max(axis=-1)
         return np.nan_to_num(worst, nan=np.inf)
 
-    def eigenvalues(self, point: Array) -> Any:
+    def eigenvalues(self, points: Array) -> Any:
         """Eigenvalues of the ODE, or multipliers of the map, apart from those of the conserved totals."""
-        jacobian = self.free.T @ self.evaluate(point)[2][:, : self.n] @ self.free
-        if not np.isfinite(jacobian).all():
-            return np.full(len(jacobian), np.nan, dtype=complex)
-        values = np.linalg.eigvals(jacobian).astype(complex) + self.model.discrete
-        return values[np.lexsort((-values.imag, -self.growth(values)))]
+        jacobian = self.free.T @ self.evaluate(points)[2][..., : self.n] @ self.free
+        sound = np.isfinite(jacobian).all(axis=(-2, -1), keepdims=True)
+        values = np.linalg.eigvals(np.where(sound, jacobian, 0)).astype(complex) + self.model.discrete
+        values = np.where(sound[..., 0], values, np.nan)
+        return np.take_along_axis(values, np.lexsort((-values.imag, -self.growth(values))), axis=-1)
 
     def growth(self, eigenvalues: Any) -> Any:
         """Positive for each direction in which a disturbance grows."""
         return np.abs(eigenvalues) - 1 if self.model.discrete else eigenvalues.real
 
-    def noise(self, point: Array) -> float:
+    def noise(self, points: Array) -> Any:
         """A growth rate smaller than this cannot be told from zero."""
-        _, magnitude, jacobian = self.evaluate(point)
-        state = point[: self.n]
-        turnover = (magnitude / np.where(state > 0, state, np.inf)).max()
-        return 1e-12 * float(
-            max(turnover, np.abs(np.nan_to_num(np.diagonal(jacobian))).max(), self.model.discrete)
-        )
+        _, magnitude, jacobian = self.evaluate(points)
+        states, own = points[..., : self.n], np.abs(np.diagonal(jacobian, axis1=-2, axis2=-1))
+        turnover = np.maximum(magnitude / np.where(states > 0, states, np.inf), np.where(own < np.inf, own, 0))
+        return 1e-12 * np.maximum(turnover.max(axis=-1), self.model.discrete)
 
     def _conservation_laws(self) -> Array:
         """Rows c with c . f = 0 in every state, in reduced echelon form."""

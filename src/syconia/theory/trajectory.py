@@ -45,9 +45,7 @@ class Solution:
         return np.concatenate([self.densities, self.observed], axis=2)
 
 
-def solve(
-    model: Model, points: Points, times: Array, stop: Sequence[Expr] = (), rough: bool = False
-) -> Solution:
+def solve(model: Model, points: Points, times: Array, stop: Sequence[Expr] = (), rough: bool = False) -> Solution:
     """Solve from each point. After a stop condition is met, the state is held.
 
     A `rough` solution has four digits or so, and gives up (leaving nan) where it would take long.

@@ -97,14 +97,15 @@ class Graph(Method):
         call.one_by_one(step, begin)
 
     def _choose(self, tree: Memory, pick: Value) -> Value:
-        node = tree.code.word(1)
+        node: Value = tree.code.word(1)
         for _ in range(self.depth):
             left = tree[node * 2]
             # Rounding must never lead into a branch whose rates are all zero.
             right = (pick > left) & (tree[node * 2 + 1] > 0)
             flag = right.mask()
             pick, node = pick - (left.bits() & (0 - flag)).bits(), node * 2 + flag
-        return node - self.leaves
+        event: Value = node - self.leaves
+        return event
 
     def _rate(self, row: Memory, recipe: Memory) -> Value:
         code, fields = row.code, self.layout.fields

@@ -65,13 +65,7 @@ class _Kernel:
     """The scratch memory holds one vector per field of a row, then the proposed step and each lane's row."""
 
     def __init__(self, method: Lanes, call: Call, width: int) -> None:
-        self.method, self.call, self.code, self.layout, self.width = (
-            method,
-            call,
-            call.code,
-            call.layout,
-            width,
-        )
+        self.method, self.call, self.code, self.layout, self.width = (method, call, call.code, call.layout, width)
         self.lanes = call.scratch.view(REAL, width, width)
         self.changing = [CLOCK, FIRED, *range(COUNTS, self.layout.extinction)]
         self.proposed = self.layout.length
@@ -122,10 +116,7 @@ class _Kernel:
 
     def updated(self, step: Proposal) -> list[Variable]:
         """The changing fields after the step."""
-        gains = [
-            step.pick.like(1),
-            *(self.select(step, row) for row in self.method.model.stoichiometry.T.tolist()),
-        ]
+        gains = [step.pick.like(1), *(self.select(step, row) for row in self.method.model.stoichiometry.T.tolist())]
         if step.fires is not None:
             gains = [step.fires.choose(gain, 0) for gain in gains]
         values = [self.lanes[field] + gain for field, gain in zip(self.changing[1:], gains, strict=True)]

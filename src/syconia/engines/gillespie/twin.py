@@ -23,9 +23,7 @@ def events(model: Model, stream: Streams, until: float) -> Iterator[tuple[float,
         rates = rates_at(*(count / model.size for count in counts.values()), *model.parameters.values())
         totals = list(
             accumulate(
-                model.size * rate
-                if all(counts[key] + step >= 0 for key, step in event.change.items())
-                else 0.0
+                model.size * rate if all(counts[key] + step >= 0 for key, step in event.change.items()) else 0.0
                 for event, rate in zip(model.events, rates, strict=True)
             )
         )

@@ -14,6 +14,7 @@ import mesa  # noqa: E402
 
 multiprocessing.set_start_method(_start_method, force=True)  # importing Mesa 3.3.1 changes it for everyone
 
+__all__ = ["AgentModel", "Individual", "Pool", "mesa"]
 T = TypeVar("T")
 Action = Callable[[], object]
 
@@ -120,10 +121,7 @@ class AgentModel(mesa.Model):  # type: ignore[misc]
                 if not (min(rates) >= 0 and (total := sum(rates)) < math.inf):
                     raise ValueError(f"hazards must be finite and not negative, but are {rates}")
                 if total > 0:
-                    self._hazard = (
-                        self.clock + self.random.expovariate(total),
-                        self.random.choices(actions, rates)[0],
-                    )
+                    self._hazard = (self.clock + self.random.expovariate(total), self.random.choices(actions, rates)[0])
         return min(self._hazard[0], self._booked[0][0]) if self._booked else self._hazard[0]
 
     def fire(self) -> bool:
@@ -151,16 +149,7 @@ class AgentModel(mesa.Model):  # type: ignore[misc]
         if self.lives is None:
             raise ValueError("no life table was kept; create the model with life_table=True")
         rows = [
-            (
-                one.unique_id,
-                type(one).__name__,
-                one.born_as,
-                one.birth,
-                one.death,
-                one.cause,
-                one.parent,
-                one.offspring,
-            )
+            (one.unique_id, type(one).__name__, one.born_as, one.birth, one.death, one.cause, one.parent, one.offspring)
             for one in self.lives
         ]
         table = pd.DataFrame(

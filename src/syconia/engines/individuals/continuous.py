@@ -37,10 +37,7 @@ class _Effect:
         lost = [index for index, step in changes for _ in range(-step)]
         gained = [index for index, step in changes for _ in range(step)]
         pairs = list(zip(lost, gained, strict=False))
-        candidates = [
-            *dict.fromkeys(gained),
-            *(i for i, key in enumerate(species) if key in event.rate.names),
-        ]
+        candidates = [*dict.fromkeys(gained), *(i for i, key in enumerate(species) if key in event.rate.names)]
         parent = next((index for index in candidates if vanishes_with(event.rate, species[index])), None)
         return cls(event.name, changes, pairs, lost[len(pairs) :], gained[len(pairs) :], parent)
 
@@ -52,17 +49,11 @@ Function = Callable[..., list[float]]
 def _prepared(model: Model) -> tuple[list[_Effect], Function, Function | None]:
     rates, names = propensities(model), arguments(model)
     limits = scalar_function(total_bounds(rates), [*names, WINDOW_END]) if model.uses_time else None
-    return (
-        [_Effect.of(event, list(model.species)) for event in model.events],
-        scalar_function(rates, names),
-        limits,
-    )
+    return ([_Effect.of(event, list(model.species)) for event in model.events], scalar_function(rates, names), limits)
 
 
 class ContinuousPopulation(Population):
-    def __init__(
-        self, definition: Model, point: Points, rng: int | None = None, life_table: bool = False
-    ) -> None:
+    def __init__(self, definition: Model, point: Points, rng: int | None = None, life_table: bool = False) -> None:
         super().__init__(definition, point, rng, life_table)
         self._effects, self._rates, self._limits = _prepared(definition)
         self._uniform = self.random.random

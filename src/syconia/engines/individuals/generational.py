@@ -35,14 +35,9 @@ Member = Individual | _Young
 
 @lru_cache(maxsize=8)
 def _prepared(model: Model) -> list[tuple[Callable[..., list[float]], int]]:
-    plan, names = (
-        CountGeneration.of(model),
-        [*arguments(model), *(draw.name for draw in model.generation.draws)],
-    )
+    plan, names = (CountGeneration.of(model), [*arguments(model), *(draw.name for draw in model.generation.draws)])
     steps = (*plan.draws, *plan.next)
-    return [
-        (scalar_function([step.valid, *step.args, *step.written], names), len(step.args)) for step in steps
-    ]
+    return [(scalar_function([step.valid, *step.args, *step.written], names), len(step.args)) for step in steps]
 
 
 class GenerationalPopulation(Population):
@@ -57,9 +52,7 @@ class GenerationalPopulation(Population):
         if max(*following, *drawn, 0) > 10 * self.max_count or max(following) > self.max_count:
             self._census[:] = following
             raise Exploded  # before any memory is spent on them
-        known: dict[str, list[Member]] = {
-            key: list(group) for key, group in zip(self.types, self.groups, strict=True)
-        }
+        known: dict[str, list[Member]] = {key: list(group) for key, group in zip(self.types, self.groups, strict=True)}
         for draw, number, shape in zip(generation.draws, map(int, drawn), shapes, strict=True):
             if draw.kind == "binomial":
                 known[draw.name] = self._exactly(number, draw.args[0], known)
@@ -115,9 +108,7 @@ class GenerationalPopulation(Population):
             return chosen
         return [*members, *self._young(number - len(members), expr, known)]
 
-    def _young(
-        self, number: int, expr: Expr, known: dict[str, list[Member]], shape: float = math.inf
-    ) -> list[Member]:
+    def _young(self, number: int, expr: Expr, known: dict[str, list[Member]], shape: float = math.inf) -> list[Member]:
         if not number:
             return []
         adults = next((known[key] for key in known if key in expr.names and vanishes_with(expr, key)), [])

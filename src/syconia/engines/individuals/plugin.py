@@ -44,15 +44,11 @@ def load_class(agents: AgentClass) -> Any:
         except BaseException:
             del sys.modules[key]
             raise
-    found = {
-        k: v for k, v in vars(sys.modules[key]).items() if isinstance(v, type) and issubclass(v, mesa.Model)
-    }
+    found = {k: v for k, v in vars(sys.modules[key]).items() if isinstance(v, type) and issubclass(v, mesa.Model)}
     if agents.name not in found:
         raise SyconiaError(f"{agents.filename}: {unknown('Mesa model class', agents.name, found)}")
     if not hasattr(found[agents.name], "counts"):
-        raise SyconiaError(
-            f"{agents.filename}: {agents.name} needs a counts() method that maps species to numbers"
-        )
+        raise SyconiaError(f"{agents.filename}: {agents.name} needs a counts() method that maps species to numbers")
     return found[agents.name]
 
 

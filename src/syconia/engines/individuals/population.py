@@ -19,9 +19,7 @@ def _class_named(species: str) -> type[Individual]:
 class Population(AgentModel):
     """`types` maps each species to its agent class, for use with `agents_by_type`."""
 
-    def __init__(
-        self, definition: Model, point: Points, rng: int | None = None, life_table: bool = False
-    ) -> None:
+    def __init__(self, definition: Model, point: Points, rng: int | None = None, life_table: bool = False) -> None:
         super().__init__(rng, life_table)
         self.definition, self.point, self.size = definition, point, float(point.sizes[0])
         self.types = {key: _class_named(key) for key in definition.species}

@@ -21,13 +21,9 @@ from syconia.model.points import Points
 MAX_AGENTS = 20_000_000
 
 
-def create(
-    model: Model, agents: AgentClass | None, point: Points, rng: int | None, life_table: bool = False
-) -> Any:
+def create(model: Model, agents: AgentClass | None, point: Points, rng: int | None, life_table: bool = False) -> Any:
     """The Mesa model for one point: the user's class if there is one, or else the model file as individuals."""
-    largest = max(
-        [point.counts.sum(), *(abs(step) for event in model.events for step in event.change.values())]
-    )
+    largest = max([point.counts.sum(), *(abs(step) for event in model.events for step in event.change.values())])
     if largest > MAX_AGENTS:
         raise SyconiaError(
             f"{largest:,.0f} agents is over the limit of {MAX_AGENTS:,}; lower the size, or use another engine"
@@ -75,14 +71,7 @@ def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
                 path[index] = course.census()
             final = getattr(course.agents, "_census", None) or course.census()
             endings.append(
-                (
-                    course.status,
-                    course.stopped_by,
-                    course.agents.clock,
-                    course.events,
-                    final,
-                    course.extinction,
-                )
+                (course.status, course.stopped_by, course.agents.clock, course.events, final, course.extinction)
             )
             observed.append(course.schedule.observe(path[None], job.times)[0])
     kinds = np.int8, np.int16, float, np.int64, float, float

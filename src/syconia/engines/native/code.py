@@ -19,7 +19,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 REAL, WORD, TRUTH, POINTER = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.PointerType()
-_C_TYPES = {"double": ctypes.c_double, "i64": ctypes.c_int64, "ptr": ctypes.c_void_p, "void": None}
+_C_TYPES: dict[str, Any] = {"double": ctypes.c_double, "i64": ctypes.c_int64, "ptr": ctypes.c_void_p, "void": None}
 _compiling = threading.Lock()  # LLVM's context is shared
 
 
@@ -194,9 +194,7 @@ class Code:
 
     def table(self, values: Sequence[float], element: Any = REAL) -> Memory:
         """Constant data."""
-        packed = bytearray(
-            struct.pack(f"={len(values)}{'d' if element == REAL else 'q'}", *values)
-        ) or bytearray(8)
+        packed = bytearray(struct.pack(f"={len(values)}{'d' if element == REAL else 'q'}", *values)) or bytearray(8)
         kind = ir.ArrayType(ir.IntType(8), len(packed))
         data = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
         data.initializer, data.global_constant, data.linkage, data.align = kind(packed), True, "private", 8
@@ -299,9 +297,9 @@ class Compiled:
             self._engine.finalize_object()
             address = self._engine.get_function_address("main")
         signature = code.module.globals["main"].ftype
-        self.main = ctypes.CFUNCTYPE(
-            *(_C_TYPES[str(kind)] for kind in (signature.return_type, *signature.args))
-        )(address)
+        self.main = ctypes.CFUNCTYPE(*(_C_TYPES[str(kind)] for kind in (signature.return_type, *signature.args)))(
+            address
+        )
 
 
 def host_features() -> str:

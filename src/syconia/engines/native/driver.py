@@ -69,7 +69,7 @@ def method_for(make: Callable[[Model, tuple[Expr, ...], bool], Method], job: Job
     form = (tuple(model.species), tuple(model.parameters), events, *model.draws.items(), *model.next.items())
     key = (make, form, watch(model, job.stop), unit_size)
     with _methods_lock:
-        _methods[key] = _methods.pop(key, None) or make(model, job.stop, unit_size)
+        _methods[key] = _methods.pop(key) if key in _methods else make(model, job.stop, unit_size)
         if len(_methods) > 64:
             _methods.popitem(last=False)
         return _methods[key]
@@ -88,9 +88,7 @@ class Driver:
         self.counts[:], self.extinction[:], self.streams[:] = points.counts, np.nan, batch.streams
         rows[:, table.CLOCK], rows[:, table.NOTE] = batch.clocks, 1.0
         rows[:, table.MAX_COUNT], rows[:, table.MAX_EVENTS] = batch.max_counts, job.max_events
-        self.schedule = Schedule(
-            model, job.stop, self.counts, points.parameters.copy(), points.sizes, self._cull
-        )
+        self.schedule = Schedule(model, job.stop, self.counts, points.parameters.copy(), points.sizes, self._cull)
         self.constants = array_function(layout.constants, [*model.parameters, SIZE, *held_names(model)])
         self.paths = np.empty((len(batch), len(job.times), len(model.species)))
         self.times = np.append(job.times, np.inf)

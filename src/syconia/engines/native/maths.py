@@ -82,8 +82,7 @@ def sin(x: Value, quarter_turns: int = 0) -> Value:
         rest = fma(k, -part, rest)
     square, quadrant = rest * rest, rounded.bits() + quarter_turns
     cosine, sine = (
-        polynomial(square, [(-1) ** (n // 2) / math.factorial(n) for n in range(top, -1, -2)])
-        for top in (16, 17)
+        polynomial(square, [(-1) ** (n // 2) / math.factorial(n) for n in range(top, -1, -2)]) for top in (16, 17)
     )
     value = (quadrant & 1).equals(0).choose(sine * rest, cosine)
     # Beyond 2^50 the argument no longer resolves a period.

@@ -146,7 +146,5 @@ def _gamma(code: Code, stream: Memory, shape: Value) -> None:
         w = c * normal
         with code.when(w > -1):
             excess = w * (3 + w * (3 + w))  # (1 + w)^3 - 1
-            with code.when(
-                maths.log_of_normal(u) < 0.5 * normal * normal + d * (3 * maths.log1p(w) - excess)
-            ):
+            with code.when(maths.log_of_normal(u) < 0.5 * normal * normal + d * (3 * maths.log1p(w) - excess)):
                 code.give(d * (1 + excess) * small.choose(maths.exp(maths.log_of_normal(boost) / shape), 1))

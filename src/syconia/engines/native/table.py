@@ -137,9 +137,7 @@ class Call:
         for index in self.each_species():
             entry[index + 2] = row[COUNTS + index]
 
-    def one_by_one(
-        self, step: Callable[[Memory, Value], None], begin: Callable[[Memory], None] | None = None
-    ) -> None:
+    def one_by_one(self, step: Callable[[Memory, Value], None], begin: Callable[[Memory], None] | None = None) -> None:
         """A whole kernel that repeats `step(row, index)` on each queued row in turn."""
         code, budget = self.code, Variable(self.budget)
         with code.each(0, self.queued) as position:

@@ -56,9 +56,7 @@ def from_ast(node: Any, symbol: Callable[[str], Expr], call: Callable[[str, list
     if node.isNumber() or kind == libsbml.AST_NAME_AVOGADRO:
         # A number in e-notation is read as written, since multiplying it out could lose a digit.
         value = (
-            float(f"{node.getMantissa():.17f}e{node.getExponent()}")
-            if kind == libsbml.AST_REAL_E
-            else node.getValue()
+            float(f"{node.getMantissa():.17f}e{node.getExponent()}") if kind == libsbml.AST_REAL_E else node.getValue()
         )
         if not math.isfinite(value):
             raise unsupported(f"the value {value}")
@@ -111,9 +109,7 @@ def to_ast(expr: Expr, ids: Mapping[str, str], condition: bool = False) -> Any:
         if node.op == "number":
             return "<pi/>" if node.value == math.pi else f"<cn>{node.value!r}</cn>"
         if node is name(TIME):
-            return (
-                '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
-            )
+            return '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
         if node.op == "name":
             return f"<ci>{ids[node.value]}</ci>"
         wants_truth = [

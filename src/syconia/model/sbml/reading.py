@@ -28,9 +28,7 @@ def from_sbml(text: str, path: Path) -> Model:
         for problem in map(document.getError, range(document.getNumErrors())):
             if problem.getSeverity() >= libsbml.LIBSBML_SEV_ERROR:
                 detail = " ".join(problem.getMessage().strip().split("\n")[-1].split())
-                raise ModelError(
-                    f"line {problem.getLine()} is not valid SBML: {problem.getShortMessage()}. {detail}"
-                )
+                raise ModelError(f"line {problem.getLine()} is not valid SBML: {problem.getShortMessage()}. {detail}")
         if document.getLevel() < 2 or document.getModel() is None:
             raise unsupported("a file that is not a Level 2 or 3 model", fix="convert it")
         screen_model(document.getModel())
@@ -44,9 +42,7 @@ def from_sbml(text: str, path: Path) -> Model:
 class _Reader:
     def __init__(self, source: Any) -> None:
         self.source, self.symbols, self.notices = source, Symbols(source), list[str]()
-        self.habitat = (
-            self.symbols.names[source.getCompartment(0).getId()] if self.symbols.in_densities else ""
-        )
+        self.habitat = self.symbols.names[source.getCompartment(0).getId()] if self.symbols.in_densities else ""
 
     def model(self, stem: str) -> Model:
         source, symbols = self.source, self.symbols
@@ -63,22 +59,18 @@ class _Reader:
             self._check_species(item)
         rates = {reaction.getId(): self._rate(reaction) for reaction in source.getListOfReactions()}
         interventions = self._interventions()
-        size = (
-            float(evaluate([symbols.start(source.getCompartment(0).getId())], {})[0]) if self.habitat else 1.0
-        )
+        size = float(evaluate([symbols.start(source.getCompartment(0).getId())], {})[0]) if self.habitat else 1.0
         if self.habitat:
             symbols.parameters[self.habitat] = Expr("number", value=size)
         starts = Model(
-            species=_written(species),
-            parameters=_written(symbols.parameters),
-            next=dict.fromkeys(species, "0"),
+            species=_written(species), parameters=_written(symbols.parameters), next=dict.fromkeys(species, "0")
         )
-        events = {
+        events: dict[str, dict[str, Any]] = {
             symbols.names[reaction.getId()]: {"rate": rates[reaction.getId()], "change": change}
             for reaction in source.getListOfReactions()
             if (change := self._change(reaction, starts))
         }
-        used = [*rates.values(), *observables.values(), *species.values(), *symbols.parameters.values()]
+        used: list[Expr] = [*rates.values(), *observables.values(), *species.values(), *symbols.parameters.values()]
         used += [expr for item in interventions.values() for expr in (item["when"], *item["set"].values())]
         if not any(self.habitat in expr.names for expr in used):
             symbols.parameters.pop(self.habitat, None)
@@ -91,10 +83,7 @@ class _Reader:
             if key not in changed and amount * size % 1
         }
         rename = {key: name(own) for key, own in fixed.items()}
-        values = {
-            fixed.get(key, key): substitute(expr, rename)
-            for key, expr in (species | symbols.parameters).items()
-        }
+        values = {fixed.get(key, key): substitute(expr, rename) for key, expr in (species | symbols.parameters).items()}
         model = Model(
             name=source.getName() if self.habitat and source.isSetName() else source.getId() or stem,
             description=symbols.note.get("description", source.getName()),
@@ -126,7 +115,8 @@ class _Reader:
         units = item.getSubstanceUnits() or self.source.getSubstanceUnits()
         if units in ("mole", "gram", "kilogram", "avogadro"):
             self.notices.append(
-                f"Amounts are declared in {units}, but each unit is simulated as one individual; set the size to change that."
+                f"Amounts are declared in {units}, but each unit is simulated as one individual; "
+                "set the size to change that."
             )
 
     def _moves(self, expr: Expr) -> bool:
@@ -144,34 +134,22 @@ class _Reader:
                 key, amount = part.getSpecies(), part.getStoichiometry()
                 if part.isSetId():
                     expr = symbols.meaning(part.getId())
-                    if part.getId() in symbols.assigned or (
-                        part.getId() in symbols.rules and self._moves(expr)
-                    ):
-                        raise unsupported(
-                            "a stoichiometry that changes", reaction, "use a fixed whole number"
-                        )
+                    if part.getId() in symbols.assigned or (part.getId() in symbols.rules and self._moves(expr)):
+                        raise unsupported("a stoichiometry that changes", reaction, "use a fixed whole number")
                     amount = float(evaluate([expr], starts.values())[0])
                 if symbols.kind(key) == "species" and symbols.elements[key].getBoundaryCondition():
                     continue
-                if (
-                    symbols.kind(key) != "species"
-                    or symbols.elements[key].getConstant()
-                    or key in symbols.rules
-                ):
+                if symbols.kind(key) != "species" or symbols.elements[key].getConstant() or key in symbols.rules:
                     raise unsupported(
-                        f"changing {key!r}, which is constant or set by a rule,",
-                        reaction,
-                        "make it a boundary species",
+                        f"changing {key!r}, which is constant or set by a rule,", reaction, "make it a boundary species"
                     )
                 if not amount.is_integer():
-                    raise unsupported(
-                        f"a stoichiometry of {amount}", reaction, "individuals come in whole numbers"
-                    )
+                    raise unsupported(f"a stoichiometry of {amount}", reaction, "individuals come in whole numbers")
                 change[symbols.names[key]] = change.get(symbols.names[key], 0) + sign * int(amount)
         return {key: step for key, step in change.items() if step}
 
     def _interventions(self) -> dict[str, dict[str, Any]]:
-        symbols, found, elements = self.symbols, {}, {}
+        symbols, found, elements = self.symbols, dict[str, dict[str, Any]](), {}
         for index, event in enumerate(self.source.getListOfEvents()):
             changes = {}
             for item in event.getListOfEventAssignments():
@@ -195,8 +173,7 @@ class _Reader:
             reads = {key for expr in one["set"].values() for key in expr.names}
             if not elements[label].getUseValuesFromTriggerTime() and reads & other["set"].keys():
                 raise unsupported(
-                    "useValuesFromTriggerTime='false', where another event changes those values,",
-                    elements[label],
+                    "useValuesFromTriggerTime='false', where another event changes those values,", elements[label]
                 )
             if not elements[label].getTrigger().getPersistent() and one["when"].names & other["set"].keys():
                 raise unsupported(
@@ -206,9 +183,7 @@ class _Reader:
 
     def _check_reversible(self, model: Model) -> None:
         """A net rate of two directions would give the right ODE but the wrong noise."""
-        reversible = {
-            self.symbols.names[r.getId()]: r for r in self.source.getListOfReactions() if r.getReversible()
-        }
+        reversible = {self.symbols.names[r.getId()]: r for r in self.source.getListOfReactions() if r.getReversible()}
         if not reversible:
             return
         rng, count = np.random.default_rng(0), len(model.species)
@@ -219,9 +194,7 @@ class _Reader:
         for event, values in zip(model.events, rates, strict=True):
             if event.name in reversible and (values < 0).any():
                 fix = "split it into a forward and a backward reaction"
-                raise unsupported(
-                    "a reversible reaction whose rate can go negative", reversible[event.name], fix
-                )
+                raise unsupported("a reversible reaction whose rate can go negative", reversible[event.name], fix)
 
 
 def _without(expr: Expr, factor: Expr) -> Expr | None:

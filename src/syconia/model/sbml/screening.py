@@ -36,18 +36,12 @@ def screen_xml(text: str) -> None:
         nonlocal depth
         depth += 1
         if depth > limits.NESTING + 20:
-            raise ModelError(
-                f"line {parser.CurrentLineNumber} is nested more than {limits.NESTING} deep; simplify it"
-            )
-        required = [
-            key for key, value in attributes.items() if key.endswith(" required") and value in ("true", "1")
-        ]
+            raise ModelError(f"line {parser.CurrentLineNumber} is nested more than {limits.NESTING} deep; simplify it")
+        required = [key for key, value in attributes.items() if key.endswith(" required") and value in ("true", "1")]
         for qualified in (tag, *required):
             package = re.search(r"sbml\.org/sbml/level3/version\d/(\w+)", qualified)
             if package and package[1] not in _HARMLESS_PACKAGES:
-                raise unsupported(
-                    f"the SBML package '{package[1]}'", fix="flatten or export the model to core SBML"
-                )
+                raise unsupported(f"the SBML package '{package[1]}'", fix="flatten or export the model to core SBML")
         if section := _COUNTED.get(tag.rpartition(" ")[2]):
             seen[section] += 1
             limits.check_entries(section, seen[section])
@@ -60,9 +54,7 @@ def screen_xml(text: str) -> None:
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
-        raise ModelError(
-            f"this is not well-formed XML ({error}); export it again from the tool that made it"
-        ) from None
+        raise ModelError(f"this is not well-formed XML ({error}); export it again from the tool that made it") from None
 
 
 def screen_model(model: Any) -> None:
@@ -82,8 +74,7 @@ def screen_model(model: Any) -> None:
         if not (reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()):
             raise unsupported("a reaction without a kinetic law", reaction, "give it one")
         if any(
-            part.isSetStoichiometryMath()
-            for part in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+            part.isSetStoichiometryMath() for part in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
         ):
             raise unsupported("stoichiometryMath", reaction, "use a fixed whole number")
     for event in model.getListOfEvents():

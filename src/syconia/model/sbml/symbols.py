@@ -18,11 +18,7 @@ class Symbols:
 
     def __init__(self, model: Any) -> None:
         self.model, self.note = model, _our_note(model)
-        parts = [
-            part
-            for r in model.getListOfReactions()
-            for part in (*r.getListOfReactants(), *r.getListOfProducts())
-        ]
+        parts = [part for r in model.getListOfReactions() for part in (*r.getListOfReactants(), *r.getListOfProducts())]
         lists = (
             model.getListOfSpecies(),
             model.getListOfCompartments(),
@@ -30,18 +26,13 @@ class Symbols:
             model.getListOfReactions(),
         )
         self.elements: dict[str, Any] = {}
-        for element in [
-            *(element for found in lists for element in found),
-            *(p for p in parts if p.isSetId()),
-        ]:
+        for element in [*(element for found in lists for element in found), *(p for p in parts if p.isSetId())]:
             if self.elements.setdefault(element.getId(), element) is not element:
                 raise ModelError(f"the id {element.getId()!r} is used twice; rename one")
         self.rules = {rule.getVariable(): rule for rule in model.getListOfRules()}
         self.initial = {item.getSymbol(): item for item in model.getListOfInitialAssignments()}
         assigned = [
-            item.getVariable()
-            for event in model.getListOfEvents()
-            for item in event.getListOfEventAssignments()
+            item.getVariable() for event in model.getListOfEvents() for item in event.getListOfEventAssignments()
         ]
         for target in (*self.rules, *self.initial, *assigned):
             self.kind(target)
@@ -92,9 +83,7 @@ class Symbols:
         if not element.isSetMath():
             raise unsupported("an element without mathematics", element)
         with at_key(f"{element.getElementName()} (line {element.getLine()})"):
-            return from_ast(
-                element.getMath(), lambda key: (local or {}).get(key) or self.meaning(key), self._call
-            )
+            return from_ast(element.getMath(), lambda key: (local or {}).get(key) or self.meaning(key), self._call)
 
     def _call(self, function: str, args: list[Expr]) -> Expr:
         definition = self.model.getFunctionDefinition(function)

@@ -23,9 +23,7 @@ from syconia.model.sbml.maths import to_ast
 
 def to_sbml(model: Model) -> str:
     if model.discrete:
-        raise ModelError(
-            f"{model.name!r} is in discrete generations, which SBML cannot describe; export it as .toml"
-        )
+        raise ModelError(f"{model.name!r} is in discrete generations, which SBML cannot describe; export it as .toml")
     document = libsbml.SBMLDocument(3, 2)
     _Writer(model, document.createModel()).write()
     return str(libsbml.writeSBMLToString(document))
@@ -37,9 +35,7 @@ class _Writer:
         names = [*model.species, *model.parameters, *model.observables]
         self.ids = {key: key for key in names if key.isascii()}
         self.taken = set(self.ids)
-        self.ids |= {key: self.new_id(key) for key in names if not key.isascii()} | {
-            SIZE: self.new_id("habitat")
-        }
+        self.ids |= {key: self.new_id(key) for key in names if not key.isascii()} | {SIZE: self.new_id("habitat")}
 
     def new_id(self, wanted: str) -> str:
         spelled = "".join(c if c.isascii() else unicodedata.name(c, "x").split()[-1].lower() for c in wanted)
@@ -60,7 +56,9 @@ class _Writer:
         self.labelled(target, model.name, self.new_id(model.name))
         target.setSubstanceUnits("item")
         target.setExtentUnits("item")
-        note = f"description={quoteattr(model.description)} until={quoteattr(plain(model.until) if model.until else '')}"
+        note = (
+            f"description={quoteattr(model.description)} until={quoteattr(plain(model.until) if model.until else '')}"
+        )
         target.setAnnotation(f'<annotation><syconia:model xmlns:syconia="{NAMESPACE}" {note}/></annotation>')
         habitat = target.createCompartment()
         habitat.setId(self.ids[SIZE])
@@ -124,20 +122,13 @@ class _Writer:
     def intervention(self, item: Intervention) -> None:
         if item.cull:
             raise ModelError(
-                "a random cull has no SBML form; use `set` instead, or export as .toml",
-                ("interventions", item.name),
+                "a random cull has no SBML form; use `set` instead, or export as .toml", ("interventions", item.name)
             )
         changes = {**item.set, **{key: name(key) + amount for key, amount in item.release.items()}}
         if item.every is not None:
-            due = self.counter(
-                f"{item.name}_due", float(evaluate([*item.at, item.every], self.model.parameters)[0])
-            )
+            due = self.counter(f"{item.name}_due", float(evaluate([*item.at, item.every], self.model.parameters)[0]))
             changes[due], triggers = name(due) + item.every, [Expr(">=", name(TIME), name(due))]
-            triggers = (
-                triggers
-                if item.until is None
-                else [Expr("and", triggers[0], Expr("<=", name(due), item.until))]
-            )
+            triggers = triggers if item.until is None else [Expr("and", triggers[0], Expr("<=", name(due), item.until))]
         elif item.when is not None and item.once:
             done = self.counter(f"{item.name}_done", 0)
             changes[done], triggers = name(done) + 1, [Expr("and", item.when, Expr("==", name(done), 0))]

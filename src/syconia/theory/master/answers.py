@@ -22,6 +22,7 @@ class Exit:
 
     chances: Array  # of each condition, then of meeting none
     mean_time: float  # given that the first condition is the one met; nan if it cannot be
+    spread: float  # the standard deviation of that time
     chain: Chain | None
     green: Green | None
     spent: Array  # time in each of the chain's states
@@ -32,16 +33,20 @@ def first_exit(model: Model, conditions: Sequence[Expr]) -> Truncated[Exit]:
         chain = without_traps(whole)
         if chain is None or not chain.exits[:, 0].any():
             # The target may lie beyond the walls, so any wall that is touched must move.
-            hopeless = Exit(np.eye(len(conditions) + 1)[-1], np.nan, None, None, np.empty(0))
+            hopeless = Exit(np.eye(len(conditions) + 1)[-1], np.nan, np.nan, None, None, np.empty(0))
             if chain is None or whole.clipped.any():
                 return Attempt(hopeless, whole.clipped.any(axis=1) + 1e-300, np.array([len(whole)], float))
         green = Green(chain.rates, chain.exits.sum(axis=1), chain.cells)
         spent = green.occupancy(np.eye(1, len(chain))[0])
-        chances, on_course = spent @ chain.exits, spent * green.expect(chain.exits[:, 0])
+        success = green.expect(chain.exits[:, 0])
+        chances, on_course = spent @ chain.exits, spent * success
         mean_time = float(on_course.sum() / chances[0]) if chances[0] > 0 else np.nan
         weights = np.zeros(len(whole))
         weights[chain.members] = spent / spent.sum() + on_course / (on_course.sum() or 1)
-        found = Exit(np.minimum(chances, 1), mean_time, chain, green, spent)
+        with np.errstate(all="ignore"):
+            relative_square = 2 * (spent / mean_time) @ green.expect(success / mean_time) / chances[0]
+            spread = float(mean_time * np.sqrt(np.maximum(0, relative_square - 1)))
+        found = Exit(np.minimum(chances, 1), mean_time, spread, chain, green, spent)
         return Attempt(found, weights, np.array([chances[0], np.nan_to_num(mean_time)]))
 
     return converge(model, conditions, attempt)
@@ -62,9 +67,7 @@ class Course:
     met: Array  # (time, condition)
 
 
-def over_time(
-    model: Model, conditions: Sequence[Expr], times: Array, all_times: bool = True
-) -> Truncated[Course]:
+def over_time(model: Model, conditions: Sequence[Expr], times: Array, all_times: bool = True) -> Truncated[Course]:
     """The distribution at each time, with the process stopped at the first condition that it meets.
 
     Early times cost as much as the rest together, so without `all_times` a large chain leaves them out.
@@ -73,9 +76,7 @@ def over_time(
     def attempt(chain: Chain) -> Attempt[Course]:
         chosen = times if all_times or len(chain) < 5000 else times[times > times[-1] / 4]
         chances, weights = evolve(chain, chosen)
-        course = Course(
-            chosen, chain.counts, chances[:, : len(chain)], np.minimum(chances[:, len(chain) : -1], 1)
-        )
+        course = Course(chosen, chain.counts, chances[:, : len(chain)], np.minimum(chances[:, len(chain) : -1], 1))
         if conditions and not chain.exits[:, 0].any():
             weights = chain.clipped.any(axis=1) + 1e-300
         return Attempt(course, weights, np.append(course.met[-1], course.chances[-1] @ chain.counts))

@@ -72,14 +72,10 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
         raise _too_many(math.prod(shape))
     cells = np.indices(shape).reshape(len(shape), -1).T
     steps = model.stoichiometry[:, axes]
-    counts = np.rint(
-        point.counts[0] + (cells - point.counts[0, axes]) @ np.linalg.lstsq(steps, model.stoichiometry)[0]
-    )
+    counts = np.rint(point.counts[0] + (cells - point.counts[0, axes]) @ np.linalg.lstsq(steps, model.stoichiometry)[0])
     fixed = [*point.parameters[0], point.sizes[0], 0]
     rates = array_function(propensities(model), arguments(model))(*counts.T, *fixed)
-    holds = (
-        array_function([on_counts(model, c) for c in conditions], arguments(model))(*counts.T, *fixed) != 0
-    )
+    holds = array_function([on_counts(model, c) for c in conditions], arguments(model))(*counts.T, *fixed) != 0
     met = np.where(holds.any(axis=0), holds.argmax(axis=0), -1) if conditions else np.full(len(cells), -1)
 
     sources, targets, values, clipped = [], [], [], np.zeros(cells.shape, dtype=bool)
@@ -96,18 +92,14 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
     )
     reached = breadth_first_order(matrix, int(point.counts[0, axes] @ strides), return_predecessors=False)
     open_states = reached[met[reached] < 0]
-    for state in open_states[~((rates[:, open_states] >= 0) & (rates[:, open_states] < np.inf)).all(axis=0)][
-        :1
-    ]:
+    for state in open_states[~((rates[:, open_states] >= 0) & (rates[:, open_states] < np.inf)).all(axis=0)][:1]:
         raise rate_error(model, counts[state].tolist(), point.parameters[0].tolist(), point.sizes[0], 0)
 
     leaving = matrix[open_states]
     exits = np.zeros((len(open_states), len(conditions) + 1))
     for index in range(len(conditions)):
         exits[:, index] = leaving @ (met == index).astype(float)
-    chain = Chain(
-        counts[open_states], cells[open_states], leaving[:, open_states], exits, clipped[open_states]
-    )
+    chain = Chain(counts[open_states], cells[open_states], leaving[:, open_states], exits, clipped[open_states])
     extent = np.sort(np.ptp(chain.cells, axis=0) + 1)
     if len(chain) > MAX_STATES:
         raise _too_many(len(chain))
@@ -121,10 +113,8 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
 def without_traps(chain: Chain) -> Chain | None:
     """Turn the states from which no condition can be met into the last exit. None if the start is one of them."""
     size = len(chain)
-    towards = sparse.csr_array(chain.exits.any(axis=1)[None].astype(float))
-    backwards = sparse.block_array(
-        [[chain.rates.T, sparse.csr_array((size, 1))], [towards, None]], format="csr"
-    )
+    towards = sparse.csr_array(chain.exits.sum(axis=1)[None])
+    backwards = sparse.block_array([[chain.rates.T, sparse.csr_array((size, 1))], [towards, None]], format="csr")
     hopeful = np.zeros(size + 1, dtype=bool)
     hopeful[breadth_first_order(backwards, size, return_predecessors=False)] = True
     hopeful = hopeful[:-1]
@@ -132,12 +122,8 @@ def without_traps(chain: Chain) -> Chain | None:
         return None
     rates, exits = chain.rates[hopeful], chain.exits[hopeful]
     exits[:, -1] = rates @ (~hopeful).astype(float)
-    return Chain(
-        chain.counts[hopeful], chain.cells[hopeful], rates[:, hopeful], exits, chain.clipped[hopeful], hopeful
-    )
+    return Chain(chain.counts[hopeful], chain.cells[hopeful], rates[:, hopeful], exits, chain.clipped[hopeful], hopeful)
 
 
 def _too_many(states: int) -> TooLarge:
-    return TooLarge(
-        f"the master equation would need about {states:,} states, and its limit is {MAX_STATES:,}"
-    )
+    return TooLarge(f"the master equation would need about {states:,} states, and its limit is {MAX_STATES:,}")

@@ -102,9 +102,7 @@ def quasi_stationary(green: Green, guess: Array) -> tuple[Array, float]:
         shares, change = spent / lifetime, np.abs(spent / lifetime - shares).sum()
         if not change > 1e-10:
             break
-        if (
-            attempt == 15 and len(shares) > 3
-        ):  # the next eigenvalue is close, which Arnoldi's method minds less
+        if attempt == 15 and len(shares) > 3:  # the next eigenvalue is close, which Arnoldi's method minds less
             operator = LinearOperator((len(shares),) * 2, lambda v: green.occupancy(v.ravel()), dtype=float)
             vector = np.abs(eigs(operator, 1, v0=shares, tol=1e-10)[1][:, 0])
             shares = vector / vector.sum()

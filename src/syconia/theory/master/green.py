@@ -33,12 +33,7 @@ class Green:
     """G[i, j] is the mean time spent in state j from state i, where each state is lost at its rate in `loss`."""
 
     def __init__(self, rates: Any, loss: Array, cells: Any) -> None:
-        self._forward, self._backward, self._loss, self._cells = (
-            rates.tocsr(),
-            rates.T.tocsr(),
-            loss.copy(),
-            cells,
-        )
+        self._forward, self._backward, self._loss, self._cells = (rates.tocsr(), rates.T.tocsr(), loss.copy(), cells)
         rows, columns = rates.nonzero()
         self._reach = np.abs(cells[rows] - cells[columns]).max(axis=0, initial=0)
         self._done, self._place = np.zeros(len(loss), dtype=bool), np.zeros(len(loss), dtype=int)
@@ -58,9 +53,7 @@ class Green:
             own = states[~below & ~above]
         entries = [self._entries(matrix, own) for matrix in (self._forward, self._backward)]
         self._done[own] = True
-        touched = np.unique(
-            np.concatenate([*(found[1] for found in entries), *(border for border, _ in updates)])
-        )
+        touched = np.unique(np.concatenate([*(found[1] for found in entries), *(border for border, _ in updates)]))
         border, k = touched[~self._done[touched]], len(own)
         everyone = np.concatenate([own, border])
         self._place[everyone] = np.arange(len(everyone))

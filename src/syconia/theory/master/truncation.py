@@ -38,9 +38,7 @@ class Truncated(Generic[T]):
     error: float
 
 
-def converge(
-    model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain], Attempt[T]]
-) -> Truncated[T]:
+def converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain], Attempt[T]]) -> Truncated[T]:
     point, axes = Points.of(model), axes_of(model)
     # The box must take in every equilibrium that the process can get to: a long stay there may follow a rare visit.
     resting = roots.search(System(model), np.empty((1, 0)))[0][:, axes] * model.size
@@ -59,9 +57,7 @@ def converge(
         change = np.inf if previous is None else _relative_change(tried.figures, previous)
         if walls.max() < _NEGLIGIBLE or (walls.max() < _SMALL and change < _SETTLED):
             return Truncated(
-                tried.answer,
-                len(chain),
-                float(walls.max() if walls.max() < _NEGLIGIBLE else max(walls.max(), change)),
+                tried.answer, len(chain), float(walls.max() if walls.max() < _NEGLIGIBLE else max(walls.max(), change))
             )
         growth = np.select([walls > 1e-2, walls > _SMALL, walls >= _NEGLIGIBLE], [1, 0.3, 0.1], 0)
         tops, previous = np.ceil(tops * (1 + growth) + 4 * (growth > 0)), tried.figures
@@ -73,6 +69,4 @@ def _with_room(counts: Any, deviations: float = 6) -> Any:
 
 def _relative_change(now: Array, before: Array) -> float:
     with np.errstate(all="ignore"):
-        return float(
-            np.nan_to_num(np.abs(now - before) / np.maximum(np.abs(now), np.abs(before))).max(initial=0)
-        )
+        return float(np.nan_to_num(np.abs(now - before) / np.maximum(np.abs(now), np.abs(before))).max(initial=0))
