@@ -170,8 +170,8 @@ def figures(w: Workings) -> Iterator[Exhibit]:
 
 def experiments(w: Workings, lab: Lab) -> list[str]:
     lab.ensembles("shang-ensembles", (1, 16), "y", w.diagrams[1], agents=6)
-    fixed = lab.thresholds("shang-fixed-threshold", (1, 8, 64), {1: 30}, "The threshold of Fig 1, as shifted by noise.")
-    trees = lab.thresholds("shang-threshold", (1, 4, 16, 64), {}, "The threshold of Fig 2, as shifted by noise.")
+    fixed = lab.thresholds("shang-fixed-threshold", (1, 8, 64), {}, "The threshold of Fig 1, as shifted by noise.")
+    trees = lab.thresholds("shang-threshold", (1, 4, 16), {}, "The threshold of Fig 2, as shifted by noise.")
     start = lab.thresholds(
         "shang-basins", (1, 4, 16), {}, "Basin probabilities: the trees that two occupied syconia need."
     )
@@ -181,7 +181,7 @@ def experiments(w: Workings, lab: Lab) -> list[str]:
     return [
         "The paper's numbers are counts, so size 1 is its own forest of at most ten trees.",
         lifetime_sentence("At μ = 0.6 the ODE persists for ever, but the mutualism", lasts),
-        threshold_sentence("With fixed trees, the production needed to last 100 time units", fixed),
-        threshold_sentence("With changing trees, that needed to last 500", trees),
+        threshold_sentence("With fixed trees, the production needed to last 500 time units", fixed),
+        threshold_sentence("With changing trees, that needed to last 2,000", trees),
         threshold_sentence("The number of trees needed to establish", start),
     ]

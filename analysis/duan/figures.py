@@ -116,7 +116,7 @@ def experiments(w: Workings, lab: Lab) -> list[str]:
         "duan-collapse", (50, 100, 200, 300), {50: 200, 100: 100}, "The low state, which the ODE keeps for ever."
     )
     start = lab.thresholds(
-        "duan-basins", (8, 32, 128), {}, "Basin probabilities in the second regime: the wasps' head start."
+        "duan-basins", (4, 16, 48), {}, "Basin probabilities in the second regime: the wasps' head start."
     )
     pollination = lab.thresholds("duan-threshold", (2, 8, 32), {}, "The fold of Fig 10, as shifted by noise.")
     return [

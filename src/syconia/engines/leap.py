@@ -32,7 +32,7 @@ class Leap(Method):
         self.rates = propensities(model)
         self.swings = [high - low if low is not high else ZERO for low, high in bounds(self.rates)]
         self.layout = Layout(model, [*self.rates, *self.swings, self.watch], [WINDOW_END])
-        self.scratch = 5 * len(model.events) + 2 * len(model.species) + 4
+        self.scratch = 6 * len(model.events) + 2 * len(model.species) + 4
 
     def emit(self, call: Call, width: int) -> None:
         call.one_by_one(_Kernel(self, call).step)
@@ -45,8 +45,8 @@ class _Kernel:
         self.changes = Lists(self.code, [[column[key] for key in event.change] for event in model.events])
         self.steps = self.code.table([step for event in model.events for step in event.change.values()])
         events, species = len(model.events), len(model.species)
-        self.rates, self.middle, self.swing, self.single, self.fired, self.trial = (
-            call.scratch.at(events * slot) for slot in range(6)
+        self.rates, self.middle, self.swing, self.single, self.fired, self.fewest, self.trial = (
+            call.scratch.at(events * slot) for slot in range(7)
         )
         self.turnover, self.side_stream = self.trial.at(species), self.trial.at(2 * species)
         for title, exprs in (("rates", method.rates), ("swings", method.swings)):
@@ -105,9 +105,10 @@ class _Kernel:
         for species in self.call.each_species():
             self.turnover[species] = 0
         for event in self.each_event():
-            self.single[event] = 0
+            self.fewest[event] = math.inf
             for species, step in self.each_change(event):
-                self.single[event] = (row[COUNTS + species] < SCARCE * abs(step)).choose(1, self.single[event])
+                self.fewest[event] = self.fewest[event].at_most(row[COUNTS + species] / abs(step))
+            self.single[event] = (self.fewest[event] < SCARCE).choose(1, 0)
             for species, step in self.each_change(event):
                 flow = abs(step) * self.rates[event] * (1 - self.single[event])
                 self.turnover[species] = self.turnover[species] + flow
@@ -130,8 +131,9 @@ class _Kernel:
         for event in self.each_event():
             rate, middle = self.rates[event], self.middle[event]
             drift = abs(middle - rate) + 0.5 * self.swing[event]
+            grain = self.single[event].equals(0).choose(self.fewest[event], 1)
             # A rate may change by more if it is too slow for that to matter.
-            close = (drift <= SHARE * rate) | (drift * length <= SHARE * SHARE)
+            close = (drift <= SHARE * rate) | (drift * length <= SHARE * SHARE * grain)
             steady.set(steady.get() & close)
             self.middle[event] = middle.at_least(0)
         return steady.get()
@@ -143,8 +145,8 @@ class _Kernel:
             with code.loop() as is_short_enough:
                 is_short_enough(self.steady(row, limit.get()))
                 limit.set(0.5 * limit.get())
-                with code.when(row[CLOCK] + limit.get() <= row[CLOCK]):
-                    row[STATE] = table.FAULT  # no leap that the clock can resolve is steady
+                with code.when(limit.get() <= 0):
+                    row[STATE] = table.FAULT  # no leap at all is steady
                     code.give()
             wait, choice = sampling.draw_uniforms(stream, 2)
             singles = self.total(self.middle, self.single)

@@ -20,7 +20,7 @@ def _mix(words: Words) -> Words:
     """The SplitMix64 finaliser: one-to-one, and every input bit affects every output bit."""
     words = (words ^ (words >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> 27)) * np.uint64(0x94D049BB133111EB)
-    return words ^ (words >> 31)
+    return np.asarray(words ^ (words >> 31))
 
 
 def _absorb(keys: Words, words: Words) -> Words:

@@ -18,6 +18,7 @@ from syconia.ensemble.request import Arrays, Block, Request, run_block
 from syconia.model.errors import SyconiaError
 
 Finished = tuple[Block, Arrays, float]
+_CONNECT_SECONDS = 10
 
 
 class _Cancelled(Exception):
@@ -104,7 +105,7 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise SyconiaError("a cluster needs Dask; install syconia with its `cluster` extra") from None
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         fix = "check that a Dask scheduler is listening there, as in tcp://127.0.0.1:8786"
         raise SyconiaError(f"cannot reach the cluster at {address!r} ({error}); {fix}") from None

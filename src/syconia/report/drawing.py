@@ -30,6 +30,7 @@ def survival(axes: Any, curve: pd.DataFrame, label: str, index: int = 0) -> None
 def histogram(axes: Any, groups: Mapping[str, Array], grain: float | None) -> None:
     """Shares of each group's replicates. Bins hold equal numbers of whole individuals, where `grain` is one."""
     known = np.concatenate([values[np.isfinite(values)] for values in groups.values()])
+    axes.set_ylabel("share of replicates")
     if not len(known):
         axes.text(0.5, 0.5, "every replicate went over a limit", ha="center", transform=axes.transAxes)
         return
@@ -39,7 +40,6 @@ def histogram(axes: Any, groups: Mapping[str, Array], grain: float | None) -> No
     for (label, values), colour in zip(groups.items(), COLOURS * len(groups), strict=False):
         shares = np.histogram(values[np.isfinite(values)], edges)[0] / len(values)
         axes.stairs(shares, edges, fill=True, color=colour, alpha=0.65, label=literal(label))
-    axes.set_ylabel("share of replicates")
 
 
 def basin_means(axes_list: list[Any], model: Model, means: pd.DataFrame, labels: Mapping[str, str]) -> None:

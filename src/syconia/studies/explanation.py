@@ -132,17 +132,13 @@ def _timing(evidence: Evidence) -> tuple[str, str] | None:
 
 
 def _phase(evidence: Evidence) -> tuple[str, str] | None:
-    path, mean = evidence.deterministic[:, evidence.column], evidence.mean[:, evidence.column]
-    late = slice(evidence.time // 2, None)
+    path = evidence.deterministic[:, evidence.column]
     moves = np.diff(path)
     turns = (np.diff(np.sign(moves[np.abs(moves) > 1e-3 * np.ptp(path)])) != 0).sum()
-    if (
-        turns < 3
-        or evidence.model.interventions
-        or not np.ptp(path[late]) > max(0.1 * path.mean(), 1.2 * np.ptp(mean[late]))
-    ):
+    forced = evidence.model.interventions or evidence.model.uses_time
+    if turns < 3 or forced or not np.ptp(path[evidence.time // 2 :]) > 0.2 * path.mean():
         return None
     return "phase drift", (
         f"The {theory(evidence.model)} oscillates, and replicates drift out of phase with it and with each other, "
-        "so their mean is flatter than any one of them."
+        "so their mean follows none of them."
     )

@@ -96,32 +96,33 @@ class _Splitter:
         ]
         return passed[np.concatenate(rows)]
 
+    def farthest(self, particles: _Particles) -> float:
+        densities = dict(zip(self.model.species, particles.counts.T / self.model.size, strict=True))
+        return float(evaluate([self.score], {**densities, **self.model.parameters, TIME: particles.clocks}).max())
+
     def choose_levels(self) -> list[float]:
-        values = {
-            **dict(zip(self.model.species, self.start.densities[0], strict=True)),
-            **self.model.parameters,
-            TIME: 0,
-        }
-        level = float(evaluate([self.score], values)[0])
-        particles, levels, step = self.launch(1, _PILOT), list[float](), level / 4
-        while level > 0:
+        """Aim for between a tenth and a third to pass each level, where whole individuals allow it."""
+        particles, levels = self.launch(1, _PILOT), list[float]()
+        step = (distance := self.farthest(particles)) / 4
+        for _ in range(_MAX_LEVELS):
+            if distance <= 0:
+                return [*(level for level in levels if level > 0), 0.0]
             best = None
             for attempt in range(12):
-                passed = self.advance(particles, level - step)
-                share = len(passed.clocks) / _PILOT
-                if share and (best is None or share > 1.5 * len(best[1].clocks) / _PILOT):
+                passed = self.advance(particles, distance - step)
+                if len(passed.clocks) > (0 if best is None else 1.5 * len(best[1].clocks)):
                     best = step, passed
-                if share >= 0.1 or (best and attempt > 5):
+                if len(passed.clocks) >= 0.1 * _PILOT or (best and attempt > 4):
                     break
-                step = min(step, level) / 2
-            if best is None or len(levels) > _MAX_LEVELS:
-                raise SyconiaError(f"splitting made no progress from a distance of {level:.4g}; {_STUCK}")
+                step = min(step, distance) / 2
+            if best is None:
+                break
             step, passed = best
-            level, particles = max(0, level - step), self.refill(passed, _PILOT)
             if len(passed.clocks) < 0.9 * _PILOT:
-                levels.append(level)
+                levels.append(distance - step)
+            distance, particles = min(distance - step, self.farthest(passed)), self.refill(passed, _PILOT)
             step *= 1.6 if len(passed.clocks) > 0.35 * _PILOT else 1
-        return [*(level for level in levels if level > 0), 0.0]
+        raise SyconiaError(f"splitting made no progress from a distance of {distance:.4g}; {_STUCK}")
 
 
 def by_splitting(question: Question, score: Expr | None, simulator: Simulator, replicates: int) -> FirstPassage:

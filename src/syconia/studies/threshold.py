@@ -187,5 +187,9 @@ def _judge(result: ExtinctionThreshold, span: tuple[float, float]) -> tuple[str,
         said.append(f"Going from 10% to 90% extinct takes a change of {figure(result.width, 3)}.")
     if exact is None:
         return "a threshold made by noise", " ".join(said)
+    if (result.stochastic > exact) == (result.extinct_side == "above") and not result.interval[
+        0
+    ] <= exact <= result.interval[1]:
+        said.append(f"That is where the {theory(model)} dies out too, but slowly; a longer horizon would move it.")
     moved = not result.interval[0] <= exact <= result.interval[1]
     return "shifted" if moved else "no shift detected", " ".join(said)

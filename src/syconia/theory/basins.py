@@ -44,6 +44,7 @@ class Basins:
         self._resting = np.array([e.state for e in isolated]).reshape(-1, self.system.n)
         self.scale = np.vstack([self._resting, self.system.scale]).max(axis=0)
         smallest = np.where(self._resting > 0, self._resting, np.inf).min(axis=0, initial=np.inf)
+        self._swings: dict[int, Array] = {}  # the range of each species on an oscillation
         self._fine = np.minimum(smallest, self.system.scale)
 
     def _name(self, state: Array) -> str:
@@ -69,15 +70,18 @@ class Basins:
         """The index in `fates` of where each state leads, or UNRESOLVED."""
         unique, where = np.unique(states, axis=0, return_inverse=True)
         labels, current = np.full(len(unique), UNRESOLVED), unique.copy()
-        pending, duration = np.flatnonzero(np.isfinite(unique).all(axis=1)), max(30, 20 * self.settling_time)
+        pending, duration = np.flatnonzero(np.isfinite(unique).all(axis=1)), max(30, 10 * self.settling_time)
         swing = np.full(len(unique), np.inf)
-        for _ in range(4):
+        for _ in range(5):
             if not len(pending):
                 break
             last = tail(self.model, from_states(self.model, current[pending]), duration)
             before, swing[pending] = swing[pending], np.ptp(last.states / self.scale, axis=1).max(axis=1)
             steady = np.abs(swing[pending] / np.maximum(before, 1e-300) - 1) < 0.1
             labels[pending] = self._match(last, unique[pending], steady & (swing[pending] > 1e-3))
+            for index, known in self._swings.items():  # a known cycle is recognised without waiting
+                alike = np.abs(np.ptp(last.states, axis=1) - known) <= 0.1 * known + 1e-9 * self._fine
+                labels[pending[alike.all(axis=1) & (labels[pending] == UNRESOLVED)]] = index
             current[pending] = last.end
             pending, duration = pending[labels[pending] == UNRESOLVED], duration * 3
         for row in pending[: 0 if self.has_continuum else 8]:  # a slow creep, as at a bifurcation
@@ -114,6 +118,8 @@ class Basins:
         index = next((i for i, fate in enumerate(self.fates) if fate.label == label), len(self.fates))
         if index == len(self.fates) or (not self.fates[index].attractor and (start > 0).all()):
             self.fates[index : index + 1] = [Fate(label, state, kind, bool((start > 0).all()), high)]
+        if kind == "oscillation":
+            self._swings.setdefault(index, np.ptp(states, axis=0))
         return index
 
     def label(self, index: int) -> str:

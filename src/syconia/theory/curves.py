@@ -94,10 +94,18 @@ class Curve:
             if len(points) > 8 and turned @ first > 0.9 and distance_to(np.array([here, there]), seed) < 0.05 * length:
                 return [*points, seed], True
             points.append(there)
+            if length == LONGEST and np.abs(there - here - length * direction).max() < 1e-13:
+                points += self._straight_on(there, turned)
             change = abs(careful(turned) - careful(direction)) / length
             length = min(LONGEST, 1.5 * length, max(1e-3, 0.7 * abs(careful(turned)) / (change + 1e-300)))
             direction = turned
         return points, False
+
+    def _straight_on(self, here: Array, direction: Array) -> list[Array]:
+        """A branch on which nothing changes, such as extinction, needs checking only now and then."""
+        ahead = [point for point in here + np.outer(LONGEST * np.arange(1, 9), direction) if self.margin(point) > 0]
+        end = self.correct(ahead[-1], direction) if ahead else None
+        return ahead if end is not None and np.abs(end - ahead[-1]).max() < 1e-13 else []
 
     def _round_corner(self, here: Array, direction: Array) -> tuple[Array, Array] | None:
         """Carry on past a kink in a rate, where the curve turns sharply."""

@@ -95,6 +95,7 @@ def distinct(system: System, points: Array) -> Array:
         same = (gap <= 1e-9 * first[:n] + 1e-14 * system.scale).all(axis=1)
         near = ~same & (gap <= 1e-3 * np.maximum(first[:n], 1e-3 * system.scale)).all(axis=1)
         if near.any():
-            same[near] = system.imbalance((points[near] + first) / 2) < BALANCED
+            rounding = 2e-15 + 2 * np.maximum(system.imbalance(first), system.imbalance(points[near]))
+            same[near] = system.imbalance((points[near] + first) / 2) <= rounding
         points = points[~same]
     return np.array(sorted(kept, key=tuple)).reshape(len(kept), n + len(system.varied))

@@ -75,7 +75,7 @@ class System:
     def eigenvalues(self, points: Array) -> Any:
         """Eigenvalues of the ODE, or multipliers of the map, apart from those of the conserved totals."""
         jacobian = self.free.T @ self.evaluate(points)[2][..., : self.n] @ self.free
-        sound = np.isfinite(jacobian).all(axis=(-2, -1), keepdims=True)
+        sound: Array = np.asarray(np.isfinite(jacobian).all(axis=(-2, -1), keepdims=True))
         values = np.linalg.eigvals(np.where(sound, jacobian, 0)).astype(complex) + self.model.discrete
         values = np.where(sound[..., 0], values, np.nan)
         return np.take_along_axis(values, np.lexsort((-values.imag, -self.growth(values))), axis=-1)

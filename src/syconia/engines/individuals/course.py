@@ -62,12 +62,15 @@ class Course:
     def census(self) -> Sequence[float]:
         counts = self.agents.counts()
         try:
-            return [float(counts[key]) for key in self.model.species]
+            found = [float(counts[key]) for key in self.model.species]
         except KeyError as error:
             cause = unknown("species", error.args[0], counts)
             raise SyconiaError(
                 f"the agents' counts() must give every species of {self.model.name!r}: {cause}"
             ) from None
+        if not all(count >= 0 and count.is_integer() for count in found):
+            raise SyconiaError(f"the agents' counts() must be whole numbers of individuals, not {dict(counts)}")
+        return found
 
     def _impose(self, cause: str) -> None:
         counts = dict(zip(self.model.species, self.schedule.counts[0].tolist(), strict=True))

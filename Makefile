@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint dsmts benchmark
+
+demo: $(VENV)/.has-base
+	$(BIN)/syconia run fig-wasp-boundary
+
+test: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+dsmts: $(VENV)/.has-dev
+	$(BIN)/pytest -v tests/model/test_sbml.py::test_dsmts
+
+benchmark: $(VENV)/.has-benchmark
+	$(BIN)/python -m benchmarks $(SECTIONS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@

@@ -1,0 +1,35 @@
+"""python -m benchmarks [SECTION ...]"""
+
+import argparse
+import os
+import warnings
+
+import llvmlite.binding as llvm
+
+import syconia
+from benchmarks import engines, exact, scale, studies
+
+SECTIONS = {
+    "small": exact.small_models,
+    "large": exact.large_models,
+    "workers": scale.workers,
+    "memory": scale.memory,
+    "responsiveness": scale.responsiveness,
+    "agents": engines.agents,
+    "generations": engines.generations,
+    "leap": engines.leap,
+    "theory": studies.theory,
+    "sweep": studies.sweep,
+    "splitting": studies.splitting,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"default: all of {', '.join(SECTIONS)}")
+chosen = parser.parse_args().sections or list(SECTIONS)
+if unknown := set(chosen) - set(SECTIONS):
+    parser.error(f"unknown section {min(unknown)!r}; choose from {', '.join(SECTIONS)}")
+warnings.simplefilter("ignore", syconia.Notice)
+print(f"syconia {syconia.__version__} on {os.cpu_count()} cores of {llvm.get_host_cpu_name()}")
+for name in chosen:
+    print(f"\n## {name}\n", flush=True)
+    SECTIONS[name]()

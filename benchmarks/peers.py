@@ -1,0 +1,110 @@
+"""Other exact simulators. Each function sets one up, and returns a function that runs so many replicates."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measuring import Workload
+
+POINTS = 101
+Runner = Callable[[int], Any]
+
+
+def _without_max(rate: str) -> str:
+    """Neither library has max(). In the one workload that uses it, the bracket never goes negative."""
+    return re.sub(r"max\((.*), 0\)", r"(\1)", rate)
+
+
+def _mass_action(rate: str, change: dict[str, int]) -> tuple[float, Counter[str], Counter[str]] | None:
+    if not re.fullmatch(r"[0-9.]+(\*\w+)+", rate):
+        return None
+    constant, *factors = rate.split("*")
+    products = Counter(factors)
+    products.update(change)
+    return float(constant), Counter(factors), +products
+
+
+def _sides(change: dict[str, int]) -> tuple[Counter[str], Counter[str]]:
+    return -Counter(change), +Counter(change)
+
+
+def rebop(workload: Workload) -> Runner:
+    import rebop
+
+    (starts, events, until), system = workload, rebop.Gillespie()
+    for rate, change in events:
+        law, reactants, products = _mass_action(rate, change) or (_without_max(rate), *_sides(change))
+        system.add_reaction(law, list(reactants.elements()), list(products.elements()))
+    return lambda replicates: [
+        system.run(starts, tmax=until, nb_steps=POINTS - 1, rng=seed) for seed in range(replicates)
+    ]
+
+
+def gillespy2(workload: Workload) -> Runner:
+    import gillespy2
+
+    os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]  # for SCons
+    (starts, events, until), model = workload, gillespy2.Model(name="workload")
+    model.add_species(
+        [gillespy2.Species(name=key, initial_value=value, mode="discrete") for key, value in starts.items()]
+    )
+    for index, (rate, change) in enumerate(events):
+        reactants, products = map(dict, _sides(change))
+        model.add_reaction(
+            gillespy2.Reaction(
+                name=f"e{index}", reactants=reactants, products=products, propensity_function=_without_max(rate)
+            )
+        )
+    model.timespan(np.linspace(0, until, POINTS))
+    solver = gillespy2.SSACSolver(model=model)
+    return lambda replicates: solver.run(number_of_trajectories=replicates, seed=1)
+
+
+_LOOP = """
+def loop(replicates, times):
+    paths = np.empty((replicates, len(times), {count}))
+    for replicate in range(replicates):
+        {species}, = {starts},
+        clock, cursor = 0.0, 0
+        while cursor < len(times):
+{totals}
+            clock += np.random.exponential() / total{last} if total{last} > 0 else np.inf
+            while cursor < len(times) and times[cursor] < clock:
+                paths[replicate, cursor] = ({species},)
+                cursor += 1
+            pick = np.random.random() * total{last}
+{choices}
+    return paths
+"""
+
+
+def numba(workload: Workload) -> Runner:
+    """The loop that one would write by hand, with the model's rates and changes spelled out in it."""
+    import numba
+
+    (starts, events, until), indent = workload, " " * 12
+    source = _LOOP.format(
+        count=len(starts),
+        species=", ".join(starts),
+        starts=", ".join(str(float(value)) for value in starts.values()),
+        last=len(events) - 1,
+        totals="\n".join(
+            f"{indent}total{i} = {f'total{i - 1} + ' * (i > 0)}{rate}" for i, (rate, _) in enumerate(events)
+        ),
+        choices="\n".join(
+            f"{indent}{'el' * (i > 0)}if pick < total{i}: "
+            + "; ".join(f"{key} += {step}" for key, step in change.items())
+            for i, (_, change) in enumerate(events)
+        ),
+    )
+    scope: dict[str, Any] = {"np": np}
+    exec(source, scope)
+    loop = numba.njit(error_model="numpy")(scope["loop"])
+    return lambda replicates: loop(replicates, np.linspace(0, until, POINTS))

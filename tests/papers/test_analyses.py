@@ -1,0 +1,59 @@
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import syconia
+from syconia.api.sources import shipped
+
+# Every claim that is not listed holds. These verdicts are model-labelled, from an independent recomputation.
+EXPECTED = {
+    "duan": (18, {"misprint": "D4 D6 D8 D18", "conditional": "D11 D15 D28", "wrong": "D16 D22"}),
+    "shang": (8, {"conditional": "S2 S5 S8 S12", "wrong": "S7"}),
+    "zhao": (8, {"misprint": "Z5", "conditional": "Z2 Z6 Z9 Z11", "wrong": "Z3 Z7 Z12"}),
+    "sun": (6, {"misprint": "U3 U8", "conditional": "U6 U10 U11"}),
+    "ma": (14, {"misprint": "M2 M15 M16", "conditional": "M6 M7 M11 M12 M18 M23 M25", "wrong": "M20"}),
+}
+
+
+def checked(paper, load=syconia.load):
+    module = import_module(f"syconia.papers.analysis.{paper}")
+    return {row["id"]: row for row in module.claim.check(module.Workings(load))}
+
+
+@pytest.mark.parametrize("paper", EXPECTED)
+def test_verdicts(paper):
+    least, exceptions = EXPECTED[paper]
+    rows = checked(paper)
+    assert len(rows) >= least
+    found = {key: row["verdict"] for key, row in rows.items() if row["verdict"] != "holds"}
+    assert found == {key: verdict for verdict, keys in exceptions.items() for key in keys.split()}
+    if paper == "duan":
+        assert "(2.700998, 5.715856); (2.215935, 0.8052694)" in rows["D21"]["computed"]
+
+
+def test_changing_a_model_changes_the_result():
+    bistable = checked(
+        "zhao", lambda name: syconia.load(name).with_values({"d": 20, "Pk": 29} if name == "prey-refuge" else {})
+    )
+    assert bistable["Z7"]["verdict"] == "holds"
+    assert "67.0815, 150.3225, 312.596" in bistable["Z7"]["computed"]
+    assert checked("sun", lambda name: syconia.load("amensalism"))["U1"]["verdict"] == "wrong"
+
+
+def test_a_paper_is_reproduced_with_its_pages(cli):
+    found = cli("reproduce", "ma", "--seed", 1, "--out", "out", "--json")
+    assert {"paper", "claim", "verdict", "computed"} <= found["claims"][0].keys()
+    assert len(pd.read_csv("out/claims.csv")) == len(found["claims"])
+    assert 'href="ma/report.html"' in Path("out/index.html").read_text(encoding="utf-8")
+    assert len(list(Path("out/ma/figures").glob("*.svg"))) == 11
+    assert syconia.open_run("out/studies/ma-generations-size-1-agents").engine == "agents"
+
+
+@pytest.mark.filterwarnings("ignore::syconia.Notice")
+@pytest.mark.parametrize("name", [name for name, path in shipped().items() if path.parent.name == "scenarios"])
+def test_every_scenario_runs_alone(name):
+    scenario = syconia.load(name)
+    assert shipped()[name].read_text(encoding="utf-8").startswith("# ")
+    assert scenario.run(replicates=2, until=2, seed=1, jobs=1, progress=False).events > 0

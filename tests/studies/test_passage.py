@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from helpers import FALSE_ALARM, assert_covers, chances_at, logistic, model, one_species
+from scipy import stats
+
+import syconia
+from syconia.studies.statistics import survival_curve
+
+DEATH = model({"N": 10}, ("N", {"N": -1}))
+
+
+def sampled(source, to="N <= 0", method="simulate", **settings):
+    return syconia.passage(source, to=to, method=method, **{"seed": 1, "jobs": 1, "progress": False} | settings)
+
+
+def covers(result, value):
+    return result.interval[0] <= value <= result.interval[1]
+
+
+def near(result, value):
+    """Within the interval stretched to a false-alarm rate of 1e-5."""
+    return abs(np.log(value) - np.log(result.interval).mean()) < np.ptp(np.log(result.interval)) / 2 * 4.42 / 1.96
+
+
+def test_intervals_cover_at_their_stated_rate():
+    assert_covers(
+        sum(covers(sampled(model({"N": 1}, ("N", {"N": -1})), replicates=60, seed=seed), 1) for seed in range(150)), 150
+    )
+    assert_covers(
+        sum(covers(sampled(DEATH, until=2, replicates=60, seed=seed), (1 - np.exp(-2)) ** 10) for seed in range(150)),
+        150,
+    )
+
+
+@pytest.mark.parametrize(
+    ("source", "values", "to", "exact"),
+    [
+        ("syconia-trees", {"mu": 0.6, "n": 6, "x": 5, "y": 7}, "y <= 0", 107.4),
+        ("syconia-fixed-trees", {}, "y <= 0", 375.8946),
+        ("prey-refuge", {"Nm": 10, "Pk": 49, "N": 52}, "N >= 211", 796.1690),
+    ],
+)
+def test_simulated_times_match_exact_ones(source, values, to, exact):
+    result = sampled(source, to, set=values, replicates=8000 if exact < 500 else 4000)
+    assert near(result, exact)
+    assert not near(result, 1.2 * exact)
+
+
+@pytest.mark.parametrize("engine", ["gillespie", "agents", "leap"])
+def test_gamblers_ruin_in_every_engine(engine):
+    assert near(sampled(one_species(3, "N", "N"), "N >= 10", before="N <= 0", engine=engine, replicates=1000), 0.3)
+
+
+def test_generations_have_passage_times():
+    assert near(sampled(syconia.Model(species={"N": 1}, next={"N": "binomial(N, 0.75)"})), 4)
+
+
+def test_censored_runs_give_no_mean_time():
+    by_horizon, by_limit = sampled(DEATH, until=3), sampled(logistic(20), max_events=500)
+    assert (by_horizon.mean_time, by_limit.mean_time, by_limit.probability) == (None, None, None)
+    assert by_horizon.censored == round(2000 * (1 - by_horizon.probability)) > 0
+    assert by_limit.mean_time_at_least > 10
+    last = by_horizon.survival.iloc[-1]
+    assert (last["time"], last["surviving"]) == (3, pytest.approx(1 - by_horizon.probability))
+
+
+@pytest.mark.filterwarnings("ignore:The confidence interval is undefined")
+def test_survival_curves_match_scipy():
+    rng = np.random.default_rng(0)
+    times, happened = np.ceil(rng.exponential(9, 200)), rng.random(200) < 0.6
+    ours, theirs = (
+        survival_curve(times, happened),
+        stats.ecdf(stats.CensoredData(times[happened], right=times[~happened])).sf,
+    )
+    np.testing.assert_allclose(ours["surviving"], theirs.evaluate(ours["time"]))
+    low = theirs.confidence_interval(method="log-log").low.evaluate(ours["time"])
+    np.testing.assert_allclose(ours["low"][1:-1], low[1:-1], rtol=1e-3)
+
+
+def test_the_default_method_falls_back_with_a_notice():
+    assert syconia.passage(DEATH, to="N <= 0").method == "exact"
+    with pytest.warns(syconia.Notice, match="Simulating, since"):
+        assert syconia.passage("nicholson-bailey", to="H <= 0 or P <= 0").method == "simulate"
+
+
+def test_splitting_finds_one_in_a_hundred_million():
+    exact = chances_at(10, 23, lambda n: n, lambda n: n * n / 23, 90)[0]
+    result = sampled(logistic(23).with_values(K=23), method="splitting", until=10)
+    assert 1e-9 < exact < 1e-7
+    assert near(result, exact)
+    assert result.interval[1] / result.interval[0] < 1.2**2
+
+
+def test_splitting_intervals_cover_at_their_stated_rate():
+    exact = stats.poisson.sf(11, 2)
+    results = [
+        sampled(model({"N": 0}, ("2*t", {"N": 1})), "N >= 12", "splitting", until=2**0.5, replicates=16_000, seed=seed)
+        for seed in range(25)
+    ]
+    assert_covers(sum(covers(result, exact) for result in results), 25)
+    assert stats.ttest_1samp([result.probability for result in results], exact).pvalue > FALSE_ALARM
+
+
+def test_splitting_in_two_species_and_in_generations():
+    settings = {"to": "y <= 0", "until": 30, "set": {"mu": 2, "y": 38}}
+    assert near(
+        sampled("syconia-fixed-trees", method="splitting", **settings),
+        syconia.passage("syconia-fixed-trees", **settings).probability,
+    )
+    assert near(
+        sampled(syconia.Model(species={"N": 20}, next={"N": "binomial(N, 0.9)"}), method="splitting", until=8),
+        (1 - 0.9**8) ** 20,
+    )

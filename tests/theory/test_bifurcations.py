@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from helpers import model, one_species, roughly
+
+import syconia
+
+LEVINS = one_species(0.5, "c*N*(1 - N)", "0.3*N", parameters={"c": 1})
+BUDWORM = one_species(1, "r*N", "r*N^2/K + N^2/(1 + N^2)", parameters={"r": 0.5, "K": 10})
+ROSENZWEIG = model(
+    {"N": 1, "P": 1},
+    ("N", {"N": 1}),
+    ("N^2/K", {"N": -1}),
+    ("N*P/(1 + N)", {"N": -1, "P": 1}),
+    ("m*P", {"P": -1}),
+    parameters={"K": 2, "m": 0.5},
+)
+RICKER = syconia.Model(species={"N": 10}, parameters={"r": 1}, next={"N": "poisson(N*exp(r*(1 - N/100)))"})
+DELAYED = syconia.Model(species={"x": 0.3, "y": 0.3}, parameters={"r": 1.5}, next={"x": "r*x*max(0, 1 - y)", "y": "x"})
+ISOLA = one_species(5, "1", "(N - 5)^2 + (p - 3)^2", parameters={"p": 0})
+PITCHFORK = one_species(5, "p*N + 125 + 15*N^2", "5*p + N^3 + 75*N", parameters={"p": 0})
+# The budworm's folds lie on r = 2N^3/(1 + N^2)^2, K = 2N^3/(N^2 - 1).
+BUDWORM_FOLDS = sorted(2 * n**3 / (1 + n * n) ** 2 for n in np.roots([2, -10, 0, 10]) if n > 1)
+
+
+@pytest.mark.parametrize(
+    ("source", "vary", "values", "expected"),
+    [
+        ("fig-wasp", "alpha=0:10", {}, [("fold", 4.568147), ("fold", 5.785017)]),
+        (
+            "fig-wasp",
+            "beta=0.1:30",
+            {},
+            [("fold", 0.6147983), ("transcritical", 0.8), ("fold", 12.68637), ("fold", 17.79063)],
+        ),
+        ("fig-wasp", "delta=0.01:100", {"alpha": 5.5}, [("fold", 0.6470444), ("fold", 2.779079)]),
+        ("fig-wasp", "alpha=0:100", {"beta": 1.05, "delta": 10, "mu": 2}, [("fold", 85.99974)]),
+        ("syconia-trees", "mu=0:5", {}, [("fold", 0.5236068)]),
+        ("syconia-fixed-trees", "mu=0:1", {}, [("transcritical", 0.5)]),
+        ("prey-no-refuge", "Pk=0:60", {}, [("transcritical", 34.5), ("fold", 48.5875)]),
+        ("prey-refuge", "Pk=0:300", {"Nm": 10}, [("fold", 48.45942), ("fold", 50.04905)]),
+        ("lotka-volterra", "a1=0.5:2", {}, []),
+        (LEVINS, "c=0:2", {}, [("transcritical", 0.3)]),
+        (BUDWORM, "r=0.1:1", {}, [("fold", value) for value in BUDWORM_FOLDS]),
+        (ROSENZWEIG, "K=0.5:6", {}, [("transcritical", 1), ("hopf", 3)]),
+        (RICKER, "r=0.5:3", {}, [("flip", 2)]),
+        (DELAYED, "r=0.5:3", {}, [("transcritical", 1), ("neimark-sacker", 2)]),
+        (ISOLA, "p=0:10", {}, [("fold", 2), ("fold", 4)]),
+        (PITCHFORK, "p=-1:2", {}, [("pitchfork", 0)]),
+    ],
+)
+def test_one_parameter(source, vary, values, expected):
+    points = syconia.bifurcations(source, vary=vary, set=values).points
+    assert [(p["kind"], *p["parameters"].values()) for p in points] == roughly(expected, rel=1e-6, abs=1e-6)
+
+
+def test_branches_are_equilibria_with_the_right_stability():
+    branches = syconia.bifurcations("prey-no-refuge", vary="Pk=0:60").branches.query("N > 1e-6")
+    np.testing.assert_allclose(branches["Pk"], 0.23 * (1 - branches["N"] / 500) * (branches["N"] + 150), atol=1e-7)
+    away = branches[abs(branches["N"] - 175) > 1e-3]
+    assert (away["stable"] == (away["N"] > 175)).all()
+
+
+def test_the_budworms_cusp_and_regimes():
+    result = syconia.bifurcations(BUDWORM, vary={"r": (0.2, 0.8), "K": (2, 20)}, progress=False)
+    assert [list(p["parameters"].values()) for p in result.points] == [
+        pytest.approx([3 * 3**0.5 / 8, 3 * 3**0.5], rel=1e-6)
+    ]
+    for _, cell in result.regimes.sample(200, random_state=0).iterrows():
+        roots = np.roots([cell["r"] / cell["K"], -cell["r"], 1 + cell["r"] / cell["K"], -cell["r"]])
+        assert cell["stable"] == (2 if np.isreal(roots).all() else 1)
+
+
+def test_a_hopf_curve():
+    curves = syconia.bifurcations(ROSENZWEIG, vary={"K": (0.5, 6), "m": (0.2, 0.7)}, progress=False).curves
+    hopf = curves[curves["kind"] == "hopf"]
+    assert hopf["m"].max() == pytest.approx(0.7)
+    np.testing.assert_allclose(hopf["K"], (1 + hopf["m"]) / (1 - hopf["m"]), rtol=1e-6)

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from helpers import model, one_species, roughly
+
+import syconia
+
+SCHLOGL = one_species(250, "0.015*N*(N - 1) + 200", "N*(N - 1)*(N - 2)/60000 + 3.5*N")
+
+
+def found(source, **values):
+    result = syconia.equilibria(source, set=values)
+    return [(*e["state"].values(), e["kind"], e["stable"]) for e in result.equilibria], result
+
+
+def rows(*expected):
+    return roughly(expected, rel=1e-6)
+
+
+def test_fig_wasp():
+    states, result = found("fig-wasp")
+    assert states == rows(
+        (0, 0, "saddle", False), (0.1469677, 0.06961089, "stable focus", True), (1, 0, "saddle", False),
+        (1.338058, 0.4488685, "saddle", False), (10.84831, 1.514854, "stable node", True),
+    )  # fmt: skip
+    np.testing.assert_allclose(
+        result.equilibria[1]["eigenvalues"], [[-0.3443389, 0.3284223], [-0.3443389, -0.3284223]], rtol=1e-6
+    )
+    assert result.exhaustive
+
+
+def test_piecewise_rates():
+    states, result = found("syconia-trees", mu=5)
+    assert states == rows(
+        (0, 0, 0, "stable node", True),
+        (0.5053222, 5, 0.1330541, "saddle", False),
+        (9.894678, 5, 234.8669, "stable node", True),
+    )
+    assert result.exhaustive
+    assert [row[0] for row in found("prey-refuge", K=5000)[0]] == pytest.approx(
+        [0, 56.74110, 2079.048, 2764.211], rel=1e-6
+    )
+
+
+def test_schlogl_against_its_cubic():
+    cubic = np.polyadd(np.poly([0, 1]) * 0.015, np.polysub([-3.5, 200], np.poly([0, 1, 2]) / 60000))
+    assert [row[0] for row in found(SCHLOGL)[0]] == pytest.approx(sorted(np.roots(cubic)))
+
+
+def test_roots_far_from_the_start_and_close_together():
+    built = one_species(1, "N*(2000001*N)", "N*(N^2 + 1000001000000)")
+    assert [row[0] for row in found(built)[0]] == pytest.approx([0, 1e6, 1e6 + 1], rel=1e-8)
+
+
+def test_a_transcendental_model_does_not_claim_to_be_exhaustive():
+    states, result = found("nicholson-bailey")
+    assert states[1] == pytest.approx((2 * np.log(2) / 0.068, np.log(2) / 0.068, "unstable focus", False))
+    assert not result.exhaustive
+
+
+def test_a_conserved_total_is_kept():
+    sirs = model(
+        {"S": 99, "I": 1, "R": 0},
+        ("0.02*S*I", {"S": -1, "I": 1}),
+        ("I", {"I": -1, "R": 1}),
+        ("0.1*R", {"R": -1, "S": 1}),
+    )
+    states, result = found(sirs)
+    assert states == rows((50, 50 / 11, 500 / 11, "stable focus", True), (100, 0, 0, "saddle", False))
+    assert result.conserved == [{"weights": {"S": 1, "I": 1, "R": 1}, "total": 100}]
+    assert len(result.equilibria[0]["eigenvalues"]) == 2
+
+
+def test_zero_eigenvalues_are_judged_by_their_dynamics():
+    assert found("amensalism", alpha=1.25)[0][1] == pytest.approx((0, 80, "non-hyperbolic", True))
+    assert found("prey-no-refuge", Pk=48.5875)[0][1] == pytest.approx((175, "non-hyperbolic", False))
+    assert found("lotka-volterra")[0][1] == pytest.approx((100, 100, "centre", None))
+
+
+@pytest.mark.parametrize("name", ["nicholson-ode", "nicholson-bailey"])
+def test_a_line_of_equilibria_is_one_entry(name):
+    states, result = found(name, F=1)
+    assert [row[1:] for row in states] == [(0, "line of equilibria", None)]
+    assert not result.exhaustive
+
+
+def test_a_fixed_harvest_holds_zero():
+    built = model({"N": 50}, ("N", {"N": 1}), ("N^2/100", {"N": -1}), ("9", {"N": -1}))
+    assert found(built)[0] == rows((0, "held at zero", True), (10, "unstable node", False), (90, "stable node", True))
