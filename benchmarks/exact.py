@@ -13,8 +13,8 @@ import llvmlite.binding as llvm
 
 from benchmarks import peers
 from benchmarks.measuring import Workload, as_model, bare_loop, patches, per_event, run, show, timed
-from syconia.engines.gillespie import choose_method, lanes
-from syconia.engines.native import driver
+from syconia.engines.gillespie import choose_method
+from syconia.engines.native import driver, lanes
 
 OTHERS: dict[str, Workload] = {
     "predator-prey": (
@@ -32,8 +32,8 @@ def _without_avx512() -> Iterator[None]:
     with (
         mock.patch.dict(os.environ, SYCONIA_CPU="haswell"),
         mock.patch.object(driver, "_methods", type(driver._methods)()),
-        mock.patch.object(llvm, "get_host_cpu_name", lambda: "haswell"),
-        mock.patch.object(llvm, "get_host_cpu_features", lambda: SimpleNamespace(flatten=str)),
+        mock.patch.object(llvm, "get_host_cpu_name", return_value="haswell"),
+        mock.patch.object(llvm, "get_host_cpu_features", return_value=SimpleNamespace(flatten=str)),
     ):
         yield
 
@@ -61,7 +61,7 @@ def _peer(
 
 def _compile(workload: Workload) -> float:
     model = as_model(workload)
-    return timed(lambda: choose_method(model, (), True).kernel(lanes.WIDTH))[0]
+    return timed(lambda: choose_method(model, (), driver.Traits(True, False)).kernel(lanes.WIDTH))[0]
 
 
 def small_models() -> None:

@@ -68,25 +68,31 @@ def gillespy2(workload: Workload) -> Runner:
 
 
 _LOOP = """
-def loop(replicates, times):
+def uniform(s):
+    output, shifted = s[0] + s[3], s[1] << np.uint64(17)
+    s[2] ^= s[0]; s[3] ^= s[1]; s[1] ^= s[2]; s[0] ^= s[3]; s[2] ^= shifted
+    s[3] = (s[3] << np.uint64(45)) | (s[3] >> np.uint64(19))
+    return np.int64(output >> np.uint64(11)) * 2.0**-53
+
+def loop(replicates, times, stream):
     paths = np.empty((replicates, len(times), {count}))
     for replicate in range(replicates):
         {species}, = {starts},
         clock, cursor = 0.0, 0
         while cursor < len(times):
 {totals}
-            clock += np.random.exponential() / total{last} if total{last} > 0 else np.inf
+            clock += -np.log(1 - uniform(stream)) / total{last} if total{last} > 0 else np.inf
             while cursor < len(times) and times[cursor] < clock:
                 paths[replicate, cursor] = ({species},)
                 cursor += 1
-            pick = np.random.random() * total{last}
+            pick = uniform(stream) * total{last}
 {choices}
     return paths
 """
 
 
 def numba(workload: Workload) -> Runner:
-    """The loop that one would write by hand, with the model's rates and changes spelled out in it."""
+    """The loop that one would write by hand, with the model's rates and changes spelled out, and a fast generator."""
     import numba
 
     (starts, events, until), indent = workload, " " * 12
@@ -106,5 +112,7 @@ def numba(workload: Workload) -> Runner:
     )
     scope: dict[str, Any] = {"np": np}
     exec(source, scope)
+    scope["uniform"] = numba.njit(inline="always")(scope["uniform"])
+    stream = np.random.SeedSequence(1).generate_state(4, np.uint64)
     loop = numba.njit(error_model="numpy")(scope["loop"])
-    return lambda replicates: loop(replicates, np.linspace(0, until, POINTS))
+    return lambda replicates: loop(replicates, np.linspace(0, until, POINTS), stream)

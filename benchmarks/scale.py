@@ -17,10 +17,10 @@ COMMAND = [sys.executable, "-m", "syconia"]
 
 def workers() -> None:
     def seconds(jobs: int) -> float:
-        return timed(lambda: run("commensalism", size=200, replicates=600, jobs=jobs))[0]
+        return timed(lambda: run("commensalism", size=200, replicates=1500, jobs=jobs))[0]
 
     run("commensalism", size=200, replicates=32)
-    rounds = [(seconds(1), seconds(2)) for _ in range(5)]
+    rounds = [(seconds(1), seconds(2)) for _ in range(3)]
     show(
         ["one worker, s", "two workers, s", "speed-up"],
         [[*map(median, zip(*rounds, strict=True)), median(a / b for a, b in rounds)]],

@@ -84,12 +84,26 @@ def test_time_counts_generations_and_explosions_are_limited(engine):
 @pytest.mark.parametrize(
     ("values", "host", "parasitoid"),
     [
-        ({"F": 10}, 4, 5), ({"F": 5}, 4, 5), ({"F": 3}, 12, 13), ({"F": 2.5}, 13, 14), ({}, None, 21), ({"F": 1.5}, None, 15),
-        ({"F": 1}, None, 4), ({"F": 0.5}, 3, 3), ({"a": 0.5}, 1, 2), ({"a": 0.1}, 11, 12), ({"a": 0.01}, 9, 10),
-        ({"a": 0.001}, None, 1), ({"H": 400, "P": 400}, 1, 2), ({"H": 100, "P": 400}, 1, 2), ({"H": 800, "P": 64}, 2, 3),
-        ({"H": 20}, None, 20), ({"H": 20, "F": 2.1}, 24, 25), ({"H": 200, "P": 110}, 1, 2),
+        ({"F": 10}, 4, 5),
+        ({"F": 5}, 4, 5),
+        ({"F": 3}, 12, 13),
+        ({"F": 2.5}, 13, 14),
+        ({}, None, 21),
+        ({"F": 1.5}, None, 15),
+        ({"F": 1}, None, 4),
+        ({"F": 0.5}, 3, 3),
+        ({"a": 0.5}, 1, 2),
+        ({"a": 0.1}, 11, 12),
+        ({"a": 0.01}, 9, 10),
+        ({"a": 0.001}, None, 1),
+        ({"H": 400, "P": 400}, 1, 2),
+        ({"H": 100, "P": 400}, 1, 2),
+        ({"H": 800, "P": 64}, 2, 3),
+        ({"H": 20}, None, 20),
+        ({"H": 20, "F": 2.1}, 24, 25),
+        ({"H": 200, "P": 110}, 1, 2),
     ],
-)  # fmt: skip
+)
 def test_the_map_gives_the_published_extinction_generations(values, host, parasitoid):
     path = syconia.solve("nicholson-bailey", times=range(201), set=values)
     assert [next(iter(path.index[path[key] == 0]), None) for key in "HP"] == [host, parasitoid]

@@ -18,6 +18,7 @@ from scipy import stats
 import syconia
 from syconia.engines.gillespie import choose_method, twin
 from syconia.engines.gillespie.graph import Graph
+from syconia.engines.native.driver import Traits
 from syconia.engines.streams import uniforms
 from syconia.ensemble.replay import replayed
 
@@ -52,8 +53,8 @@ def test_every_event_matches_the_plain_twin(source):
 
 
 def test_the_graph_is_chosen_for_large_sparse_models_only():
-    assert isinstance(choose_method(metapopulation(70), (), True), Graph)
-    assert not isinstance(choose_method(metapopulation(4), (), True), Graph)
+    assert isinstance(choose_method(metapopulation(70), (), Traits(True, False)), Graph)
+    assert not isinstance(choose_method(metapopulation(4), (), Traits(True, False)), Graph)
 
 
 def test_the_graph_keeps_extinctions_stops_and_errors():

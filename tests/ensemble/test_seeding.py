@@ -69,7 +69,7 @@ def test_keep_limits_the_trajectories_but_not_the_summary():
     np.testing.assert_allclose(few.summary["sd"], every.trajectories.groupby("time")["N"].std(), atol=1e-12)
 
 
-@pytest.mark.parametrize("scale", [10, 1e14])
+@pytest.mark.parametrize("scale", [10, 1e14, 1e40])
 def test_moments_are_exact_in_any_order(scale):
     values = np.rint(np.random.default_rng(0).random((1, 60, 1, 1)) * scale) + 8e14
     results = []

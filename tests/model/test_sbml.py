@@ -98,9 +98,11 @@ def sbml(law="k*A", reaction='reversible="false"', extra="", stoichiometry=1):
     flags = 'compartment="cell" constant="false" hasOnlySubstanceUnits="false" boundaryCondition'
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model id="m">
-<listOfFunctionDefinitions><functionDefinition id="hill">{mathml("lambda(k, A, k^2/(A^2 + k^2))")}</functionDefinition></listOfFunctionDefinitions>
+<listOfFunctionDefinitions><functionDefinition id="hill">
+{mathml("lambda(k, A, k^2/(A^2 + k^2))")}</functionDefinition></listOfFunctionDefinitions>
 <listOfCompartments><compartment id="cell" size="4" spatialDimensions="3" constant="true"/></listOfCompartments>
-<listOfSpecies><species id="A" initialConcentration="25" {flags}="false"/><species id="B" initialAmount="0" {flags}="false"/>
+<listOfSpecies><species id="A" initialConcentration="25" {flags}="false"/>
+<species id="B" initialAmount="0" {flags}="false"/>
 <species id="food" initialAmount="2.5" {flags}="true"/><species id="sum" {flags}="true"/></listOfSpecies>
 <listOfParameters><parameter id="k" value="9" constant="false"/><parameter id="half" constant="true"/>
 <parameter id="t" value="0.5" constant="true"/></listOfParameters>
@@ -111,14 +113,16 @@ def sbml(law="k*A", reaction='reversible="false"', extra="", stoichiometry=1):
 <listOfReactants><speciesReference species="A" stoichiometry="{stoichiometry}" constant="true"/>
 <speciesReference species="food" stoichiometry="1" constant="true"/></listOfReactants>
 <listOfProducts><speciesReference species="B" stoichiometry="2" constant="true"/></listOfProducts>
-<kineticLaw>{mathml(law)}<listOfLocalParameters><localParameter id="k" value="0.7"/></listOfLocalParameters></kineticLaw>
+<kineticLaw>{mathml(law)}
+<listOfLocalParameters><localParameter id="k" value="0.7"/></listOfLocalParameters></kineticLaw>
 </reaction></listOfReactions>{extra}</model></sbml>"""
 
 
 def event(trigger="time > 2.2", inside="", variable="A"):
     return f"""<listOfEvents><event id="top_up" useValuesFromTriggerTime="true">
 <trigger initialValue="true" persistent="true">{mathml(trigger)}</trigger>{inside}<listOfEventAssignments>
-<eventAssignment variable="{variable}">{mathml("k + 20")}</eventAssignment></listOfEventAssignments></event></listOfEvents>"""
+<eventAssignment variable="{variable}">
+{mathml("k + 20")}</eventAssignment></listOfEventAssignments></event></listOfEvents>"""
 
 
 @pytest.mark.parametrize("trigger", ["time > 2.2", "A < 20", "A < 24 && time >= 3.3", "A > 0"])

@@ -18,8 +18,7 @@ from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, RUNNING, STATE, STREAM, Call, Layout
 from syconia.model.bounds import WINDOW_END, bounds
 from syconia.model.counts import propensities
-from syconia.model.expression import TIME, ZERO, Expr, name
-from syconia.model.model import Model
+from syconia.model.expression import TIME, ZERO, name
 
 SHARE = 0.02  # of a species that may be born, die or move in one leap
 SCARCE = 50  # a species is scarce below this many of an event's steps
@@ -27,12 +26,13 @@ FEWEST = 10  # events in a leap that is worth taking
 
 
 class Leap(Method):
-    def __init__(self, model: Model, stop: tuple[Expr, ...], unit_size: bool) -> None:
-        super().__init__(model, stop, unit_size)
-        self.rates = propensities(model)
+    def arrange(self) -> Layout:
+        self.rates = propensities(self.model)
         self.swings = [high - low if low is not high else ZERO for low, high in bounds(self.rates)]
-        self.layout = Layout(model, [*self.rates, *self.swings, self.watch], [WINDOW_END])
-        self.scratch = 6 * len(model.events) + 2 * len(model.species) + 4
+        return Layout(self.model, [*self.rates, *self.swings, self.watch], [WINDOW_END])
+
+    def scratch(self) -> int:
+        return 6 * len(self.model.events) + 2 * len(self.model.species) + 4
 
     def emit(self, call: Call, width: int) -> None:
         call.one_by_one(_Kernel(self, call).step)
@@ -85,10 +85,11 @@ class _Kernel:
 
     def step(self, row: Memory, index: Value) -> None:
         code, call = self.code, self.call
-        call.inspect(row, self.method.layout.emitter(row, self.method.unit_size).truth(self.method.watch))
         code.call("rates", row, row.at(COUNTS), row[CLOCK], self.rates)
+        valid = Variable(row[CLOCK] >= 0)
         for event in self.each_event():
-            call.halt(row, ~table.is_valid(self.rates[event], [self.rates[event]]), table.FAULT)
+            valid.set(valid.get() & table.is_valid(self.rates[event], [self.rates[event]]))
+        call.inspect(row, self.method.layout.emitter(row, self.method.unit_size).truth(self.method.watch), ~valid.get())
         call.halt(row, row[FIRED] >= row[table.MAX_EVENTS], table.OVER_LIMIT)
         with code.when(row[STATE].equals(RUNNING)):
             length = self.leap(row, self.longest_leap(row))

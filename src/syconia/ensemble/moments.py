@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -23,13 +24,31 @@ def summarise(paths: Array, unit: float = 1) -> dict[str, Any]:
         low, high, known = (np.fmin.reduce(values, 1), np.fmax.reduce(values, 1), np.isfinite(values).sum(axis=1))
         values = np.where(np.isnan(values), np.nan_to_num(low)[:, None], values)
     base = np.nan_to_num(low)
-    if np.nan_to_num(high - low).max(initial=0) < (2.0**53 / paths.shape[1]) ** 0.5:  # doubles are exact
-        excess = values - base[:, None]
-        first, second = excess.sum(axis=1), np.einsum("prtc,prtc->ptc", excess, excess)
-    else:
-        excess = _to_int(values) - _to_int(base)[:, None]
-        first, second = excess.sum(axis=1).astype(str), (excess * excess).sum(axis=1).astype(str)
+    bits = int(53 - np.log2(paths.shape[1])) // 2  # products of this many bits can be summed exactly in doubles
+    excess = values - base[:, None]
+    first, second = excess.sum(axis=1), np.einsum("prtc,prtc->ptc", excess, excess)
+    if (wide := second >= 2.0**53).any():
+        total, squares = _sums_by_digits(np.moveaxis(values, 1, -1)[wide], bits)
+        shift, count, first, second = _to_int(base[wide]), paths.shape[1], _to_int(first), _to_int(second)
+        first[wide], second[wide] = total - count * shift, squares - 2 * shift * total + count * shift * shift
+        first, second = first.astype(str), second.astype(str)
     return {"low": low, "high": high, "known": known, "zeros": zeros, "first": first, "second": second}
+
+
+def _sums_by_digits(values: Array, bits: int) -> tuple[Array, Array]:
+    """Along each row, the exact sums of whole numbers and of their squares, as Python integers."""
+    digits = []
+    for _ in range(int(np.log2(np.abs(values).max() + 1)) // bits):
+        rest = np.floor(values * 2.0**-bits)
+        digits.append(values - rest * 2.0**bits)
+        values = rest
+    digits.append(values)
+    first: Any = sum(_to_int(digit.sum(axis=1)) << (bits * i) for i, digit in enumerate(digits))
+    second: Any = sum(
+        _to_int(np.einsum("cr,cr->c", a, b)) << (bits * (i + j) + (i != j))
+        for (i, a), (j, b) in combinations_with_replacement(enumerate(digits), 2)
+    )
+    return first, second
 
 
 class Moments:

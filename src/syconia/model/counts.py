@@ -63,7 +63,7 @@ def propensities(model: Model) -> list[Expr]:
             return fixed[0] / fixed[1] * top / bottom
         if node.op in ("+", "-"):
             parts = [part for _, part in terms(node)]
-            if not any(inner.op in ("-", "neg") for inner in walk([node], _can_be_negative)):
+            if not can_be_negative(node):
                 return reduce(add, map(regroup, parts))
             # A difference is left as written, and is zero if only rounding says otherwise (1 - 0.07 - 0.93).
             scale = reduce(add, (Expr("abs", part) for part in parts[:-1]))
@@ -89,8 +89,14 @@ def dependents(model: Model) -> list[list[int]]:
     return [sorted(set().union(*(readers[key] for key in event.change))) for event in model.events]
 
 
-def _can_be_negative(node: Expr) -> bool:
-    return not (node.op in ("exp", "abs") or (node.op == "max" and ZERO in node.args))
+def can_be_negative(expr: Expr) -> bool:
+    """Whether its form allows a negative value even though no name in it is negative."""
+
+    def is_open(node: Expr) -> bool:
+        return not (node.op in ("exp", "abs") or (node.op == "max" and ZERO in node.args))
+
+    signs = ("-", "neg", "log", "sin", "cos")
+    return any(node.op in signs or (node.op == "number" and node.value < 0) for node in walk([expr], is_open))
 
 
 def _repeats(node: Expr) -> int:

@@ -9,7 +9,7 @@ from syconia.engines.gillespie.lanes import Lanes
 from syconia.engines.gillespie.thinning import Thinning
 from syconia.engines.interface import Batch, Job, Outcome, Tick
 from syconia.engines.native import table
-from syconia.engines.native.driver import Driver, Method, method_for
+from syconia.engines.native.driver import Driver, Method, Traits, method_for
 from syconia.model.counts import dependents
 from syconia.model.errors import SyconiaError
 from syconia.model.expression import Expr
@@ -19,14 +19,14 @@ from syconia.model.numeric import Array
 MAX_LOG_VALUES = 200_000_000
 
 
-def choose_method(model: Model, stop: tuple[Expr, ...], unit_size: bool) -> Method:
+def choose_method(model: Model, stop: tuple[Expr, ...], traits: Traits) -> Method:
     """The choice rests on the model alone, so that a seed gives the same results on every machine."""
     if model.uses_time:
-        return Thinning(model, stop, unit_size)
+        return Thinning(model, stop, traits)
     # The graph pays for a search and for each rate that an event makes stale; lanes pay a little for every rate.
     count = len(model.events)
     sparse = count > 120 and count > 120 + 10 * sum(map(len, dependents(model))) / count
-    return (Graph if sparse else Lanes)(model, stop, unit_size)
+    return (Graph if sparse else Lanes)(model, stop, traits)
 
 
 def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:

@@ -20,19 +20,20 @@ from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import ALARM, CHECKPOINT, CLOCK, COUNTS, FIRED, RUNNING, STATE, Call, Layout
 from syconia.model.counts import SIZE, dependents, propensities
 from syconia.model.expression import Expr, name, walk
-from syconia.model.model import Model
 
 
 class Graph(Method):
-    def __init__(self, model: Model, stop: tuple[Expr, ...], unit_size: bool) -> None:
-        super().__init__(model, stop, unit_size)
-        rates = propensities(model)
+    def arrange(self) -> Layout:
+        model, rates = self.model, propensities(self.model)
         self.layout = Layout(model, [*rates, self.watch])
         self.depth = max(1, math.ceil(math.log2(len(rates))))
         self.leaves = 2**self.depth
-        self.scratch = 2 * self.leaves
         self.forms: dict[Expr, int] = {}
         self.recipes = [self._recipe(rate) for rate in rates]
+        return self.layout
+
+    def scratch(self) -> int:
+        return int(2 * self.leaves)
 
     def _recipe(self, rate: Expr) -> list[int]:
         """The index of the rate's form, then the fields that its operands are in."""
@@ -79,7 +80,8 @@ class Graph(Method):
             watched = self.layout.emitter(row, self.unit_size).truth(self.watch)
             needy = faulty | watched | ~(time < row[ALARM]) | (row[FIRED] >= row[CHECKPOINT])
             with code.when(needy, likely=False):
-                call.attend(row, index, time, watched, faulty)
+                call.inspect(row, watched, faulty)
+                call.approach(row, index, time)
             with code.when(row[STATE].equals(RUNNING), likely=True):
                 event = self._choose(tree, choice * total)
                 row[CLOCK], row[FIRED] = time, row[FIRED] + 1

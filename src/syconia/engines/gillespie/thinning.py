@@ -9,13 +9,15 @@ from __future__ import annotations
 import math
 from itertools import accumulate
 
-from syconia.engines.gillespie.lanes import Lanes, Proposal
+from syconia.engines.gillespie.lanes import Lanes
 from syconia.engines.native import table
 from syconia.engines.native.code import Memory
+from syconia.engines.native.lanes import Step
 from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import CLOCK, HORIZON, NOTE, Layout
 from syconia.model.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
+from syconia.model.counts import propensities
 from syconia.model.errors import RateError
 from syconia.model.expression import TIME, name
 from syconia.model.numeric import Array
@@ -23,10 +25,14 @@ from syconia.model.numeric import Array
 
 class Thinning(Lanes):
     def arrange(self) -> Layout:
+        self.rates = propensities(self.model)
         self.lowest, self.ceiling = total_bounds(self.rates)
         return Layout(self.model, [*self.rates, self.watch, self.lowest, self.ceiling], [WINDOW_END])
 
-    def propose(self, lanes: Memory) -> Proposal:
+    def prepare(self, row: Memory) -> None:
+        row[NOTE] = row[NOTE].equals(0).choose(1, row[NOTE])  # the window
+
+    def step(self, lanes: Memory) -> Step:
         wait, choice = draw_uniforms(lanes.at(table.STREAM), 2)
         clock, window = lanes[CLOCK], lanes[NOTE]
         end = clock + window
@@ -49,7 +55,7 @@ class Thinning(Lanes):
         wider = (2 * window).at_most(1e300)
         lanes[NOTE] = fires.choose(wider.at_most(8 / ceiling), (usable & ~inside).choose(wider, 0.5 * window))
         lanes[NOTE + 1] = seen
-        return Proposal(time, totals, pick, faulty, fires)
+        return self.firing(lanes, time, totals, pick, faulty, fires)
 
     def fault(self, row: Array, parameters: Array, size: float) -> RateError:
         row[CLOCK] = row[NOTE + 1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -42,7 +43,11 @@ def release(agents: Any) -> None:
 def _replicate(job: Job, batch: Batch, row: int, tick: Tick, life_table: bool = False) -> Iterator[Course]:
     point, seed = batch.points[[row]], int.from_bytes(batch.streams[row].astype("<u8").tobytes(), "little")
     agents = create(job.model, job.agents, point, seed, life_table)
+    # A model file's agents form no cycles as they come and go, so the collector would only slow large populations.
+    pause = job.agents is None and gc.isenabled()
     try:
+        if pause:
+            gc.disable()
         clocked = agents if isinstance(agents, AgentModel) else plugin.Stepped(agents)
         clocked.clock = float(np.broadcast_to(batch.clocks, len(batch))[row])
         if isinstance(agents, GenerationalPopulation):
@@ -53,6 +58,8 @@ def _replicate(job: Job, batch: Batch, row: int, tick: Tick, life_table: bool = 
             course.schedule.check_repeats(job.times[-1])
             yield course
     finally:
+        if pause:
+            gc.enable()
         release(agents)
         # Agents and their model refer to each other, and the cycle collector is slow to notice.
         vars(agents).clear()

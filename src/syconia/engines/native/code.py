@@ -124,6 +124,9 @@ class Value:
         """Truth values as a word with one bit per lane."""
         return self._cast("bitcast", ir.IntType(self.width))._cast("zext", WORD)
 
+    def any(self) -> Value:
+        return self if self.width == 1 else self.mask().differs(0)
+
     def lowest_bit(self) -> Value:
         return Value(self.code, self.code.builder.cttz(self.raw, TRUTH(1)))
 

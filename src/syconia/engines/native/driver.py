@@ -8,6 +8,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,16 +27,28 @@ from syconia.model.schedule import Rows, Schedule, held_names, watch
 _SLICE = 0.04  # seconds in a kernel between returns
 
 
+class Traits(NamedTuple):
+    """What a kernel may assume of its replicates. It saves work, and changes no result."""
+
+    unit_size: bool
+    signed: bool  # whether any parameter may be negative
+
+
 class Method:
-    """A way of stepping one model. Subclasses set `layout` and write the kernel."""
+    """A way of stepping one model. Subclasses arrange a row's fields, and write the kernel."""
 
-    layout: Layout
-    scratch = 0  # slots of working memory that a kernel needs
-
-    def __init__(self, model: Model, stop: tuple[Expr, ...], unit_size: bool) -> None:
-        self.model, self.watch, self.unit_size = model, watch(model, stop), unit_size
+    def __init__(self, model: Model, stop: tuple[Expr, ...], traits: Traits) -> None:
+        self.model, self.watch, (self.unit_size, self.signed) = model, watch(model, stop), traits
         self._kernels: dict[int, Compiled] = {}
         self._lock = threading.Lock()
+        self.layout = self.arrange()
+
+    def arrange(self) -> Layout:
+        raise NotImplementedError
+
+    def scratch(self) -> int:
+        """The slots of working memory that a kernel needs."""
+        raise NotImplementedError
 
     def emit(self, call: Call, width: int) -> None:
         raise NotImplementedError
@@ -62,14 +75,16 @@ _methods: OrderedDict[tuple[object, ...], Method] = OrderedDict()
 _methods_lock = threading.Lock()
 
 
-def method_for(make: Callable[[Model, tuple[Expr, ...], bool], Method], job: Job, batch: Batch) -> Method:
+def method_for(make: Callable[[Model, tuple[Expr, ...], Traits], Method], job: Job, batch: Batch) -> Method:
     """Models that differ only in their values share one compiled method."""
-    model, unit_size = job.model, bool((batch.points.sizes == 1).all())
+    model, points = job.model, batch.points
+    signed = bool((points.parameters < 0).any()) or any(item.set for item in model.interventions)
+    traits = Traits(bool((points.sizes == 1).all()), signed)
     events = tuple((event.rate, json.dumps([event.name, *event.change.items()])) for event in model.events)
     form = (tuple(model.species), tuple(model.parameters), events, *model.draws.items(), *model.next.items())
-    key = (make, form, watch(model, job.stop), unit_size)
+    key = (make, form, watch(model, job.stop), traits)
     with _methods_lock:
-        _methods[key] = _methods.pop(key) if key in _methods else make(model, job.stop, unit_size)
+        _methods[key] = _methods.pop(key) if key in _methods else make(model, job.stop, traits)
         if len(_methods) > 64:
             _methods.popitem(last=False)
         return _methods[key]
@@ -86,13 +101,13 @@ class Driver:
         self.extinction = rows[:, layout.extinction : layout.zero]
         self.streams = rows[:, table.STREAM : table.COUNTS].view(np.uint64)
         self.counts[:], self.extinction[:], self.streams[:] = points.counts, np.nan, batch.streams
-        rows[:, table.CLOCK], rows[:, table.NOTE] = batch.clocks, 1.0
+        rows[:, table.CLOCK] = batch.clocks
         rows[:, table.MAX_COUNT], rows[:, table.MAX_EVENTS] = batch.max_counts, job.max_events
         self.schedule = Schedule(model, job.stop, self.counts, points.parameters.copy(), points.sizes, self._cull)
         self.constants = array_function(layout.constants, [*model.parameters, SIZE, *held_names(model)])
         self.paths = np.empty((len(batch), len(job.times), len(model.species)))
         self.times = np.append(job.times, np.inf)
-        spare = np.zeros(method.scratch + 8)
+        spare = np.zeros(method.scratch() + 8)
         self.scratch = spare[-spare.ctypes.data % 64 // 8 :]  # on a cache line
         self.budget = 2000
 

@@ -6,11 +6,12 @@ The rejection samplers are Hörmann's PTRS and BTRS (1993) and Marsaglia and Tsa
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Sequence
+from functools import partial, reduce, wraps
+from operator import mul
 
 from syconia.engines.native import maths
-from syconia.engines.native.code import POINTER, REAL, WORD, Code, Memory, Value, Variable
+from syconia.engines.native.code import REAL, WORD, Memory, Value, Variable, lanes_of
 
 _BY_INVERSION = 30  # below this mean, a search through the distribution is the quicker method
 _RECIPROCALS = 256  # the search cannot get this far: the chance is below 1e-130
@@ -24,127 +25,135 @@ def uniform(state: list[Value]) -> Value:
     return 2 - ((output >> 12) | (maths.ONE_BITS | 1)).bits()
 
 
-def draw_uniforms(stream: Memory, count: int) -> list[Value]:
+def draw_uniforms(stream: Memory, count: int, only: Value | None = None) -> list[Value]:
+    """With `only`, the other lanes' streams stay as they are, so no lane depends on its neighbours."""
     words = stream.view(WORD, stream.stride, stream.width)
-    state = [words[index] for index in range(4)]
+    before = [words[index] for index in range(4)]
+    state = list(before)
     draws = [uniform(state) for _ in range(count)]
     for index, word in enumerate(state):
-        words[index] = word
+        words[index] = word if only is None else only.choose(word, before[index])
     return draws
 
 
-def _subroutine(body: Callable[..., None]) -> Callable[..., Value]:
-    """Emit `body(code, *arguments)` once, as a function that returns a double, and call it at each use."""
+def _subroutine(body: Callable[..., Value]) -> Callable[..., Value]:
+    """Emit `body` once, as a function that returns doubles, and call it at each use."""
 
     @wraps(body)
     def call(*args: Value | Memory) -> Value:
-        code = args[0].code
+        code, width = args[0].code, args[0].width
         if not code.defines(body.__name__):
-            kinds = [POINTER if isinstance(arg, Memory) else REAL for arg in args]
-            with code.function(body.__name__, kinds, REAL) as inner:
-                body(code, *inner)
+            with code.function(body.__name__, [arg.raw.type for arg in args], lanes_of(REAL, width)) as inner:
+                code.give(body(*(arg.view(REAL, width, width) if isinstance(arg, Memory) else arg for arg in inner)))
         return code.call(body.__name__, *args)
 
     return call
 
 
-@_subroutine
-def _log_poisson_chance(code: Code, k: Value, mean: Value) -> None:
-    """In the deviance form, which stays accurate at a mean of 1e15."""
-    with code.when(k < 64):
-        factorials = code.table([math.lgamma(n + 1) for n in range(64)])
-        code.give(k * maths.log_of_normal(mean) - mean - factorials[k.to_word()])
-    deviance = k * maths.log1p((k - mean) / mean) - (k - mean)
-    inverse = 1 / k
-    stirling = inverse * maths.polynomial(inverse * inverse, (1 / 1260, -1 / 360, 1 / 12))
-    code.give(-deviance - stirling - 0.5 * maths.log_of_normal(k * math.tau))
+def _log_poisson_chance(k: Value, mean: Value) -> Value:
+    """In the deviance form, which stays accurate at a mean of 1e15. A small k is reached from k + 8."""
+    small, inverse_mean = k < 8, 1 / mean
+    ratio = reduce(mul, ((k + step) * inverse_mean for step in range(1, 9)))
+    k, ratio = small.choose(k + 8, k), small.choose(ratio, 1)
+    deviance, inverse = k * maths.log1p((k - mean) * inverse_mean) - (k - mean), 1 / k
+    stirling = inverse * maths.polynomial(inverse * inverse, (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12))
+    return -deviance - stirling + 0.5 * maths.log_of_normal(ratio * ratio * inverse * (1 / math.tau))
 
 
-def _search(code: Code, stream: Memory, first: Value, ratio: Callable[[Value, Value], Value]) -> None:
-    """Return a draw by inversion. `ratio(k, 1/k)` is the chance of k over the chance of k - 1."""
-    reciprocals = code.table([1 / max(1, n) for n in range(_RECIPROCALS)])
-    with code.loop():  # again only if rounding left the draw beyond the summed chances
-        left, chance, k = Variable(draw_uniforms(stream, 1)[0]), Variable(first), Variable(first.like(0))
-        with code.each(1, _RECIPROCALS) as index:
-            with code.when(left.get() <= chance.get()):
-                code.give(k.get())
-            left.set(left.get() - chance.get())
-            k.set(k.get() + 1)
-            chance.set(chance.get() * ratio(k.get(), reciprocals[index]))
+def _until_accepted(wanted: Value, result: Variable, attempt: Callable[[Value], tuple[Value, Value]]) -> None:
+    """Repeat `attempt(lanes)`, which gives a value and whether it stands, until every wanted lane has one."""
+    waiting = Variable(wanted)
+    with wanted.code.loop() as leave_if:
+        leave_if(~waiting.get().any())
+        value, accepted = attempt(waiting.get())
+        result.set((waiting.get() & accepted).choose(value, result.get()))
+        waiting.set(waiting.get() & ~accepted)
 
 
-def _propose(stream: Memory, a: Value, b: Value, centre: Value) -> tuple[Value, Value, Value]:
-    """A candidate under Hörmann's hat, the distance of its draw from the edge, and a second draw."""
-    u, v = draw_uniforms(stream, 2)
+def _search(stream: Memory, wanted: Value, first: Value, limit: Value, step: Value) -> tuple[Value, Value]:
+    """Inversion, where the chance of k is that of k - 1 times (limit / k - step). Only rounding can make it fail."""
+    code, width = stream.code, stream.width
+    reciprocals = code.table([1 / n for n in range(1, _RECIPROCALS + 1) for _ in range(width)]).view(REAL, width, width)
+    left = Variable(wanted.choose(draw_uniforms(stream, 1, wanted)[0] - first, 0))
+    chance, k, index = Variable(first), Variable(first.like(0)), Variable(code.word(0))
+    with code.loop() as leave_if:
+        going = left.get() > 0
+        leave_if(~going.any() | (index.get() >= _RECIPROCALS))
+        k.set(going.choose(k.get() + 1, k.get()))
+        chance.set(chance.get() * maths.fma(limit, reciprocals[index.get()], -step))
+        left.set(going.choose(left.get() - chance.get(), 0))
+        index.set(index.get() + 1)
+    return k.get(), ~going
+
+
+def _under_hat(
+    stream: Memory, wanted: Value, hat: Sequence[Value], most: Value | float, log_chance: Callable[[Value], Value]
+) -> tuple[Value, Value]:
+    """One round of Hörmann's transformed rejection. Most candidates pass the cheap first test."""
+    a, b, centre, sure, scale = hat
+    u, v = draw_uniforms(stream, 2, wanted)
     edge = 0.5 - abs(u - 0.5)
-    return ((2 * a / edge + b) * (u - 0.5) + centre).intrinsic("floor"), edge, v
+    inverse = 1 / edge
+    k = ((2 * a * inverse + b) * (u - 0.5) + centre).intrinsic("floor")
+    possible = wanted & (k >= 0) & (k <= most)
+    accepted = Variable(possible & (edge >= 0.07) & (v <= sure))
+    with stream.code.when((possible & ~accepted.get()).any()):
+        height = maths.log_of_normal(v * scale / (a * inverse * inverse + b))
+        accepted.set(accepted.get() | (possible & (height <= log_chance(k))))
+    return k, accepted.get()
 
 
 @_subroutine
-def poisson(code: Code, stream: Memory, mean: Value) -> None:
-    with code.when(mean <= 0):
-        code.give(mean.like(0))
-    with code.when(mean < _BY_INVERSION):
-        _search(code, stream, maths.exp(-mean), lambda _, inverse: mean * inverse)
-    b = 0.931 + 2.53 * mean.intrinsic("sqrt")
-    a = -0.059 + 0.02483 * b
-    with code.loop():
-        k, edge, v = _propose(stream, a, b, mean + 0.43)
-        with code.when((edge >= 0.07) & (v <= 0.9277 - 3.6224 / (b - 2))):
-            code.give(k)
-        with code.when(k >= 0):
-            height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
-            with code.when(maths.log_of_normal(height) <= _log_poisson_chance(k, mean)):
-                code.give(k)
+def poisson(stream: Memory, mean: Value) -> Value:
+    """Like the other samplers, it gives 0 and draws nothing where the mean is 0."""
+    result, small, large = Variable(mean.like(0)), (mean > 0) & (mean < _BY_INVERSION), mean >= _BY_INVERSION
+    _until_accepted(small, result, lambda lanes: _search(stream, lanes, maths.exp(-mean), mean, mean.like(0)))
+    with stream.code.when(large.any()):
+        b = 0.931 + 2.53 * mean.intrinsic("sqrt")
+        hat = -0.059 + 0.02483 * b, b, mean + 0.43, 0.9277 - 3.6224 / (b - 2), 1.1239 + 1.1328 / (b - 3.4)
+        chance = partial(_log_poisson_chance, mean=mean)
+        _until_accepted(large, result, lambda lanes: _under_hat(stream, lanes, hat, math.inf, chance))
+    return result.get()
 
 
-def binomial(stream: Memory, trials: Value, chance: Value) -> Value:
+@_subroutine
+def binomial(stream: Memory, n: Value, chance: Value) -> Value:
     likely = chance > 0.5
-    rare = _binomial_to_half(stream, trials, likely.choose(1 - chance, chance))
-    return likely.choose(trials - rare, rare)
+    p = likely.choose(1 - chance, chance)
+    mean, q, result = n * p, 1 - p, Variable(n.like(0))
+    small, large = (mean > 0) & (mean < _BY_INVERSION), mean >= _BY_INVERSION
 
-
-@_subroutine
-def _binomial_to_half(code: Code, stream: Memory, n: Value, p: Value) -> None:
-    mean, q = n * p, 1 - p
-    with code.when(~(mean > 0)):
-        code.give(mean.like(0))
-    with code.when(mean < _BY_INVERSION):
-        odds = p / q
-        _search(code, stream, maths.exp(n * maths.log1p(-p)), lambda k, inverse: (n + 1 - k) * odds * inverse)
-    spread = (mean * q).intrinsic("sqrt")
-    b = 1.15 + 2.53 * spread
-    a = -0.0873 + 0.0248 * b + 0.01 * p
+    def search(lanes: Value) -> tuple[Value, Value]:
+        k, found = _search(stream, lanes, maths.exp(n * maths.log1p(-p)), (n + 1) * (p / q), p / q)
+        return k, found & (k <= n)
 
     def log_weight(k: Value) -> Value:
         return _log_poisson_chance(k, mean) + _log_poisson_chance(n - k, n - mean)
 
-    with code.loop():
-        k, edge, v = _propose(stream, a, b, mean + 0.5)
-        with code.when((k >= 0) & (k <= n)):
-            with code.when((edge >= 0.07) & (v <= 0.92 - 4.2 / b)):
-                code.give(k)
-            height = v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)
-            mode = (mean + p).intrinsic("floor")
-            with code.when(maths.log_of_normal(height) <= log_weight(k) - log_weight(mode)):
-                code.give(k)
-
-
-def negative_binomial(stream: Memory, mean: Value, k: Value) -> Value:
-    """A Poisson count whose mean is itself drawn, so that the variance is mean + mean^2 / k."""
-    return poisson(stream, (mean > 0).choose(_gamma(stream, (mean > 0).choose(k, 1)) / k * mean, 0))
+    _until_accepted(small, result, search)
+    with stream.code.when(large.any()):
+        spread = (mean * q).intrinsic("sqrt")
+        b = 1.15 + 2.53 * spread
+        hat = -0.0873 + 0.0248 * b + 0.01 * p, b, mean + 0.5, 0.92 - 4.2 / b, (2.83 + 5.1 / b) * spread
+        peak = log_weight((mean + p).intrinsic("floor"))
+        _until_accepted(large, result, lambda lanes: _under_hat(stream, lanes, hat, n, lambda k: log_weight(k) - peak))
+    return likely.choose(n - result.get(), result.get())
 
 
 @_subroutine
-def _gamma(code: Code, stream: Memory, shape: Value) -> None:
-    small = shape < 1
+def negative_binomial(stream: Memory, mean: Value, shape: Value) -> Value:
+    """A Poisson count whose mean is itself drawn from a gamma, so that the variance is mean + mean^2 / shape."""
+    small, level = shape < 1, Variable(mean.like(0))
     d = small.choose(shape + 1, shape) - 1 / 3
-    c = 1 / (9 * d).intrinsic("sqrt")
-    with code.loop():
-        radius, angle, u, boost = draw_uniforms(stream, 4)
+
+    def gamma(lanes: Value) -> tuple[Value, Value]:
+        radius, angle, u, boost = draw_uniforms(stream, 4, lanes)
         normal = (-2 * maths.log_of_normal(radius)).intrinsic("sqrt") * maths.cos(angle * math.tau)
-        w = c * normal
-        with code.when(w > -1):
-            excess = w * (3 + w * (3 + w))  # (1 + w)^3 - 1
-            with code.when(maths.log_of_normal(u) < 0.5 * normal * normal + d * (3 * maths.log1p(w) - excess)):
-                code.give(d * (1 + excess) * small.choose(maths.exp(maths.log_of_normal(boost) / shape), 1))
+        w = normal / (9 * d).intrinsic("sqrt")
+        excess = w * (3 + w * (3 + w))  # (1 + w)^3 - 1
+        accepted = (w > -1) & (maths.log_of_normal(u) < 0.5 * normal * normal + d * (3 * maths.log1p(w) - excess))
+        value = d * (1 + excess) * small.choose(maths.exp(maths.log_of_normal(boost) / shape), 1)
+        return (value / shape * mean).at_most(1e18), accepted
+
+    _until_accepted(mean > 0, level, gamma)
+    return poisson(stream, level.get())

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 from syconia.engines.native.code import POINTER, WORD, Code, Memory, Value, Variable
 from syconia.engines.native.emit import Emitter, constants_in
@@ -29,7 +29,7 @@ from syconia.model.model import Model
     LOOKED,  # the number of events at which Python last looked at the conditions
     MAX_COUNT,
     MAX_EVENTS,
-    NOTE,  # three fields: the thinning window, or the details of a fault
+    NOTE,  # three fields for the method's own use
 ) = range(11)
 STREAM = NOTE + 3
 COUNTS = STREAM + 4
@@ -49,7 +49,8 @@ class Layout:
         self.fields = {name(key): COUNTS + index for index, key in enumerate(self.species)}
         self.fields |= {expr: self.first_constant + index for index, expr in enumerate(self.constants)}
         self.fields[name(TIME)] = CLOCK
-        self.largest_gain = max([1, *(step for event in model.events for step in event.change.values())])
+        gains = [step for event in model.events for step in event.change.values()]
+        self.largest_gain = math.inf if model.discrete else max(1, *gains)
 
     def emitter(self, row: Memory, unit_size: bool, replaced: dict[Expr, Value] | None = None) -> Emitter:
         """Evaluates expressions on a row, or on the lanes of several."""
@@ -82,11 +83,14 @@ class Call:
         return self.rows.at(index * self.layout.length)
 
     def each_species(self) -> Iterator[Value]:
-        with self.code.each(0, len(self.layout.species)) as index:
-            yield index
+        if len(self.layout.species) <= 4:
+            yield from map(self.code.word, range(len(self.layout.species)))
+        else:
+            with self.code.each(0, len(self.layout.species)) as index:
+                yield index
 
-    def inspect(self, row: Memory, watched: Value) -> None:
-        """Note extinctions in the present state, and halt the replicate at a condition or over its count limit."""
+    def inspect(self, row: Memory, watched: Value, faulty: Value) -> None:
+        """Note extinctions in the present state, and halt at a condition, over the count limit, or at a fault."""
         code, layout = self.code, self.layout
         peak = Variable(code.constant(0))
         for index in self.each_species():
@@ -98,6 +102,7 @@ class Call:
         row[CHECKPOINT] = (row[FIRED] + room * (1 / layout.largest_gain)).at_most(row[MAX_EVENTS])
         self.halt(row, watched & row[FIRED].differs(row[LOOKED]), PAUSED)
         self.halt(row, room < 0, OVER_LIMIT)
+        self.halt(row, faulty, FAULT)
 
     def halt(self, row: Memory, condition: Value, state: int) -> None:
         row[STATE] = (condition & row[STATE].equals(RUNNING)).choose(state, row[STATE])
@@ -119,10 +124,8 @@ class Call:
             cursor.set(cursor.get() + 1)
         row[CURSOR], row[ALARM] = cursor.get().to_real(), time.at_most(row[HORIZON])
 
-    def attend(self, row: Memory, index: Value, following: Value, watched: Value, faulty: Value) -> None:
-        """All the rare work before an event at time `following`. The event fires if the row is still running."""
-        self.inspect(row, watched)
-        self.halt(row, faulty, FAULT)
+    def approach(self, row: Memory, index: Value, following: Value) -> None:
+        """Record up to an event at time `following`. The event fires if the row is then still running."""
         with self.code.when(row[STATE].equals(RUNNING)):
             in_time = following < row[HORIZON]
             self.record(row, index, in_time.choose(following, row[HORIZON]))
@@ -162,7 +165,5 @@ def kernel(code: Code, layout: Layout) -> Iterator[Call]:
 
 def is_valid(total: Value, rates: Sequence[Value]) -> Value:
     """Whether no rate is negative and their total is finite."""
-    lowest = rates[0]
-    for rate in rates[1:]:
-        lowest = lowest.at_most(rate)
-    return (lowest >= 0) & (total < math.inf)
+    finite = total < math.inf
+    return finite & (reduce(Value.at_most, rates) >= 0) if rates else finite
