@@ -29,7 +29,7 @@ class Generations(LaneMethod):
             fails = sound & ~emitter.truth(part.valid)
             with lanes.code.when(fails.any(), likely=False):
                 details = self.layout.emitter(lanes, self.unit_size, emitter.values)
-                for offset, value in enumerate([position, *map(details.real, part.written)]):
+                for offset, value in enumerate([lanes[CLOCK].like(position), *map(details.real, part.written)]):
                     lanes[NOTE + offset] = fails.choose(value, lanes[NOTE + offset])
             sound &= ~fails
             amount, *rest = (emitter.real(arg) for arg in part.args)

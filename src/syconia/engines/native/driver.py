@@ -8,6 +8,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from syconia.engines.interface import Batch, Endings, Job, Outcome, Status, Tick
 from syconia.engines.native import table
 from syconia.engines.native.code import Code, Compiled
 from syconia.engines.native.table import Call, Layout
-from syconia.engines.streams import uniforms
+from syconia.engines.streams import Streams, uniforms
 from syconia.model.counts import SIZE, rate_error
 from syconia.model.errors import RateError
 from syconia.model.expression import Expr
@@ -90,6 +91,16 @@ def method_for(make: Callable[[Model, tuple[Expr, ...], Traits], Method], job: J
         return _methods[key]
 
 
+def _cull(all_streams: Streams, rows: Rows, present: Array, chance: Array) -> Array:
+    from scipy.stats import binom
+
+    streams = all_streams[rows]
+    draws = uniforms(streams)
+    all_streams[rows] = streams
+    removed: Array = binom.ppf(draws, present, chance)
+    return np.where(chance == 0, 0, np.where((chance == 1) | (present == 0), present, removed))
+
+
 class Driver:
     """One batch on its way. With a `log` (for a single replicate), each event is written to it."""
 
@@ -103,22 +114,15 @@ class Driver:
         self.counts[:], self.extinction[:], self.streams[:] = points.counts, np.nan, batch.streams
         rows[:, table.CLOCK] = batch.clocks
         rows[:, table.MAX_COUNT], rows[:, table.MAX_EVENTS] = batch.max_counts, job.max_events
-        self.schedule = Schedule(model, job.stop, self.counts, points.parameters.copy(), points.sizes, self._cull)
+        self.schedule = Schedule(
+            model, job.stop, self.counts, points.parameters.copy(), points.sizes, partial(_cull, self.streams)
+        )
         self.constants = array_function(layout.constants, [*model.parameters, SIZE, *held_names(model)])
         self.paths = np.empty((len(batch), len(job.times), len(model.species)))
         self.times = np.append(job.times, np.inf)
         spare = np.zeros(method.scratch() + 8)
         self.scratch = spare[-spare.ctypes.data % 64 // 8 :]  # on a cache line
         self.budget = 2000
-
-    def _cull(self, rows: Rows, present: Array, chance: Array) -> Array:
-        from scipy.stats import binom
-
-        streams = self.streams[rows]
-        draws = uniforms(streams)
-        self.streams[rows] = streams
-        removed: Array = binom.ppf(draws, present, chance)
-        return np.where(chance == 0, 0, np.where((chance == 1) | (present == 0), present, removed))
 
     def run(self, tick: Tick) -> Outcome:
         rows, until = self.rows, self.job.times[-1]
