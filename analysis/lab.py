@@ -104,7 +104,7 @@ class Lab:
                     frame[f"final {species}"],
                     ".",
                     color=COLOURS[0],
-                    alpha=0.3,
+                    alpha=0.8 if result.engine == "agents" else 0.3,
                     mew=0,
                     label="replicates",
                 )
@@ -167,7 +167,7 @@ class Lab:
                     if rows["low"].isna().all()
                     else np.abs(rows[["low", "high"]].to_numpy().T - rows["mean_time"].to_numpy())
                 )
-                look = {"ls": "-", "lw": 1, "ms": 3} if errors is None else {"ls": ""}
+                look = {"ls": "-", "lw": 1, "ms": 3, "zorder": 5} if errors is None else {"ls": ""}
                 axes.errorbar(
                     rows["size"] * (1.04 if engine == "agents" else 1),
                     rows["mean_time"],

@@ -234,9 +234,9 @@ def _cusp(w: Workings) -> Exhibit:
                     lw=0.8,
                     label="stable" if stable else "unstable",
                 )
-        surface.set(xlabel="b / 10⁶", ylabel="a / 10⁴", zlabel="x")
+        surface.set(xlabel="b / 10⁶", ylabel="a / 10⁴", zlabel="x", yticks=[-8, -4, 0, 4], zticks=[-300, 0, 300])
         surface.view_init(18, -72)
-        surface.set_box_aspect(None, zoom=0.88)
+        surface.set_box_aspect(None, zoom=1)
         edge = np.linspace(-165, 165, 200)
         plane.fill(
             2 * edge**3 / 1e6, -3 * edge**2 / 1e4, color="#F6DDA6", ec=INK, lw=0.8, label="Δ < 0: latent outbreak"

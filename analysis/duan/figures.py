@@ -32,8 +32,8 @@ def figures(w: Workings) -> Iterator[Exhibit]:
     for name, letters, fixed, span, step, case in (
         ("figure-2-a-e", "abcde", {}, (0, 8), 0.7, "β > μ and β > α (β = 15)"),
         ("figure-2-f-j", "fghij", NARROW_WEDGE, (2, 3), 0.2, "β > μ and β < α (β = 0.801)"),
-        ("figure-3-a-c", "abc", SECOND_REGIME | {"r": 0.1}, (0, 8), 0.3, "β < μ and β > α (r = 0.1)"),
-        ("figure-3-d-f", "def", SECOND_REGIME, (0, 8), 1.0, "β < μ and β < α"),
+        ("figure-3-a-c", "abc", SECOND_REGIME | {"r": 0.1, "F": 2}, (0, 8), 0.3, "β < μ and β > α (r = 0.1)"),
+        ("figure-3-d-f", "def", SECOND_REGIME | {"F": 2}, (0, 8), 1.0, "β < μ and β < α"),
     ):
         if folds := crossings(w.diagram({"alpha": span}, **fixed)):
             yield portraits(
@@ -116,9 +116,9 @@ def experiments(w: Workings, lab: Lab) -> list[str]:
         "duan-collapse", (50, 100, 200, 300), {50: 200, 100: 100}, "The low state, which the ODE keeps for ever."
     )
     start = lab.thresholds(
-        "duan-basins", (4, 16, 48), {}, "Basin probabilities in the second regime: the wasps' head start."
+        "duan-basins", (16, 32, 96), {}, "Basin probabilities in the second regime: the wasps' head start."
     )
-    pollination = lab.thresholds("duan-threshold", (2, 8, 32), {}, "The fold of Fig 10, as shifted by noise.")
+    pollination = lab.thresholds("duan-threshold", (16, 32, 64), {}, "The fold of Fig 10, as shifted by noise.")
     return [
         "Both of the ODE's states keep most of their replicates for 40 time units "
         f"{from_size(held.index, held == 'bistable')}.",

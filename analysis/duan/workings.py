@@ -41,10 +41,10 @@ class Workings:
         return self.diagram({"alpha": (0, 8)}, **values)
 
     def by_beta(self, **values: float) -> Any:
-        return self.diagram({"beta": (0.1, 30)}, **values)
+        return self.diagram({"beta": (0, 30)}, **values)
 
     def by_delta(self) -> Any:
-        return self.diagram({"delta": (0.005, 4)}, alpha=5.5)
+        return self.diagram({"delta": (0, 4)}, alpha=5.5)
 
     def plane(self, **values: float) -> Any:
         return self.diagram({"alpha": (0, 10), "beta": (0, 30)}, **values)

@@ -8,6 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from typing import Any
 import joblib
 
 from syconia.ensemble.request import Arrays, Block, Request, run_block
-from syconia.model.errors import SyconiaError
+from syconia.model.errors import Notice, SyconiaError
 
 Finished = tuple[Block, Arrays, float]
 _CONNECT_SECONDS = 10
@@ -73,6 +74,9 @@ class Workers:
         try:
             results = parallel(joblib.delayed(task)(request.only(block.points), block) for block in blocks)
             yield results
+        except _cluster_failures() if self.client else () as error:
+            fix = "check that its workers have this version of syconia, then repeat the command; finished work is kept"
+            raise SyconiaError(f"the cluster failed ({type(error).__name__}: {error}); {fix}") from error
         finally:
             cancelled.set()
             if results is not None:
@@ -99,13 +103,23 @@ def _serve(parent: int) -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
+def _cluster_failures() -> tuple[type[BaseException], ...]:
+    from distributed import KilledWorker
+
+    return KilledWorker, CancelledError, ConnectionError, ImportError
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise SyconiaError("a cluster needs Dask; install syconia with its `cluster` extra") from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         fix = "check that a Dask scheduler is listening there, as in tcp://127.0.0.1:8786"
         raise SyconiaError(f"cannot reach the cluster at {address!r} ({error}); {fix}") from None
+    if not client.nthreads():
+        warnings.warn(f"The cluster at {address} has no workers yet. Waiting for one.", Notice, stacklevel=2)
+        client.wait_for_workers(1)
+    return client

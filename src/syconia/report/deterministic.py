@@ -108,7 +108,8 @@ class Bifurcations(ParameterStudy, Reported):
                 top = (
                     min(
                         y.max(),
-                        4 * max([*marked, y[np.abs(x - (low + high) / 2) < (high - low) / 4].max(initial=0)]) or np.inf,
+                        10 * max([*marked, y[np.abs(x - (low + high) / 2) < (high - low) / 4].max(initial=0)])
+                        or np.inf,
                     )
                     or 1
                 )
