@@ -82,9 +82,9 @@ def test_equations_alone_are_split_into_births_and_deaths():
     assert derived({"dN/dt": "r*N*(1 - N/K)"}, {"N": 1}, r=1, K=1e7) == {("r*N", ("N", 1)), ("r*N^2/K", ("N", -1))}
     assert derived({"N": "(b - d)*N"}, {"N": 1}, b=2, d=1) == {("b*N", ("N", 1)), ("d*N", ("N", -1))}
     assert derived({"N": "a*N"}, {"N": 1}, a=-2) == {("-(a*N)", ("N", -1))}
-    assert derived({"N": "N*log(9/N)"}, {"N": 1}) == {
-        ("max(0, N*log(9/N))", ("N", 1)),
-        ("max(0, -(N*log(9/N)))", ("N", -1)),
+    assert derived({"N": "N*log(9/(1 + N))"}, {"N": 1}) == {
+        ("max(0, N*log(9/(1 + N)))", ("N", 1)),
+        ("max(0, -(N*log(9/(1 + N))))", ("N", -1)),
     }
 
 

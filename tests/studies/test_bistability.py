@@ -62,3 +62,8 @@ def test_a_cycle_can_be_one_of_the_attractors():
 def test_a_map_with_an_allee_effect(engine):
     built = syconia.Model(species={"N": 40}, next={"N": "poisson(60*N^2/(400 + N^2))"})
     assert examined(built, until=8, engine=engine, replicates=50, jobs=1).stochastic == "bistable"
+
+
+def test_starts_that_a_map_sends_below_zero_are_no_attractor():
+    built = syconia.Model(species={"N": 0.3}, next={"N": "2.5*N*(1 - N)"}, size=1000)
+    assert examined(built, until=20).deterministic == "monostable"

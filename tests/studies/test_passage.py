@@ -111,3 +111,9 @@ def test_splitting_in_two_species_and_in_generations():
         sampled(syconia.Model(species={"N": 20}, next={"N": "binomial(N, 0.9)"}), method="splitting", until=8),
         (1 - 0.9**8) ** 20,
     )
+
+
+def test_leaping_does_not_jump_over_a_condition():
+    assert near(
+        sampled(one_species(20_000, "N", "N"), "N >= 20090", before="N <= 19990", engine="leap", replicates=1500), 0.1
+    )

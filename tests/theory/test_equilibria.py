@@ -86,3 +86,23 @@ def test_a_line_of_equilibria_is_one_entry(name):
 def test_a_fixed_harvest_holds_zero():
     built = model({"N": 50}, ("N", {"N": 1}), ("N^2/100", {"N": -1}), ("9", {"N": -1}))
     assert found(built)[0] == rows((0, "held at zero", True), (10, "unstable node", False), (90, "stable node", True))
+
+
+@pytest.mark.parametrize(
+    ("start", "birth", "death"),
+    [
+        (1000, "N*sqrt(N)/(sqrt(N) + 5)", "0.3*N + N^2/1000"),
+        (1, "3*N^1.05/(1 + N^1.05)", "N"),
+        (50, "N", "N^2/100 + 0.1*sqrt(N)"),
+        (1e11, "N^2/(N + 5)", "5*N/(N + 5) + N^2/1e11"),
+    ],
+)
+def test_an_allee_threshold_far_below_the_start_is_not_jumped_over(start, birth, death):
+    assert [row[-1] for row in found(one_species(start, birth, death))[0]] == [True, False, True]
+
+
+@pytest.mark.filterwarnings("ignore::syconia.Notice")
+def test_gompertz_from_its_equation():
+    built = syconia.Model(species={"N": 3}, equations={"N": "N*log(9/N)"})
+    assert [(row[0], row[-1]) for row in found(built)[0]] == rows((0, False), (9, True))
+    assert found(built)[1].equilibria[1]["eigenvalues"] == [[pytest.approx(-1), 0]]

@@ -113,3 +113,16 @@ def test_a_stiff_ode():
     assert syconia.solve(robertson, times=[40]).iloc[0].tolist() == pytest.approx(
         [40, 0.7158271, 9.185535e-6, 0.2841637], rel=1e-5
     )
+
+
+def test_a_population_that_can_grow_without_bound():
+    growing = one_species(1, "2*N", "N")
+    assert exact(growing, "N <= 0", until=5).probability == pytest.approx((np.exp(5) - 1) / (2 * np.exp(5) - 1))
+    ever = exact(growing, "N <= 0")
+    assert (ever.probability, ever.mean_time, ever.mean_time_if_reached) == (
+        pytest.approx(0.5),
+        None,
+        pytest.approx(np.log(2)),
+    )
+    with pytest.raises(syconia.SyconiaError, match="has not settled"):
+        exact(one_species(1, "N", "N"), "N <= 0")

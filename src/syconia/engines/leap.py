@@ -18,7 +18,7 @@ from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, RUNNING, STATE, STREAM, Call, Layout
 from syconia.model.bounds import WINDOW_END, bounds
 from syconia.model.counts import propensities
-from syconia.model.expression import TIME, ZERO, name
+from syconia.model.expression import TIME, ZERO, Expr, name
 
 SHARE = 0.02  # of a species that may be born, die or move in one leap
 SCARCE = 50  # a species is scarce below this many of an event's steps
@@ -29,10 +29,15 @@ class Leap(Method):
     def arrange(self) -> Layout:
         self.rates = propensities(self.model)
         self.swings = [high - low if low is not high else ZERO for low, high in bounds(self.rates)]
-        return Layout(self.model, [*self.rates, *self.swings, self.watch], [WINDOW_END])
+        self.reaches = {key: f"#reach{index}" for index, key in enumerate(self.model.species)}
+        ranges = {key: (name(key) - name(reach), name(key) + name(reach)) for key, reach in self.reaches.items()}
+        low, high = bounds([self.watch], ranges)[0]
+        self.may_cross = ZERO if low is high else Expr("!=", low, high)
+        exprs = [*self.rates, *self.swings, self.watch, self.may_cross]
+        return Layout(self.model, exprs, [WINDOW_END, *self.reaches.values()])
 
     def scratch(self) -> int:
-        return 6 * len(self.model.events) + 2 * len(self.model.species) + 4
+        return 6 * len(self.model.events) + 3 * len(self.model.species) + 4
 
     def emit(self, call: Call, width: int) -> None:
         call.one_by_one(_Kernel(self, call).step)
@@ -48,7 +53,7 @@ class _Kernel:
         self.rates, self.middle, self.swing, self.single, self.fired, self.fewest, self.trial = (
             call.scratch.at(events * slot) for slot in range(7)
         )
-        self.turnover, self.side_stream = self.trial.at(species), self.trial.at(2 * species)
+        self.turnover, self.variance, self.side_stream = (self.trial.at(slot * species) for slot in (1, 2, 3))
         for title, exprs in (("rates", method.rates), ("swings", method.swings)):
             with self.code.function(title, [POINTER, POINTER, REAL, POINTER]) as (row, counts, time, out):
                 inputs = {name(key): counts[index] for key, index in column.items()}
@@ -104,7 +109,7 @@ class _Kernel:
         """Mark the events that must fire singly, and bound the leap by the turnover that the others cause."""
         code, longest = self.code, Variable(self.code.constant(math.inf))
         for species in self.call.each_species():
-            self.turnover[species] = 0
+            self.turnover[species], self.variance[species] = 0, 0
         for event in self.each_event():
             self.fewest[event] = math.inf
             for species, step in self.each_change(event):
@@ -113,11 +118,14 @@ class _Kernel:
             for species, step in self.each_change(event):
                 flow = abs(step) * self.rates[event] * (1 - self.single[event])
                 self.turnover[species] = self.turnover[species] + flow
+                self.variance[species] = self.variance[species] + flow * abs(step)
         for species in self.call.each_species():
             longest.set(longest.get().at_most(SHARE * row[COUNTS + species] / self.turnover[species]))
         with code.when(longest.get() * self.total(self.rates) < FEWEST):
             for event in self.each_event():
                 self.single[event] = 1
+            for species in self.call.each_species():
+                self.variance[species] = 0
             longest.set(math.inf)
         return longest.get().at_most(row[HORIZON] - row[CLOCK])
 
@@ -137,7 +145,15 @@ class _Kernel:
             close = (drift <= SHARE * rate) | (drift * length <= SHARE * SHARE * grain)
             steady.set(steady.get() & close)
             self.middle[event] = middle.at_least(0)
-        return steady.get()
+        return steady.get() & ~self.might_cross(row, length)
+
+    def might_cross(self, row: Memory, length: Value) -> Value:
+        """Whether a condition lies within five standard deviations of the leap, where it could be crossed unseen."""
+        reaches = {}
+        for species, key in enumerate(self.method.reaches.values()):
+            drift = 2 * abs(self.trial[species] - row[COUNTS + species])
+            reaches[name(key)] = (drift + 5 * (self.variance[species] * length).intrinsic("sqrt")).intrinsic("floor")
+        return self.method.layout.emitter(row, self.method.unit_size, reaches).truth(self.method.may_cross)
 
     def leap(self, row: Memory, longest: Value) -> Value:
         """Fill `fired` with how often each event fires and `trial` with the counts after. Return the time taken."""

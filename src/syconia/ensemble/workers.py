@@ -70,11 +70,11 @@ class Workers:
         jobs = max(self.count, 2) if self.client else self.count
         with joblib.parallel_config(**options):
             parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=jobs)
-        results = None
+        results, failures = None, _cluster_failures() if self.client else ()
         try:
             results = parallel(joblib.delayed(task)(request.only(block.points), block) for block in blocks)
             yield results
-        except _cluster_failures() if self.client else () as error:
+        except failures as error:
             fix = "check that its workers have this version of syconia, then repeat the command; finished work is kept"
             raise SyconiaError(f"the cluster failed ({type(error).__name__}: {error}); {fix}") from error
         finally:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Mapping, Sequence
+from functools import partial, reduce
 
 from syconia.model.expression import TIME, ZERO, Expr, fold, name
 
@@ -15,9 +15,9 @@ Interval = tuple[Expr, Expr]
 _INFINITY = Expr("/", 1, 0)
 
 
-def bounds(exprs: Sequence[Expr]) -> list[Interval]:
-    """Lower and upper bounds on each expression while time runs from `t` to WINDOW_END."""
-    return fold(exprs, _bound)
+def bounds(exprs: Sequence[Expr], ranges: Mapping[str, Interval] | None = None) -> list[Interval]:
+    """Lower and upper bounds on each expression as names cover `ranges`; by default, `t` up to WINDOW_END."""
+    return fold(exprs, partial(_bound, ranges or {TIME: (name(TIME), name(WINDOW_END))}))
 
 
 def total_bounds(rates: Sequence[Expr]) -> Interval:
@@ -27,11 +27,11 @@ def total_bounds(rates: Sequence[Expr]) -> Interval:
     return reduce(lambda a, b: Expr("min", a, b), lows), ceiling
 
 
-def _bound(node: Expr, args: list[Interval]) -> Interval:
-    if TIME not in node.names:
+def _bound(ranges: Mapping[str, Interval], node: Expr, args: list[Interval]) -> Interval:
+    if node.names.isdisjoint(ranges):
         return node, node
     if node.op == "name":
-        return node, name(WINDOW_END)
+        return ranges[node.value]
     (low, high), (other_low, other_high) = args[0], args[-1]
     match node.op:
         case "+" | "min" | "max":

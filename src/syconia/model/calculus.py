@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from syconia.model.expression import ONE, ZERO, Expr, fold, number
+from syconia.model.expression import ONE, ZERO, Expr, fold, number, walk
 
 
 def derivatives(exprs: Sequence[Expr], variable: str) -> list[Expr]:
@@ -24,7 +24,7 @@ def derivatives(exprs: Sequence[Expr], variable: str) -> list[Expr]:
             case "neg":
                 return -da
             case "*":
-                return da * b + a * db
+                return _times(da, b) + _times(db, a)
             case "/":
                 return (da - node * db) / b
             case "^":
@@ -48,6 +48,14 @@ def derivatives(exprs: Sequence[Expr], variable: str) -> list[Expr]:
         return ZERO  # steps: comparisons, logic, floor and ceil
 
     return fold(exprs, differentiate)
+
+
+def _times(slope: Expr, factor: Expr) -> Expr:
+    """A factor of zero wins over the infinite slope of a root or a logarithm, as in N*sqrt(N) at 0."""
+    steep = any(
+        node.op in ("sqrt", "log") or (node.op == "^" and node.args[1].value not in range(99)) for node in walk([slope])
+    )
+    return Expr("if", Expr("==", factor, 0), 0, slope * factor) if steep else slope * factor
 
 
 def _power_slope(node: Expr, base_slope: Expr, exponent_slope: Expr) -> Expr:

@@ -183,6 +183,8 @@ def vanishes_with(expr: Expr, species: str) -> bool:
                 return all(args)
             case "^":
                 return args[0] and node.args[1].op == "number" and node.args[1].value > 0
+            case "if":
+                return args[1] and args[2]
             case "/":
                 return args[0] and not args[1]
         return False

@@ -50,6 +50,15 @@ class _Splitter:
         values = evaluate([expr], {key: self.samples[key] for key in expr.names})
         return {sign for sign in (-1, 1) if (sign * values > 0).any()}
 
+    def defined_at_zero(self, term: _Term, rate: Expr) -> Expr:
+        """Such as N*log(K/N), which tends to 0 with N but cannot be computed there."""
+        for factor in dict.fromkeys(term.above):
+            if factor.op == "name" and factor.value in self.moving:
+                values = {key: self.samples[key] for key in rate.names} | {factor.value: 0}
+                if np.isnan(evaluate([rate], values)).all():
+                    rate = Expr("if", Expr(">", factor, 0), rate, 0)
+        return rate
+
     def expand(self, expr: Expr) -> list[_Term]:
         found = []
         for sign, part in terms(expr):
@@ -88,7 +97,7 @@ def derive_events(
         for term in splitter.expand(equation):
             signs = splitter.signs(term.size) or ({1} if term.size is not ZERO else set())
             for sign in sorted(signs, reverse=True):
-                rate = term.size if sign > 0 else -term.size
+                rate = splitter.defined_at_zero(term, term.size if sign > 0 else -term.size)
                 rate, step, form = (
                     Expr("max", 0, rate) if len(signs) > 1 else rate,
                     sign * term.sign,

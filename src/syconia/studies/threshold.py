@@ -172,6 +172,11 @@ def _judge(result: ExtinctionThreshold, span: tuple[float, float]) -> tuple[str,
         if exact is None
         else f"The {theory(model)}'s threshold for {species} is at {varied}={figure(exact, 7)}."
     ]
+    if model.uses_time or model.interventions:
+        said.append(
+            "In a changing environment that means the value at which it leaves half an individual at the horizon, "
+            "so it depends on the horizon and the size."
+        )
     if result.stochastic is None or result.interval is None:
         shares = result.curve["extinct"]
         said.append(

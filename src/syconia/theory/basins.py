@@ -83,7 +83,7 @@ class Basins:
                 alike = np.abs(np.ptp(last.states, axis=1) - known) <= 0.1 * known + 1e-9 * self._fine
                 labels[pending[alike.all(axis=1) & (labels[pending] == UNRESOLVED)]] = index
             current[pending] = last.end
-            pending, duration = pending[labels[pending] == UNRESOLVED], duration * 3
+            pending, duration = pending[(labels[pending] == UNRESOLVED) & np.isfinite(last.end[:, 0])], duration * 3
         for row in pending[: 0 if self.has_continuum else 8]:  # a slow creep, as at a bifurcation
             labels[row] = self._match(long_run(self.model, current[row], self.scale), unique[[row]], np.array([False]))[
                 0
@@ -99,7 +99,7 @@ class Basins:
                     (state == 0) & (last.end > last.states[:, 0]) & (last.end > 1e-9 * self._fine)
                 ).any(axis=1)
             labels[near] = index
-        growing = ~(last.states < 1e7 * self.scale).all(axis=(1, 2))
+        growing = ~(last.states < 1e7 * self.scale).all(axis=(1, 2)) & np.logical_not(last.negative)
         for row in np.flatnonzero((labels == UNRESOLVED) & (growing | cycling)):
             high = np.where(last.high[row] > 1e-9 * self._fine, last.high[row], 0)
             labels[row] = self._other("growth" if growing[row] else "oscillation", starts[row], last.states[row], high)

@@ -101,11 +101,13 @@ class Diagram:
         for index, chord in enumerate(chords):
             a, b = probes[index : index + 2]
             low, high = sorted(unstable[index : index + 2])
+            high = low if np.isnan(growth[index : index + 2]).any() else high
             slope = partial(_slope, curve, chord)
             turned = (slow[index] or low < high) and slope(a) * slope(b) < 0
             found = [curve.locate(a, b, partial(_growth, chart, rank)) for rank in range(low, high)]
             for rank, coordinates in zip(range(low, high), found, strict=True):
-                self._add(chart.to_point(coordinates), rank, turned)
+                if coordinates[: chart.k].min(initial=1) > 1e-4:  # or it is only the branch meeting the boundary
+                    self._add(chart.to_point(coordinates), rank, turned)
             if turned and not found:
                 self._turns.append(chart.to_point(curve.locate(a, b, slope)))
             points += [*found[:1], line[index + 1]]

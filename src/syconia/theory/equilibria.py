@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,8 +50,11 @@ def find_equilibria(model: Model, prove: bool = True) -> Census:
         close = np.vstack([close, roots.newton(system, close)])
         states = roots.distinct(system, np.vstack([close[system.imbalance(close) < roots.BALANCED], states]))
     on_line = np.array([_on_a_line(system, state) for state in states], dtype=bool)
-    found = [_classify(system, state) for state in states[~on_line]]
-    found += _lines(system, states[on_line]) + _held_at_zero(system)
+    # A disturbance from zero must be small beside the nearest equilibrium, however large the start is.
+    fine = copy.copy(system)
+    fine.scale = np.minimum(system.scale, np.where(states > 0, states, np.inf).min(axis=0, initial=np.inf))
+    found = [_classify(fine, state) for state in states[~on_line]]
+    found += _lines(system, states[on_line]) + _held_at_zero(fine)
     # Elimination does not cover populations that are held at zero alongside others.
     held = any(overdrawn(model)) and system.n > 1
     return Census(
@@ -151,7 +155,7 @@ def _is_smooth(system: System, state: Array) -> bool:
         np.abs(system.evaluate(_neighbours(system, state, distance))[2] - here).max(initial=0)
         for distance in (1e-11, 1e-7)
     )
-    return bool(np.isfinite(here).all() and close <= 0.1 * far + 1e-9 * np.abs(here).max())
+    return bool(np.isfinite(here).all() and close <= 0.9 * far + 1e-9 * np.abs(here).max())
 
 
 def _survives_disturbance(system: System, state: Array) -> bool | None:

@@ -39,6 +39,7 @@ class Tail:
     """The last stretch of long solutions, with shape (start, time, species). It is nan after a blow-up."""
 
     states: Array
+    negative: Array | bool
 
     @property
     def end(self) -> Array:
@@ -61,7 +62,8 @@ def tail(model: Model, points: Points, duration: float) -> Tail:
     else:
         # Irregular, so that no cycle is sampled in step. The early times give the solver room for its steps.
         times = duration * np.append(np.linspace(0.1, 0.7, 7), 0.8 + 0.2 * np.linspace(0, 1, 120) ** 1.1)
-    return Tail(solve(model, points, times).densities[:, 0 if model.discrete else 7 :])
+    solution = solve(model, points, times)
+    return Tail(solution.densities[:, 0 if model.discrete else 7 :], solution.negative)
 
 
 def long_run(model: Model, state: Array, scale: Array) -> Tail:

@@ -86,13 +86,14 @@ def distinct(system: System, points: Array) -> Array:
     n, kept = system.n, []
     emptied = points.copy()
     emptied[:, :n] *= points[:, :n] > 1e-10 * system.scale
-    points = np.where((system.imbalance(emptied) < BALANCED)[:, None], emptied, points)
+    no_gap = np.maximum(system.imbalance(emptied), system.imbalance((emptied + points) / 2)) < BALANCED
+    points = np.where(no_gap[:, None], emptied, points)
     points = points[np.lexsort((system.imbalance(points), (points[:, :n] > 0).sum(axis=1)))]
     while len(points):
         first, points = points[0], points[1:]
         kept.append(first)
         gap = np.abs(points[:, :n] - first[:n])
-        same = (gap <= 1e-9 * first[:n] + 1e-14 * system.scale).all(axis=1)
+        same = (gap <= 1e-9 * first[:n] + 1e-16 * system.scale).all(axis=1)
         near = ~same & (gap <= 1e-3 * np.maximum(first[:n], 1e-3 * system.scale)).all(axis=1)
         if near.any():
             rounding = 2e-15 + 2 * np.maximum(system.imbalance(first), system.imbalance(points[near]))

@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 
 from syconia.model.calculus import derivatives
 from syconia.model.errors import SyconiaError, unknown
-from syconia.model.expression import Expr, fold, name, substitute, vanishes_with
+from syconia.model.expression import Expr, fold, name, substitute, vanishes_with, walk
 from syconia.model.model import Model
 from syconia.model.numeric import Array, array_function, scalar_function
 
@@ -31,7 +31,7 @@ class System:
         self.model, self.varied, self.species = model, list(varied), list(model.species)
         self.n = len(self.species)
         following = model.formulas_in(varied)
-        dynamics = [substitute(expr, following) for expr in model.dynamics.values()]
+        dynamics = [substitute(_smoothest(model, key), following) for key in self.species]
         self.exprs = (
             [e - name(key) for e, key in zip(dynamics, self.species, strict=True)] if model.discrete else dynamics
         )
@@ -114,6 +114,13 @@ class System:
         return np.where(np.abs(laws - np.round(laws, 6)) < 1e-10, np.round(laws, 6), laws) + 0.0
 
 
+def _smoothest(model: Model, key: str) -> Expr:
+    """A term that was split by its sign into a birth and a death has a kink that its equation lacks."""
+    summed, equation = model.dynamics[key], model.equations.get(key)
+    kinked = [any(node.op in ("max", "if") for node in walk([expr])) for expr in (summed, equation or summed)]
+    return Expr("if", Expr(">", name(key), 0), equation, summed) if equation and kinked == [True, False] else summed
+
+
 def _magnitudes(exprs: Sequence[Expr]) -> list[Expr]:
     """What each expression would be if none of its terms cancelled, which is the scale of its rounding error."""
 
@@ -127,6 +134,10 @@ def _magnitudes(exprs: Sequence[Expr]) -> list[Expr]:
                 return args[0] / Expr("abs", node.args[1])
             case "neg":
                 return args[0]
+            case "if":
+                return Expr("if", node.args[0], args[1], args[2])
+            case "log":  # its error near 1 is that of its argument
+                return Expr("abs", node) + 1
         return Expr("abs", node)
 
     return fold(exprs, magnitude)

@@ -38,6 +38,7 @@ class Solution:
 
     densities: Array
     observed: Array
+    negative: Array | bool = False  # per point: whether a map went below zero, and so is nan from then on
 
     @property
     def values(self) -> Array:
@@ -203,7 +204,7 @@ def _iterate(model: Model, points: Points, times: Array, stop: Sequence[Expr]) -
     step = array_function(list(model.dynamics.values()), [*model.species, *model.parameters, TIME])
     counts, sizes = schedule.counts, points.sizes[:, None]
     paths = np.empty((len(points), len(times), len(model.species)))
-    rows, cursor = np.arange(len(points)), 0
+    rows, cursor, negative = np.arange(len(points)), 0, np.zeros(len(points), dtype=bool)
     for generation in range(int(times[-1]) + 1):
         if stop or model.interventions:
             rows = rows[schedule.act(rows, np.full(len(rows), float(generation))) < 0]
@@ -211,7 +212,8 @@ def _iterate(model: Model, points: Points, times: Array, stop: Sequence[Expr]) -
             paths[:, cursor], cursor = counts, cursor + 1
         with np.errstate(all="ignore"):
             densities = step(*(counts[rows] / sizes[rows]).T, *schedule.parameters[rows].T, generation).T
+            negative[rows] = (densities <= -1e-9).any(axis=1)
             densities[~((densities > -1e-9) & (densities < 1e250)).all(axis=1)] = np.nan
             counts[rows] = np.where(densities < (model.cutoff or 0), 0.0, densities) * sizes[rows]
         rows = rows[~np.isnan(counts[rows, 0])]
-    return Solution(paths / sizes[:, None], schedule.observe(paths, times))
+    return Solution(paths / sizes[:, None], schedule.observe(paths, times), negative)

@@ -10,7 +10,7 @@ import numpy as np
 from syconia.model.expression import Expr
 from syconia.model.model import Model
 from syconia.model.numeric import Array
-from syconia.theory.master.chain import Chain, without_traps
+from syconia.theory.master.chain import Chain, with_escape, without_traps
 from syconia.theory.master.evolve import evolve, quasi_stationary
 from syconia.theory.master.green import Green
 from syconia.theory.master.truncation import Attempt, Truncated, converge
@@ -30,7 +30,7 @@ class Exit:
 
 def first_exit(model: Model, conditions: Sequence[Expr]) -> Truncated[Exit]:
     def attempt(whole: Chain) -> Attempt[Exit]:
-        chain = without_traps(whole)
+        chain = without_traps(with_escape(whole))
         if chain is None or not chain.exits[:, 0].any():
             # The target may lie beyond the walls, so any wall that is touched must move.
             hopeless = Exit(np.eye(len(conditions) + 1)[-1], np.nan, np.nan, None, None, np.empty(0))
@@ -42,7 +42,7 @@ def first_exit(model: Model, conditions: Sequence[Expr]) -> Truncated[Exit]:
         chances, on_course = spent @ chain.exits, spent * success
         mean_time = float(on_course.sum() / chances[0]) if chances[0] > 0 else np.nan
         weights = np.zeros(len(whole))
-        weights[chain.members] = spent / spent.sum() + on_course / (on_course.sum() or 1)
+        weights[chain.members] = on_course if on_course.any() else spent
         with np.errstate(all="ignore"):
             relative_square = 2 * (spent / mean_time) @ green.expect(success / mean_time) / chances[0]
             spread = float(mean_time * np.sqrt(np.maximum(0, relative_square - 1)))
@@ -77,6 +77,8 @@ def over_time(model: Model, conditions: Sequence[Expr], times: Array, all_times:
         chosen = times if all_times or len(chain) < 5000 else times[times > times[-1] / 4]
         chances, weights = evolve(chain, chosen)
         course = Course(chosen, chain.counts, chances[:, : len(chain)], np.minimum(chances[:, len(chain) : -1], 1))
+        if conditions and course.met[-1, 0] > 0:  # a population that has grown past the walls may not matter
+            return Attempt(course, weights, course.met[-1], walls_matter=False)
         if conditions and not chain.exits[:, 0].any():
             weights = chain.clipped.any(axis=1) + 1e-300
         return Attempt(course, weights, np.append(course.met[-1], course.chances[-1] @ chain.counts))

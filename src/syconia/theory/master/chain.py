@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,7 @@ class Chain:
     rates: Any  # sparse (state, state), without a diagonal
     exits: Array  # (state, condition + 1): rates into each condition, then into states that can meet none
     clipped: Any  # (state, axis): whether an event out of the top of the box was switched off
+    drift: Array  # (state, axis): the mean rate of change
     members: Any = None  # if some states were removed, which remain
 
     def __len__(self) -> int:
@@ -99,7 +100,14 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
     exits = np.zeros((len(open_states), len(conditions) + 1))
     for index in range(len(conditions)):
         exits[:, index] = leaving @ (met == index).astype(float)
-    chain = Chain(counts[open_states], cells[open_states], leaving[:, open_states], exits, clipped[open_states])
+    chain = Chain(
+        counts[open_states],
+        cells[open_states],
+        leaving[:, open_states],
+        exits,
+        clipped[open_states],
+        rates.T[open_states] @ steps,
+    )
     extent = np.sort(np.ptp(chain.cells, axis=0) + 1)
     if len(chain) > MAX_STATES:
         raise _too_many(len(chain))
@@ -108,6 +116,16 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
             f"the {len(chain):,} states have over {MAX_CROSS_SECTION:,} in a cross-section, which is the limit"
         )
     return chain
+
+
+def with_escape(chain: Chain) -> Chain:
+    """Let one species that is still growing at the top of the box, beyond every equilibrium, escape for good."""
+    wall = chain.clipped[:, 0]
+    if chain.cells.shape[1] > 1 or not wall.any() or not (chain.drift[wall, 0] > 0).all():
+        return chain
+    exits = chain.exits.copy()
+    exits[wall, -1] = chain.drift[wall, 0]
+    return replace(chain, exits=exits)
 
 
 def without_traps(chain: Chain) -> Chain | None:
@@ -121,8 +139,16 @@ def without_traps(chain: Chain) -> Chain | None:
     if not hopeful[0]:
         return None
     rates, exits = chain.rates[hopeful], chain.exits[hopeful]
-    exits[:, -1] = rates @ (~hopeful).astype(float)
-    return Chain(chain.counts[hopeful], chain.cells[hopeful], rates[:, hopeful], exits, chain.clipped[hopeful], hopeful)
+    exits[:, -1] += rates @ (~hopeful).astype(float)
+    return Chain(
+        chain.counts[hopeful],
+        chain.cells[hopeful],
+        rates[:, hopeful],
+        exits,
+        chain.clipped[hopeful],
+        chain.drift[hopeful],
+        hopeful,
+    )
 
 
 def _too_many(states: int) -> TooLarge:

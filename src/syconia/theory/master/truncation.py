@@ -16,6 +16,7 @@ from syconia.theory import roots
 from syconia.theory.master.chain import Chain, TooLarge, axes_of, build
 from syconia.theory.system import System
 
+_MAX_BOXES = 14
 T = TypeVar("T")
 _NEGLIGIBLE, _SMALL, _SETTLED = 1e-10, 1e-5, 1e-5
 
@@ -27,6 +28,7 @@ class Attempt(Generic[T]):
     answer: T
     weights: Array
     figures: Array
+    walls_matter: bool = True  # if not, it is enough that the figures settle
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,22 @@ def converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain]
     resting = roots.search(System(model), np.empty((1, 0)))[0][:, axes] * model.size
     needed = np.ceil(_with_room(resting.max(axis=0, initial=0)))
     tops, previous = np.ceil(_with_room(point.counts[0, axes], 2)), None
+    solved = 0
     while True:
         chain = build(model, point, tops, conditions)
         short = chain.clipped.any(axis=0) & (tops < needed)
         if short.any():
             tops = np.where(short, np.minimum(needed, 4 * tops), tops)
             continue
+        if (solved := solved + 1) > _MAX_BOXES:
+            raise TooLarge(f"the answer has not settled at {len(chain):,} states")
         tried = attempt(chain)
         walls = tried.weights @ chain.clipped / tried.weights.sum()
         if not np.isfinite(walls).all():
             raise TooLarge("the times involved are over 1e300, beyond the range of a floating-point number")
         change = np.inf if previous is None else _relative_change(tried.figures, previous)
+        if not tried.walls_matter and change < _SETTLED**2 and walls.max() > _SMALL:
+            return Truncated(tried.answer, len(chain), max(change, 1e-16))
         if walls.max() < _NEGLIGIBLE or (walls.max() < _SMALL and change < _SETTLED):
             return Truncated(
                 tried.answer, len(chain), float(walls.max() if walls.max() < _NEGLIGIBLE else max(walls.max(), change))
