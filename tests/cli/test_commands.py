@@ -94,6 +94,8 @@ def test_new_writes_a_commented_model_and_never_overwrites(cli, source):
         ("threshold fig-wasp --vary alpha=1:2", "needs `species`"),
         ("threshold fig-wasp --species Q --vary alpha=1:2", "unknown species"),
         ("passage fig-wasp --to P<=0 --method splitting", "give `until`"),
+        ("passage fig-wasp --to P<0", "can never hold"),
+        ("run fig-wasp --set r=1,K=2", "repeat the flag"),
         ("bistability lotka-volterra", "continuum"),
         ("export nicholson-bailey --to m.xml", "cannot describe"),
         ("reproduce dune", "did you mean 'duan'"),

@@ -103,7 +103,7 @@ import mesa
 class Countdown(mesa.Model):
     step_length = 0.1
 
-    def __init__(self, start, rng, loss=1):
+    def __init__(self, start, parameters, rng, loss=1):
         super().__init__(rng=rng)
         self.left, self.loss = start["N"], loss
 
@@ -140,9 +140,22 @@ def test_a_plain_mesa_model_plugs_in(own):
         ({"name": "CountDown"}, "did you mean 'Countdown'"),
         ({"source": OWN.replace('{"N"', '{"n"')}, "must give every species"),
         ({"source": OWN + "def ("}, "SyntaxError"),
+        ({"source": OWN.replace("rng=rng", "")}, "ignores its seed"),
+        ({"source": OWN.replace("def step", "def stpe")}, r"needs a step\(\)"),
         ({"options": "loss = 200"}, "counts.*N.*-150"),
     ],
 )
 def test_mistakes_in_a_plugged_in_model_are_named(own, change, message):
     with pytest.raises(syconia.SyconiaError, match=message):
         run(own(**change), replicates=2)
+
+
+def test_slips_in_a_plugged_in_model_get_notices_and_its_prints_stay_out_of_the_json(own, cli):
+    source = "import random\n" + OWN.replace("parameters, ", "").replace(
+        "    def step(self):", "    def step(self):\n        print(random.random())"
+    )
+    notices = " ".join(
+        cli("run", own(source=source), "--replicates", 2, "--jobs", 1, "--no-report", "--json")["notices"]
+    )
+    assert "takes no `parameters`" in notices
+    assert "global random generator" in notices

@@ -100,3 +100,17 @@ def test_every_published_equation_can_be_split_and_run(name):
     split = syconia.Model(**original.to_dict() | {"events": None})
     ours, theirs = (run(each, until=1, replicates=20).summary["deterministic"] for each in (split, original))
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("built", "message"),
+    [
+        (one_species(10, "g", "N", parameters={"g": "2*N"}), "g is computed once, from the starting value of N"),
+        (one_species(10, "N", "N", parameters={"size": 10}), "size is an unused parameter"),
+        (logistic(interventions={"stock": {"every": 1, "release": {"N": 0.3}}}), "0.3 individuals"),
+        (syconia.Model(species={"N": 9}, next={"N": "N*exp(1 - N/50)"}), "no random draw"),
+    ],
+)
+def test_likely_slips_get_a_notice(built, message):
+    with pytest.warns(syconia.Notice, match=message):
+        assert message in " ".join(run(built, until=1, replicates=2).notices)

@@ -11,6 +11,7 @@ import pandas as pd
 from syconia.api.settings import Common, Ranges, Sampling, checked
 from syconia.api.sources import Source
 from syconia.api.task import Task
+from syconia.model.bounds import can_hold
 from syconia.model.errors import ModelError, at_key
 from syconia.report.deterministic import Bifurcations, Equilibria
 from syconia.report.stochastic import Bistability, Passage, Threshold
@@ -86,6 +87,8 @@ def passage(
     task.need("to", f'"{next(iter(task.model.species))} <= 0"')
     conditions = (task.read(key, task.model.condition) for key in ("to", "before"))
     question = Question(task.model, next(conditions), next(conditions), task.until(required=False))
+    if not can_hold(question.to, task.model):
+        raise ModelError(f"{question.to} can never hold, since counts are never negative; did you mean <= ?", ("to",))
     method = task.get("method")
     if "score" in task.settings and method != "splitting":
         raise ModelError("a score applies only to method 'splitting'", ("score",))

@@ -24,6 +24,8 @@ _BLANK: dict[str, Any] = {
 def new(path: str | os.PathLike[str], source: Source | None = None) -> Path:
     """Write a commented model file to edit: a starter, or a copy of `source` with its events spelled out."""
     target = _free(path, overwrite=False)
+    if target.suffix.lower() in (".xml", ".sbml"):
+        raise SyconiaError(f"{target} would hold TOML; end its name with .toml, or use `export` for SBML")
     definition = _BLANK if source is None else as_scenario(source).model.to_dict()
     write_text(target, to_toml({"name": ""} | definition | {"name": target.stem}, commented=True))
     return target

@@ -58,6 +58,8 @@ def _pairs(value: Any, form: str) -> dict[str, Any]:
         key, equals, rest = text.replace("＝", "=").partition("=")
         if not equals or not rest.strip():
             raise ModelError(f"expected {form}, not {text!r}")
+        if "=" in rest:
+            raise ModelError(f"{text!r} holds more than one; repeat the flag for each {form}")
         if standard_name(key) in found:
             raise ModelError(f"{key!r} is given twice; keep one")
         found[standard_name(key)] = rest

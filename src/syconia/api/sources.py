@@ -71,6 +71,9 @@ def as_scenario(source: Source) -> Scenario:
 
 
 def _scenario(document: Document, source: str) -> Scenario:
+    for key in document.data:
+        if key.casefold() == "parameters":
+            raise ModelError("a scenario changes its model's values under [set]; rename this section", (key,))
     entries, beside = fields.table(document.data, _SCENARIO_KEYS), document.path.parent
     with at_key("model"):
         path = _locate(fields.words(entries.pop("model")), beside)

@@ -17,6 +17,7 @@ from syconia.ensemble import folder as run_folder
 from syconia.ensemble.seeds import new_seed
 from syconia.ensemble.simulator import Simulator
 from syconia.ensemble.workers import Workers
+from syconia.model.doubts import doubts
 from syconia.model.errors import ModelError, Notice, at_key, unknown
 from syconia.model.printing import plain
 from syconia.report.reported import Reported
@@ -38,6 +39,13 @@ class Task:
         self.command, self.scenario = command, as_scenario(source)
         inherited = {key: value for key, value in self.scenario.settings.items() if key in allowed}
         self.given = checked({**own, **shared})
+        if command == self.scenario.command and (unused := self.scenario.settings.keys() - inherited.keys()):
+            notices = [f"The scenario's `{min(unused)}` is not used by {command}; give it the `command` that you mean."]
+        else:
+            notices = []
+        fixed = {*self.given.get("set", ()), *({"size"} & self.given.keys())}
+        if "sweep" in inherited:
+            inherited["sweep"] = {key: text for key, text in inherited["sweep"].items() if key not in fixed}
         if self.given.keys() & {"until", "points"}:
             inherited.pop("times", None)
         if "times" in self.given:
@@ -51,10 +59,13 @@ class Task:
         self.model = model.with_size(self.settings.pop("size", model.size))
         self.notices = list(self.model.notices)
         self.record: dict[str, Any] = {}
+        for message in [*notices, *doubts(self.model, sampled=False)]:
+            self.notice(message)
 
     def notice(self, message: str) -> None:
-        self.notices.append(message)
-        warnings.warn(message, Notice, stacklevel=3)
+        if message not in self.notices:
+            self.notices.append(message)
+            warnings.warn(message, Notice, stacklevel=3)
 
     def get(self, key: str, default: Any = None) -> Any:
         """A setting. A default that is used is recorded, as if it had been given."""
@@ -109,6 +120,13 @@ class Task:
         agents = self.scenario.agents if engine == "agents" else None
         if self.scenario.agents and not agents:
             self.notice(f"The scenario's own agents are not used by the {engine} engine.")
+        if agents:
+            from syconia.engines.individuals import plugin
+
+            for message in plugin.doubts(agents, self.model):
+                self.notice(message)
+        for message in doubts(self.model, sampled=not agents):
+            self.notice(message)
         workers = Workers(self.incidental.get("jobs"), self.incidental.get("cluster"))
         try:
             with self.claimed():

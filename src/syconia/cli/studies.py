@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,8 @@ def _study(command: str, model: str, as_json: bool, event_log: int | None = None
     scenario = as_scenario(model)
     command = scenario.command if command == "run" else command
     settings = options.settings(flags, f"{Path(model).stem}-{command}", scenario.settings.get("out"))
-    result = getattr(syconia, command)(scenario, **settings)
+    with redirect_stdout(sys.stderr):  # an agent's print() must not end up inside the JSON
+        result = getattr(syconia, command)(scenario, **settings)
     if event_log is not None and command == "run":
         from syconia.report.page import write_csv
 

@@ -146,6 +146,7 @@ class Simulator:
         with progress_bar("replicates", total, self.progress, initial=total - sum(g.rows for g in gaps)) as bar:
 
             def progress(block: Block, share: float) -> None:
+                share = share if share > 1e-3 else 0  # too early to estimate the time left
                 with lock:
                     bar.update(min(total - bar.n, (share - shares.get(block, 0)) * block.rows))
                     shares[block] = share

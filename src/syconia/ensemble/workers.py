@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -94,6 +95,7 @@ def _ignore(share: float) -> None:
 def _serve(parent: int) -> None:
     """Start a worker process: leave Ctrl-C to the parent, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr  # an agent's print() must not end up inside the JSON
 
     def follow() -> None:
         while os.getppid() == parent:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 
-from syconia.model.expression import TIME, ZERO, Expr, fold, name
+from syconia.model.expression import TIME, ZERO, Expr, fold, name, number
+from syconia.model.model import Model
+from syconia.model.numeric import evaluate
 
 WINDOW_END = "#window_end"
 # Where a rate might be negative, windows are kept to this share of the time so far, so that a dip is seen.
@@ -18,6 +20,12 @@ _INFINITY = Expr("/", 1, 0)
 def bounds(exprs: Sequence[Expr], ranges: Mapping[str, Interval] | None = None) -> list[Interval]:
     """Lower and upper bounds on each expression as names cover `ranges`; by default, `t` up to WINDOW_END."""
     return fold(exprs, partial(_bound, ranges or {TIME: (name(TIME), name(WINDOW_END))}))
+
+
+def can_hold(condition: Expr, model: Model) -> bool:
+    """False only if no state at all meets the condition."""
+    ranges = dict.fromkeys([*model.species, TIME], (ZERO, number(1e30)))
+    return bool(evaluate([bounds([condition], ranges)[0][1]], model.parameters)[0] != 0)
 
 
 def total_bounds(rates: Sequence[Expr]) -> Interval:

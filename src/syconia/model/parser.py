@@ -67,6 +67,8 @@ class _Parser:
                 f"{written} has a comma, which could be a decimal comma or a separator; "
                 "write it with a point, or without"
             )
+        if token.text == "." and before.text in ("np", "numpy", "math"):
+            return ModelError(f"write functions without '{before.text}.' in {self.source!r}, as in exp(x)")
         if token.text == "=":
             return ModelError(f"{self.source!r} has a single '='; give only the right-hand side, or compare with ==")
         if self.position and (token.kind in ("name", "number") or token.text == "("):

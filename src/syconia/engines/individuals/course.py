@@ -11,7 +11,7 @@ import numpy as np
 
 from syconia.engines.interface import Status
 from syconia.model.counts import arguments
-from syconia.model.errors import SyconiaError, unknown
+from syconia.model.errors import SyconiaError
 from syconia.model.expression import ZERO, Expr
 from syconia.model.model import Model
 from syconia.model.numeric import scalar_function
@@ -63,10 +63,10 @@ class Course:
         counts = self.agents.counts()
         try:
             found = [float(counts[key]) for key in self.model.species]
-        except KeyError as error:
-            cause = unknown("species", error.args[0], counts)
+        except (KeyError, TypeError):
             raise SyconiaError(
-                f"the agents' counts() must give every species of {self.model.name!r}: {cause}"
+                f"the agents' counts() must give every species ({', '.join(self.model.species)}) a number, "
+                f"in a dict; it gave {counts!r}"
             ) from None
         if not all(count >= 0 and count.is_integer() for count in found):
             raise SyconiaError(f"the agents' counts() must be whole numbers of individuals, not {dict(counts)}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import re
 import sys
 import traceback
 from collections.abc import Iterator
@@ -30,7 +31,10 @@ def blamed(agents: AgentClass | None) -> Iterator[None]:
         if not lines and not isinstance(error, SyntaxError | ValueError | TypeError | NotImplementedError):
             raise
         place = f"{agents.filename}, line {lines[-1]}" if lines else agents.filename
-        raise SyconiaError(f"{place}: {type(error).__name__}: {error}") from error
+        fix = ". Only this one file is loaded; move its helpers into it, or install them" * isinstance(
+            error, ImportError
+        )
+        raise SyconiaError(f"{place}: {type(error).__name__}: {error}{fix}") from error
 
 
 def load_class(agents: AgentClass) -> Any:
@@ -44,10 +48,13 @@ def load_class(agents: AgentClass) -> Any:
         except BaseException:
             del sys.modules[key]
             raise
-    found = {k: v for k, v in vars(sys.modules[key]).items() if isinstance(v, type) and issubclass(v, mesa.Model)}
+    defined = vars(sys.modules[key]).items()
+    found: dict[str, Any] = {k: v for k, v in defined if isinstance(v, type) and issubclass(v, mesa.Model)}
     if agents.name not in found:
         raise SyconiaError(f"{agents.filename}: {unknown('Mesa model class', agents.name, found)}")
-    if not hasattr(found[agents.name], "counts"):
+    if not issubclass(found[agents.name], AgentModel) and found[agents.name].step is mesa.Model.step:
+        raise SyconiaError(f"{agents.filename}: {agents.name} needs a step() method, or to extend syconia.AgentModel")
+    if not callable(getattr(found[agents.name], "counts", None)):
         raise SyconiaError(f"{agents.filename}: {agents.name} needs a counts() method that maps species to numbers")
     return found[agents.name]
 
@@ -80,7 +87,23 @@ def build(agents: AgentClass, model: Model, point: Points, rng: int | None, life
             options = [other for other in accepted if other not in ("self", "rng", "life_table", *standard)]
             raise SyconiaError(f"agents.options: {unknown('option', key, options)}")
     with blamed(agents):
-        return cls(**passed, **agents.options)
+        built = cls(**passed, **agents.options)
+    if rng is not None and getattr(getattr(built, "rng", None), "bit_generator", None) is None:
+        raise SyconiaError(f"{agents.filename}: {agents.name} must call super().__init__(rng=rng)")
+    if rng is not None and built.rng.bit_generator.seed_seq.entropy != rng:
+        raise SyconiaError(f"{agents.filename}: {agents.name} ignores its seed; call super().__init__(rng=rng)")
+    return built
+
+
+def doubts(agents: AgentClass, model: Model) -> Iterator[str]:
+    """Things in a user's class that would silently spoil a comparison."""
+    if model.parameters and "parameters" not in inspect.signature(load_class(agents).__init__).parameters:
+        yield f"{agents.name} takes no `parameters`, so the model's values, --set and sweeps do not reach it."
+    if re.search(r"(?<![\w.])(?:np\.|numpy\.)?random\.[a-z_]+\(", agents.source):
+        yield (
+            f"{agents.name} seems to use a global random generator, which a seed cannot repeat; "
+            "use self.random or self.rng."
+        )
 
 
 class Stepped:

@@ -13,7 +13,7 @@ from syconia.model.numeric import Array
 from syconia.theory.master.chain import Chain, with_escape, without_traps
 from syconia.theory.master.evolve import evolve, quasi_stationary
 from syconia.theory.master.green import Green
-from syconia.theory.master.truncation import Attempt, Truncated, converge
+from syconia.theory.master.truncation import Attempt, T, Truncated, converge
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,18 @@ class Exit:
     spent: Array  # time in each of the chain's states
 
 
+def _beyond_the_walls(chain: Chain, answer: T) -> Attempt[T]:
+    """The target is not in this box, so any wall that is touched must move."""
+    return Attempt(answer, chain.clipped.any(axis=1) + 1e-300, np.array([len(chain)], float))
+
+
 def first_exit(model: Model, conditions: Sequence[Expr]) -> Truncated[Exit]:
     def attempt(whole: Chain) -> Attempt[Exit]:
         chain = without_traps(with_escape(whole))
         if chain is None or not chain.exits[:, 0].any():
-            # The target may lie beyond the walls, so any wall that is touched must move.
             hopeless = Exit(np.eye(len(conditions) + 1)[-1], np.nan, np.nan, None, None, np.empty(0))
             if chain is None or whole.clipped.any():
-                return Attempt(hopeless, whole.clipped.any(axis=1) + 1e-300, np.array([len(whole)], float))
+                return _beyond_the_walls(whole, hopeless)
         green = Green(chain.rates, chain.exits.sum(axis=1), chain.cells)
         spent = green.occupancy(np.eye(1, len(chain))[0])
         success = green.expect(chain.exits[:, 0])
@@ -74,13 +78,13 @@ def over_time(model: Model, conditions: Sequence[Expr], times: Array, all_times:
     """
 
     def attempt(chain: Chain) -> Attempt[Course]:
+        if conditions and chain.clipped.any() and not chain.exits[:, 0].any():
+            return _beyond_the_walls(chain, Course(times, chain.counts, np.empty(0), np.empty(0)))
         chosen = times if all_times or len(chain) < 5000 else times[times > times[-1] / 4]
         chances, weights = evolve(chain, chosen)
         course = Course(chosen, chain.counts, chances[:, : len(chain)], np.minimum(chances[:, len(chain) : -1], 1))
         if conditions and course.met[-1, 0] > 0:  # a population that has grown past the walls may not matter
             return Attempt(course, weights, course.met[-1], walls_matter=False)
-        if conditions and not chain.exits[:, 0].any():
-            weights = chain.clipped.any(axis=1) + 1e-300
         return Attempt(course, weights, np.append(course.met[-1], course.chances[-1] @ chain.counts))
 
     return converge(model, conditions, attempt)

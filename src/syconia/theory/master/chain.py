@@ -75,9 +75,12 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
     steps = model.stoichiometry[:, axes]
     counts = np.rint(point.counts[0] + (cells - point.counts[0, axes]) @ np.linalg.lstsq(steps, model.stoichiometry)[0])
     fixed = [*point.parameters[0], point.sizes[0], 0]
-    rates = array_function(propensities(model), arguments(model))(*counts.T, *fixed)
     holds = array_function([on_counts(model, c) for c in conditions], arguments(model))(*counts.T, *fixed) != 0
     met = np.where(holds.any(axis=0), holds.argmax(axis=0), -1) if conditions else np.full(len(cells), -1)
+
+    if (open_cells := int(((met < 0) & (counts >= 0).all(axis=1)).sum())) > 1.5 * MAX_STATES:
+        raise _too_many(open_cells)
+    rates = array_function(propensities(model), arguments(model))(*counts.T, *fixed)
 
     sources, targets, values, clipped = [], [], [], np.zeros(cells.shape, dtype=bool)
     strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])
