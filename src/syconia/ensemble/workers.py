@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing.resource_tracker
 import os
 import signal
 import sys
@@ -10,11 +11,12 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
 import joblib
+from joblib.externals.loky.backend import resource_tracker
 
 from syconia.ensemble.request import Arrays, Block, Request, run_block
 from syconia.model.errors import Notice, SyconiaError
@@ -73,7 +75,8 @@ class Workers:
             parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=jobs)
         results, failures = None, _cluster_failures() if self.client else ()
         try:
-            results = parallel(joblib.delayed(task)(request.only(block.points), block) for block in blocks)
+            with _ctrl_c_held() if options["backend"] == "loky" else nullcontext():
+                results = parallel(joblib.delayed(task)(request.only(block.points), block) for block in blocks)
             yield results
         except failures as error:
             fix = "check that its workers have this version of syconia, then repeat the command; finished work is kept"
@@ -90,6 +93,21 @@ class Workers:
 
 def _ignore(share: float) -> None:
     pass
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Processes started here inherit the hold, so that Ctrl-C cannot break into their imports with a traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    for tracker in (resource_tracker, multiprocessing.resource_tracker):
+        tracker.ensure_running()  # starting one would lift the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(parent: int) -> None:

@@ -51,9 +51,11 @@ class Population(AgentModel):
 
     def convert(self, individual: Individual, species: int) -> None:
         """The same individual, with its identity and birth time, becomes another species."""
+        identity = individual.unique_id
         self.deregister_agent(individual)
         individual.__class__ = self.classes[species]
         self.register_agent(individual)
+        individual.unique_id = identity  # Mesa 3.5 numbers an agent each time that it is registered
 
     def step(self) -> None:
         """Advance by `step_length`, carrying out the model's interventions on the way."""
