@@ -40,16 +40,17 @@ class Lab:
     on_study: Callable[[str], None] = lambda label: None
     exhibits: list[Exhibit] = field(default_factory=list)
 
-    def study(self, name: str, size: float, agents: int = 0, **changes: Any) -> Any:
+    def study(self, name: str, size: float | None = None, agents: int = 0, **changes: Any) -> Any:
         """With `agents`, that many replicates are run as Mesa agents instead."""
         scenario = syconia.load(name)
-        label = f"{name}-size-{size:g}" + "-agents" * bool(agents) + "".join(f"-{value}" for value in changes.values())
+        label = f"{name}-size-{size:g}" if size else name
+        label += "-agents" * bool(agents) + "".join(f"-{value}" for key, value in changes.items() if key != "sweep")
         self.on_study(label)
         changes |= {"engine": "agents"} if agents else {}
+        changes |= {"size": size} if size else {}  # which would replace a scenario's sweep of the size
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", syconia.Notice)  # they are kept in each result
             return scenario.run(
-                size=size,
                 replicates=(agents or scenario.settings["replicates"]) * self.effort,
                 out=self.folder and self.folder / "studies" / label,
                 report=False,

@@ -138,8 +138,8 @@ def figures(w: Workings) -> Iterator[Exhibit]:
 
 
 def experiments(w: Workings, lab: Lab) -> list[str]:
-    sweep = lab.study("sun-commensalism", 1)
-    agents = lab.study("sun-commensalism", 1, agents=100, sweep="size=[0.5,1]")
+    sweep = lab.study("sun-commensalism")
+    agents = lab.study("sun-commensalism", agents=100, sweep="size=[0.5,1]")
     last = pd.concat(
         r.summary.query("time == time.max() and species == 'x'").assign(engine=r.engine) for r in (sweep, agents)
     )

@@ -1,3 +1,4 @@
+import gc
 import json
 import shutil
 
@@ -5,6 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from syconia.cli import commands
+
+gc.set_threshold(50_000)  # with every library in one process, frequent collections slow the whole suite
 
 
 @pytest.fixture(autouse=True)

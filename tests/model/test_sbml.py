@@ -47,10 +47,10 @@ def test_level_2_means_the_same(path, write):
         event.getTrigger().setInitialValue(True)  # Level 2 has no other kind
     assert document.setLevelAndVersion(2, 4, False)
     old, new = (
-        run(each, until=30, points=4, replicates=1, max_count=10**6)
+        syconia.solve(each, times=[0, 10, 20, 30])
         for each in (write(libsbml.writeSBMLToString(document), "l2.xml"), path)
     )
-    np.testing.assert_allclose(old.summary["deterministic"], new.summary["deterministic"], rtol=1e-6)
+    np.testing.assert_allclose(old, new, rtol=1e-6)
 
 
 def by_roadrunner(path, until, selections):

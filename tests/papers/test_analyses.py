@@ -43,12 +43,12 @@ def test_changing_a_model_changes_the_result():
 
 
 def test_a_paper_is_reproduced_with_its_pages(cli):
-    found = cli("reproduce", "ma", "--seed", 1, "--out", "out", "--json")
+    found = cli("reproduce", "sun", "--seed", 1, "--out", "out", "--json")
     assert {"paper", "claim", "verdict", "computed"} <= found["claims"][0].keys()
     assert len(pd.read_csv("out/claims.csv")) == len(found["claims"])
-    assert 'href="ma/report.html"' in Path("out/index.html").read_text(encoding="utf-8")
-    assert len(list(Path("out/ma/figures").glob("*.svg"))) == 11
-    assert syconia.open_run("out/studies/ma-generations-size-1-agents").engine == "agents"
+    assert 'href="sun/report.html"' in Path("out/index.html").read_text(encoding="utf-8")
+    assert len(list(Path("out/sun/figures").glob("*.svg"))) == 6
+    assert syconia.open_run("out/studies/sun-collapse-size-1-agents").engine == "agents"
 
 
 @pytest.mark.filterwarnings("ignore::syconia.Notice")
