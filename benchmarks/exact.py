@@ -42,7 +42,8 @@ def _beside_bare_loop(workload: Workload) -> tuple[float, float, float]:
     """Taken in turns, so that a change in the machine's speed touches both."""
     model = as_model(workload)
     run(model, replicates=32)
-    rounds = [(per_event(model, 32, 1056, 1), bare_loop().measure(*workload, batches=64)[0]) for _ in range(5)]
+    # Both runs keep 32 trajectories, so that the cost of sorting them into basins cancels with the start-up.
+    rounds = [(per_event(model, 32, 1056, 1, keep=32), bare_loop().measure(*workload, batches=64)[0]) for _ in range(5)]
     return median(ours for ours, _ in rounds), median(bare for _, bare in rounds), median(a / b for a, b in rounds)
 
 
@@ -93,7 +94,7 @@ def large_models() -> None:
         events, ours = run(model, replicates=1).events, per_event(model, 16, 80 if "500" in name else 528)
         (short, first), (long, second) = (timed(lambda m=each: run(m, replicates=1), 3) for each in (model, longer))
         alone = 1e9 * (long - short) / (second.events - first.events) if name != "sir" else "-"
-        theirs = _peer(peers.rebop, workload, events, 5)[1]
+        theirs = _peer(peers.rebop, workload, events, 1 if "500" in name else 5)[1]
         rows.append([name, ours, theirs, theirs / ours, alone, 1e3 * short, 1e-6 * theirs * events, _compile(workload)])
     header = [
         "model",
