@@ -260,7 +260,8 @@ def from_size(sizes: Any, holds: Any) -> str:
     if not holds[-1]:
         return f"at none of the sizes tried, up to {sizes[-1]:g}"
     first = len(holds) - int(np.argmin(holds[::-1])) if not holds.all() else 0
-    return f"from size {sizes[first]:g}" + (f" (not at {sizes[first - 1]:g})" if first else ", the smallest tried")
+    below = f" (not shown at {sizes[first - 1]:g})" if first else ", the smallest tried"  # it may be only undecided
+    return f"from size {sizes[first]:g}{below}"
 
 
 def threshold_sentence(what: str, table: pd.DataFrame) -> str:

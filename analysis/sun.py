@@ -172,7 +172,7 @@ def experiments(w: Workings, lab: Lab) -> list[str]:
     )
     order = sweep.convergence["order"]
     return [
-        "The mean of commensalism is shown to be within 5% of its ODE "
+        "The mean of commensalism is within 5% of its ODE "
         f"{from_size(sweep.sweep['size'], sweep.sweep['verdict'] == 'agrees')}"
         + ("." if order is None else f", and its bias falls as size to the power -{order:.2f}."),
         threshold_sentence("In amensalism, the harm that x can bear for 50 time units", harm),
