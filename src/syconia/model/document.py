@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from syconia.model import limits
-from syconia.model.decoding import read_text
 from syconia.model.errors import ModelError, Notice
 from syconia.model.spelling import DASHES, INVISIBLE
 
@@ -83,10 +81,6 @@ def parse_document(path: Path, text: str, guessed: str | None) -> Document:
         number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
         cause = _diagnose(str(error)[: place.start()] if place else str(error), lines[number - 1].strip()[:200])
         raise ModelError(cause, source=f"{path}, line {number}") from None
-
-
-def read_document(path: Path) -> Document:
-    return parse_document(path, *read_text(path, limits.TOML_BYTES))
 
 
 def _standardise(match: re.Match[str]) -> str:
