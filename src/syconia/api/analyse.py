@@ -13,6 +13,7 @@ from syconia.api.sources import Source
 from syconia.api.task import Task
 from syconia.model.bounds import can_hold
 from syconia.model.errors import ModelError, at_key
+from syconia.model.progress import showing_progress
 from syconia.report.deterministic import Bifurcations, Equilibria
 from syconia.report.stochastic import Bistability, Passage, Threshold
 from syconia.studies.bistability import examine
@@ -39,7 +40,7 @@ def bifurcations(model: Source, *, vary: Ranges | None = None, **settings: Unpac
     if len(ranges) > 2:
         raise ModelError("vary one or two parameters, not more", ("vary",))
     with task.claimed():
-        return task.finish(Bifurcations, parameter_study(task.model, ranges, task.progress))
+        return task.finish(Bifurcations, parameter_study(task.model, ranges))
 
 
 def bistability(model: Source, **settings: Unpack[Sampling]) -> Bistability:
@@ -94,7 +95,8 @@ def passage(
         raise ModelError("a score applies only to method 'splitting'", ("score",))
     if method == "exact" or not (method or task.scenario.agents or task.settings.keys() & {"engine", "replicates"}):
         try:
-            answer = exactly(question)
+            with showing_progress(task.progress):
+                answer = exactly(question)
         except TooLarge as reason:
             if method:
                 raise

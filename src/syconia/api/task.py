@@ -20,6 +20,7 @@ from syconia.ensemble.workers import Workers
 from syconia.model.doubts import doubts
 from syconia.model.errors import ModelError, Notice, at_key, unknown
 from syconia.model.printing import plain
+from syconia.model.progress import showing_progress
 from syconia.report.reported import Reported
 from syconia.studies.horizon import default_until
 from syconia.studies.result import Study
@@ -108,7 +109,7 @@ class Task:
         self.record = run_folder.provenance(self.command, self.model.to_dict(), self.settings) | {
             "repeat": self._repeat()
         }
-        with ExitStack() as stack:
+        with showing_progress(self.progress), ExitStack() as stack:
             if self.folder:
                 stack.enter_context(run_folder.claimed(self.folder, self.record))
             yield
@@ -131,7 +132,7 @@ class Task:
         try:
             with self.claimed():
                 limits = self.get("max_events"), self.get("max_count")
-                yield Simulator(engine, seed, workers, self.folder, agents, *limits, progress=self.progress)
+                yield Simulator(engine, seed, workers, self.folder, agents, *limits)
         finally:
             workers.close()
 

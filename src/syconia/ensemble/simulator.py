@@ -17,7 +17,6 @@ from syconia.ensemble.blocks import Cutter, missing
 from syconia.ensemble.ensemble import Ensemble
 from syconia.ensemble.folder import BATCHES
 from syconia.ensemble.forecast import Forecast, forecast
-from syconia.ensemble.progress import progress_bar
 from syconia.ensemble.request import Block, Request
 from syconia.ensemble.storage import FileStore, MemoryStore
 from syconia.ensemble.workers import Workers
@@ -26,6 +25,7 @@ from syconia.model.expression import Expr
 from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.model.points import Points
+from syconia.model.progress import progress_bar
 
 MAX_SUMMARY_VALUES = 20_000_000
 MAX_KEPT_VALUES = 500_000_000
@@ -43,7 +43,6 @@ class Simulator:
     agents: AgentClass | None = None
     max_events: float | None = None
     max_count: float | None = None
-    progress: bool = True
     notices: list[str] = field(default_factory=list)
     events: int = 0
     status: dict[str, int] = field(default_factory=dict)
@@ -143,7 +142,7 @@ class Simulator:
         if not gaps:
             return
         total, lock, shares = (len(ensemble.points) * ensemble.replicates, threading.Lock(), dict[Block, float]())
-        with progress_bar("replicates", total, self.progress, initial=total - sum(g.rows for g in gaps)) as bar:
+        with progress_bar("replicates", total, initial=total - sum(g.rows for g in gaps)) as bar:
 
             def progress(block: Block, share: float) -> None:
                 share = share if share > 1e-3 else 0  # too early to estimate the time left

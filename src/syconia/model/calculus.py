@@ -1,4 +1,4 @@
-"""Derivatives of expressions. At a kink they are those of the piece that `min`, `max` or `if` selects."""
+"""Derivatives of expressions. At a kink of `min`, `max` or `abs` they are those for a rise in the variable."""
 
 from __future__ import annotations
 
@@ -40,9 +40,11 @@ def derivatives(exprs: Sequence[Expr], variable: str) -> list[Expr]:
             case "cos":
                 return -(Expr("sin", a) * da)
             case "abs":
-                return Expr("if", Expr("<", a, 0), -da, da)
+                return Expr("if", Expr("==", a, 0), Expr("abs", da), Expr("if", Expr("<", a, 0), -da, da))
             case "min" | "max":
-                return Expr("if", Expr("<" if node.op == "min" else ">", a, b), da, db)
+                # Picking a side at a tie would give max(0, x) - max(0, -x) twice its slope.
+                selected = Expr("if", Expr("<" if node.op == "min" else ">", a, b), da, db)
+                return Expr("if", Expr("==", a, b), Expr(node.op, da, db), selected)
             case "if":
                 return Expr("if", a, slopes[1], slopes[2])
         return ZERO  # steps: comparisons, logic, floor and ceil

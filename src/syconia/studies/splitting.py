@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 
 from syconia.engines.interface import Status
-from syconia.ensemble.progress import progress_bar
 from syconia.ensemble.simulator import Simulator
 from syconia.model.errors import SyconiaError
 from syconia.model.expression import TIME, Expr, name
 from syconia.model.model import Model
 from syconia.model.numeric import Array, evaluate
 from syconia.model.points import Points
+from syconia.model.progress import progress_bar, showing_progress
 from syconia.studies.passage import FirstPassage, Question
 from syconia.studies.result import sampled_by
 from syconia.studies.statistics import mean_interval
@@ -133,8 +133,7 @@ def by_splitting(question: Question, score: Expr | None, simulator: Simulator, r
             "splitting copies replicates by their counts, so it cannot use interventions or your own agents"
         )
     splitter, each = (_Splitter(question, score or distance_to(question.to), simulator), max(2, replicates // GROUPS))
-    shown, simulator.progress = simulator.progress, False
-    with progress_bar("levels", 1, shown) as bar:
+    with progress_bar("levels", 1) as bar, showing_progress(False):
         levels, chances, shares = splitter.choose_levels(), np.ones(GROUPS), []
         particles, bar.total = splitter.launch(GROUPS, each), len(levels)
         for level in levels:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from syconia.ensemble.progress import progress_bar
 from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.model.printing import listing
+from syconia.model.progress import progress_bar
 from syconia.studies.result import Study, joined, table
 from syconia.studies.wording import counted
 from syconia.theory import regimes
@@ -82,7 +82,7 @@ class ParameterStudy(Study):
     regimes: pd.DataFrame = table()
 
 
-def parameter_study(model: Model, ranges: Mapping[str, tuple[float, float]], progress: bool) -> ParameterStudy:
+def parameter_study(model: Model, ranges: Mapping[str, tuple[float, float]]) -> ParameterStudy:
     model.require_constant("Finding bifurcations")
     names = [*model.species, *ranges]
 
@@ -99,7 +99,7 @@ def parameter_study(model: Model, ranges: Mapping[str, tuple[float, float]], pro
         tables = {"branches": stacked(labels, [branch.points for branch in lines])}
         said = _one_parameter(diagram, key, span)
     else:
-        with progress_bar("diagrams", regimes.ROWS + regimes.CROSS_CUTS, progress) as bar:
+        with progress_bar("diagrams", regimes.ROWS + regimes.CROSS_CUTS) as bar:
             plane = regimes.RegimeMap(model, ranges, bar.update)
         found, skipped = plane.cusps, plane.skipped
         labels = [{"curve": np.full(len(c.points), i), "kind": c.kind} for i, c in enumerate(plane.curves)]
