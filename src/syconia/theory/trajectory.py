@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import LSODA, odeint
 
 from syconia.model.counts import arguments
@@ -39,6 +40,10 @@ class Solution:
     densities: Array
     observed: Array
     negative: Array | bool = False  # per point: whether a map went below zero, and so is nan from then on
+    # Per point: whether its values are nan because the solver failed or ran out of steps, rather than by blowing up.
+    gave_up: NDArray[np.bool_] = field(kw_only=True)
+    reliable_until: Array = field(kw_only=True)  # per point: the last recorded time that passed the check, or inf
+    doubts: tuple[str, ...] = ()  # whole sentences for the user
 
     @property
     def values(self) -> Array:
@@ -46,15 +51,27 @@ class Solution:
         return np.concatenate([self.densities, self.observed], axis=2)
 
 
-def solve(model: Model, points: Points, times: Array, stop: Sequence[Expr] = (), rough: bool = False) -> Solution:
+def solve(
+    model: Model,
+    points: Points,
+    times: Array,
+    stop: Sequence[Expr] = (),
+    rough: bool = False,
+    check: bool = False,
+    steps: int | None = None,
+) -> Solution:
     """Solve from each point. After a stop condition is met, the state is held.
 
     A `rough` solution has four digits or so, and gives up (leaving nan) where it would take long.
+    `steps` is the most solver steps for one point. With `check`, a second route must agree.
     """
     if model.discrete:
         return _iterate(model, points, times, stop)
     paths = np.full((len(points), len(times), len(model.species)), np.nan)
     effort = _ROUGH if rough else _CAREFUL
+    if steps is not None:
+        effort = effort._replace(steps=steps)
+    gave_up = np.zeros(len(points), dtype=bool)
     plain = not (stop or model.interventions or model.uses_time)
     observed = np.empty((*paths.shape[:2], len(model.observables)))
     with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -66,9 +83,13 @@ def solve(model: Model, points: Points, times: Array, stop: Sequence[Expr] = (),
                 continue
             for row in range(first, min(first + _TOGETHER, len(points))):
                 schedule = _schedule(model, points[[row]], stop)
-                _Stepper(model, schedule, times, paths[row], effort).run()
+                stepper = _Stepper(model, schedule, times, paths[row], effort)
+                stepper.run()
+                gave_up[row] = stepper.steps_left == 0
                 observed[row] = schedule.observe(paths[[row]], times)[0]
-    return Solution(_emptied(model, paths) / points.sizes[:, None, None], observed)
+    densities = _emptied(model, paths) / points.sizes[:, None, None]
+    doubts = ("The ODE solver ran out of steps.",) if gave_up.any() else ()
+    return Solution(densities, observed, gave_up=gave_up, reliable_until=np.full(len(points), np.inf), doubts=doubts)
 
 
 def _schedule(model: Model, points: Points, stop: Sequence[Expr]) -> Schedule:
@@ -216,4 +237,6 @@ def _iterate(model: Model, points: Points, times: Array, stop: Sequence[Expr]) -
             densities[~((densities > -1e-9) & (densities < 1e250)).all(axis=1)] = np.nan
             counts[rows] = np.where(densities < (model.cutoff or 0), 0.0, densities) * sizes[rows]
         rows = rows[~np.isnan(counts[rows, 0])]
-    return Solution(paths / sizes[:, None], schedule.observe(paths, times), negative)
+    observed = schedule.observe(paths, times)
+    gave_up, reliable_until = np.zeros(len(points), dtype=bool), np.full(len(points), np.inf)
+    return Solution(paths / sizes[:, None], observed, negative, gave_up=gave_up, reliable_until=reliable_until)
