@@ -104,7 +104,7 @@ def reproduce(
                 _close(page, record)
             bar.update()
     if folder:
-        result.claims.to_csv(folder / "claims.csv", index=False, encoding="utf-8-sig")
+        result.claims.to_csv(folder.absolute() / "claims.csv", index=False, encoding="utf-8-sig")
         if report:
             _write_index(result, folder, record)
     return result

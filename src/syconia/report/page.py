@@ -31,7 +31,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
         *(str(v) for key in safe.select_dtypes(exclude="number") for v in safe[key].unique()),
     ]
     with replacing(path) as partial:  # Excel reads UTF-8 only after a byte-order mark
-        safe.to_csv(partial, index=False, encoding="utf-8" if all(map(str.isascii, text)) else "utf-8-sig")
+        safe.to_csv(partial.absolute(), index=False, encoding="utf-8" if all(map(str.isascii, text)) else "utf-8-sig")
 
 
 class Page:

@@ -130,7 +130,7 @@ class Reported(Study):
     def _save_tables(self, folder: Path) -> None:
         for name, frame in self.tables().items():
             with replacing(folder / f"{name}.parquet") as partial:
-                frame.to_parquet(partial, index=False)
+                frame.to_parquet(partial.absolute(), index=False)  # pyarrow takes results:2/... for a URL
             if name not in _PARQUET_ONLY:
                 write_csv(frame, folder / f"{name}.csv")
 
@@ -139,6 +139,7 @@ class Reported(Study):
         # The result has its own copy of the provenance, which stays true if an extension is interrupted.
         data = json.loads((folder / RESULT).read_text(encoding="utf-8"))
         known = {item.name for item in fields(cls)}
-        data |= {name: pd.read_parquet(folder / f"{name}.parquet") for name in data["tables"] if name in known}
+        for name in known.intersection(data["tables"]):
+            data[name] = pd.read_parquet(folder.absolute() / f"{name}.parquet")
         data |= {"model": Model(**data["provenance"]["model"]), "folder": folder}
         return cls(**{key: value for key, value in data.items() if key in known})

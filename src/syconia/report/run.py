@@ -33,7 +33,7 @@ class Run(Agreement, Reported):
     def outcomes(self) -> pd.DataFrame:
         """A row per replicate: its status, end time, events, final state and first extinction times."""
         if self.folder is not None or self._outcome_frames is None:
-            frame = pd.read_parquet(Path(self.folder or "") / _OUTCOMES)
+            frame = pd.read_parquet(Path(self.folder or "").absolute() / _OUTCOMES)
         else:
             frame = pd.concat(self._outcome_frames())
         return frame.sort_values(["point", "replicate"], ignore_index=True)
@@ -106,7 +106,7 @@ class Run(Agreement, Reported):
                 pyarrow.Table.from_pandas(f, preserve_index=False, nthreads=1) for f in (self._outcome_frames or list)()
             )
             first = next(tables)
-            with pyarrow.parquet.ParquetWriter(partial, first.schema) as writer:
+            with pyarrow.parquet.ParquetWriter(partial.absolute(), first.schema) as writer:
                 writer.write_table(first)
                 for part in tables:
                     writer.write_table(part)
