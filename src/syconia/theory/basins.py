@@ -38,6 +38,7 @@ class Basins:
     def __init__(self, model: Model) -> None:
         self.model, self.census = model, find_equilibria(model, prove=False)
         self.system, self.equilibria = self.census.system, self.census.equilibria
+        self.doubts = list(self.census.doubts)  # why the attractors may be wrong; complete after `attractors()`
         self.has_continuum = any(e.kind in (LINE, "centre") for e in self.equilibria)
         isolated = [e for e in self.equilibria if e.kind != LINE]
         self.fates = [Fate(self._name(e.state), e.state, "equilibrium", bool(e.stable), e.state) for e in isolated]

@@ -42,6 +42,7 @@ class Diagram:
         self.system, self.ranges = system, np.array([[low, high]])
         self.branches: list[Branch] = []
         self.bifurcations: list[Bifurcation] = []
+        self.doubts: list[str] = []  # why the bifurcations or the stable states may be incomplete or wrong
         self.skipped = 0  # equilibria that are not isolated, and so have no single branch
         self._turns: list[Array] = []
         self._lines: list[tuple[Chart, Array]] = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Census:
     system: System
     equilibria: list[Equilibrium]
     exhaustive: bool  # whether algebra proves that there are no others
+    doubts: list[str] = field(default_factory=list)  # why the list of stable states may be incomplete or wrong
 
 
 def find_equilibria(model: Model, prove: bool = True) -> Census:

@@ -40,6 +40,7 @@ class Tail:
 
     states: Array
     negative: Array | bool
+    gave_up: Array | bool = False  # per start: whether it is nan because the solver failed, rather than blew up
 
     @property
     def end(self) -> Array:
@@ -63,7 +64,7 @@ def tail(model: Model, points: Points, duration: float) -> Tail:
         # Irregular, so that no cycle is sampled in step. The early times give the solver room for its steps.
         times = duration * np.append(np.linspace(0.1, 0.7, 7), 0.8 + 0.2 * np.linspace(0, 1, 120) ** 1.1)
     solution = solve(model, points, times)
-    return Tail(solution.densities[:, 0 if model.discrete else 7 :], solution.negative)
+    return Tail(solution.densities[:, 0 if model.discrete else 7 :], solution.negative, solution.gave_up)
 
 
 def long_run(model: Model, state: Array, scale: Array) -> Tail:

@@ -10,9 +10,10 @@ from scipy.linalg import null_space
 
 from syconia.model.calculus import derivatives
 from syconia.model.errors import SyconiaError, unknown
-from syconia.model.expression import Expr, fold, name, substitute, vanishes_with, walk
+from syconia.model.expression import Expr, fold, name, substitute, walk
 from syconia.model.model import Model
 from syconia.model.numeric import Array, array_function, scalar_function
+from syconia.model.vanishing import vanishes
 
 MAX_SPECIES = 60
 
@@ -35,7 +36,10 @@ class System:
         self.exprs = (
             [e - name(key) for e, key in zip(dynamics, self.species, strict=True)] if model.discrete else dynamics
         )
-        self.proportional = np.array([vanishes_with(e, key) for e, key in zip(self.exprs, self.species, strict=True)])
+        # Whether each species, once absent, stays absent whatever the others do.
+        self.proportional = np.array(
+            [vanishes(substitute(_written(model, key), following), [key], model, varied) for key in self.species]
+        )
         fixed = {key: value for key, value in model.parameters.items() if key not in varied}
         self._fixed = list(fixed.values())
         columns = [derivatives(self.exprs, key) for key in (*self.species, *varied)]
@@ -112,6 +116,11 @@ class System:
             others = np.arange(len(laws)) != row
             laws[others] -= np.outer(laws[others, pivot], laws[row])
         return np.where(np.abs(laws - np.round(laws, 6)) < 1e-10, np.round(laws, 6), laws) + 0.0
+
+
+def _written(model: Model, key: str) -> Expr:
+    """The user's own equation where there is one, since its split into events can have kinks that it lacks."""
+    return model.equations.get(key, model.dynamics[key])
 
 
 def _smoothest(model: Model, key: str) -> Expr:
