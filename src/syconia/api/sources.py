@@ -82,10 +82,12 @@ def _scenario(document: Document, source: str) -> Scenario:
         raise ModelError(f"{path} is another scenario; name a model", ("model",))
     if "interventions" in entries:
         definition, notices = model.to_dict(), model.notices
+        if any(event.derived for event in model.events):
+            del definition["events"]  # derive them again, since an intervention may reverse one
         with at_key("interventions"):
             added = definition.get("interventions", {}) | fields.table(entries.pop("interventions"))
         model = Model(**definition | {"interventions": added})
-        model.notices = notices
+        model.notices = model.notices or notices
     with at_key("agents"):
         agents = _agent_class(entries.pop("agents"), beside) if "agents" in entries else None
     with at_key("no_report"):

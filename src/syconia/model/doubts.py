@@ -2,10 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
+from syconia.model.events import Event
+from syconia.model.expression import ZERO, Expr, walk
 from syconia.model.model import Model
 from syconia.model.numeric import evaluate
+from syconia.model.probes import Probes
+from syconia.model.signs import reversed_by
+from syconia.model.totals import (
+    bounded_species,
+    conserved_totals,
+    effect,
+    heaviest,
+    is_sum,
+    on_level,
+    starting_totals,
+    total_text,
+)
+
+_MOST_TOTALS = 3
 
 
 def doubts(model: Model, sampled: bool) -> Iterator[str]:
@@ -21,6 +38,8 @@ def doubts(model: Model, sampled: bool) -> Iterator[str]:
         yield f"{key} is an unused parameter here. To set the model's {key}, move its line above the first [section]."
     if not sampled:
         return
+    if not model.discrete:
+        yield from _event_doubts(model)
     if model.discrete and not model.generation.draws:
         yield "This model has no random draw, so its replicates differ from the map only by rounding. Try poisson(...)."
     for item in model.interventions:
@@ -33,3 +52,71 @@ def doubts(model: Model, sampled: bool) -> Iterator[str]:
                         "Replicates round that "
                         "and the deterministic model does not, so they may differ; raise the size."
                     )
+
+
+def _event_doubts(model: Model) -> Iterator[str]:
+    probes = Probes(model.species, model.parameters, (event.rate for event in model.events))
+    derived = [event for event in model.events if event.derived]
+    for event in reversed_by(derived, probes, [{}])[:1]:
+        yield (
+            f"The event {event.name!r} was derived at the file's values, and at these its rate {event.rate} can be "
+            "negative. Write the new values in the file, so that the equations are split for them."
+        )
+    for key in _noiseless(derived)[:1]:
+        yield (
+            f"The equation for {key} was split by its sign, so {key} has no births while it falls and no deaths while "
+            "it rises. That leaves no noise at an equilibrium, and understates the risk of extinction. "
+            "Write [events] with births and deaths that go on together."
+        )
+    if len(model.species) > 1:
+        yield from islice(_loose_totals(model, probes), _MOST_TOTALS)
+
+
+def _noiseless(events: Sequence[Event]) -> list[str]:
+    """The species that only one term changes, whose sign depends on the species itself, as in r*N*log(K/N)."""
+    rates: dict[str, list[Expr]] = {}
+    for event in events:
+        for key in event.change:
+            rates.setdefault(key, []).append(event.rate)
+    pairs = {key: own for key, own in rates.items() if len(own) == 2}
+    return [key for key, own in pairs.items() if all(_is_clipped(rate) and _turns_with(rate, key) for rate in own)]
+
+
+def _is_clipped(rate: Expr) -> bool:
+    return rate.op == "max" and rate.args[0] is ZERO
+
+
+def _turns_with(rate: Expr, species: str) -> bool:
+    return any(node.op in ("log", "-") and species in node.names for node in walk([rate]))
+
+
+def _loose_totals(model: Model, probes: Probes) -> Iterator[str]:
+    """Totals that stay put in the deterministic model, but wander in the replicates."""
+    species, probe = list(model.species), probes.given
+    totals = conserved_totals(model.events, species, probe)
+    active = [event for event in model.events if probe.shows(event.rate)]
+    for total in totals:
+        breaking = [event for event in active if effect(event, total)]
+        if not breaking or not (is_sum(total) or heaviest(total) == 1):
+            continue
+        if total.keys() <= bounded_species(active, species):
+            continue  # only the shares of a conserved stock wander, as the dead do against the recovered
+        if breaking[0].derived:
+            fix = (
+                "No split into events of a few whole individuals was found that conserves it. If you changed a value, "
+                "write it in the file; otherwise choose units that make the weights 1, or write [events]."
+            )
+        else:
+            fix = "If it should be fixed, make each loss and its matching gain one event."
+        yield (
+            f"The equations conserve {total_text(total)}, but the event {breaking[0].name!r} changes it, "
+            f"so it wanders in the replicates. {fix}"
+        )
+    for total in starting_totals(model.events, model.species, probe):
+        level = on_level(probe, total, model.species)
+        if any(effect(event, total) and level.shows(event.rate) for event in active):
+            yield (
+                f"From this start the equations keep {total_text(total)} at "
+                f"{sum(model.species[key] for key in total):.6g}, but it fluctuates in the replicates. "
+                "If it should be fixed, write [events] in which each death is replaced by a birth."
+            )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Event:
     name: str
     rate: Expr
     change: Mapping[str, int]
+    derived: bool = field(default=False, compare=False, repr=False)  # from [equations], not written by the user
 
 
 def net_rates(species: Iterable[str], events: Iterable[Event]) -> dict[str, Expr]:

@@ -88,7 +88,13 @@ class Model:
     def _derive_events(self) -> dict[str, Any]:
         if missing := [key for key in self.species if key not in self.equations]:
             raise ModelError(f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",))
-        events = derive_events(self.equations, self.species, self.parameters)
+        later = [
+            {key: float(evaluate([amount], self.parameters)[0])}
+            for item in self.interventions
+            for key, amount in item.set.items()
+            if key in self.parameters and amount.names <= self.parameters.keys()
+        ]
+        events = derive_events(self.equations, self.species, self.parameters, later)
         limits.check_entries("events", len(events))
         if events:
             self.events, self.notices = tuple(events), (split_notice(events),)

@@ -1,134 +1,122 @@
 """Derive events from bare equations. An ODE does not fix its noise, so this is a choice, and is always reported.
 
 Each term that adds to a species is a birth and each that subtracts is a death. The same term leaving one species
-and entering another is one individual changing.
+and entering another is one individual changing. `mending` then joins whatever would break a conserved total.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import reduce
-from operator import mul
-
-import numpy as np
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 
 from syconia.model.events import Event
-from syconia.model.expression import ONE, TIME, ZERO, Expr, terms
-from syconia.model.numeric import evaluate
+from syconia.model.expression import Expr, terms
+from syconia.model.mending import mended
+from syconia.model.probes import Probes
+from syconia.model.products import Product, expand, factored
+from syconia.model.signs import Signs, both_ways, reversed_by
 
-_MAX_TERMS = 200
-
-
-@dataclass(frozen=True)
-class _Term:
-    sign: int
-    above: tuple[Expr, ...] = ()
-    below: tuple[Expr, ...] = ()
-
-    @property
-    def size(self) -> Expr:
-        factors = [factor if n == 1 else Expr("^", factor, n) for factor, n in Counter(self.above).items()]
-        return reduce(mul, factors, ONE) / reduce(mul, self.below, ONE)
-
-    @property
-    def form(self) -> tuple[frozenset[tuple[Expr, int]], ...]:
-        """Alike for terms that differ only in the order of their factors."""
-        return tuple(frozenset(Counter(side).items()) for side in (self.above, self.below))
-
-
-class _Splitter:
-    def __init__(self, species: Mapping[str, float], parameters: Mapping[str, float]) -> None:
-        rng, self.moving = np.random.default_rng(0), {*species, TIME}
-        decades = np.repeat([1, 3, 12], 200)
-        self.samples = {key: (start or 1) * 10 ** (decades * rng.uniform(-1, 1, 600)) for key, start in species.items()}
-        self.samples |= {key: np.full(600, value or 1e-3) for key, value in parameters.items()}
-        self.samples[TIME] = 10 ** rng.uniform(-2, 6, 600)
-
-    def signs(self, expr: Expr) -> set[int]:
-        values = evaluate([expr], {key: self.samples[key] for key in expr.names})
-        return {sign for sign in (-1, 1) if (sign * values > 0).any()}
-
-    def defined_at_zero(self, term: _Term, rate: Expr) -> Expr:
-        """Such as N*log(K/N), which tends to 0 with N but cannot be computed there."""
-        for factor in dict.fromkeys(term.above):
-            if factor.op == "name" and factor.value in self.moving:
-                values = {key: self.samples[key] for key in rate.names} | {factor.value: 0}
-                if np.isnan(evaluate([rate], values)).all():
-                    rate = Expr("if", Expr(">", factor, 0), rate, 0)
-        return rate
-
-    def expand(self, expr: Expr) -> list[_Term]:
-        found = []
-        for sign, part in terms(expr):
-            products, pending = [_Term(sign)], [part]
-            while pending:
-                factor = pending.pop()
-                if factor.op == "*":
-                    pending += factor.args[::-1]
-                elif factor.op == "/":
-                    pending.append(factor.args[0])
-                    products = [_Term(p.sign, p.above, (factor.args[1], *p.below)) for p in products]
-                elif factor is not ONE:
-                    parts = self.expand(factor) if self.opens(factor) else []
-                    parts = parts if 0 < len(parts) * len(products) <= _MAX_TERMS else [_Term(1, (factor,))]
-                    products = [
-                        _Term(p.sign * q.sign, p.above + q.above, p.below + q.below) for p in products for q in parts
-                    ]
-            found += products
-        return found
-
-    def opens(self, factor: Expr) -> bool:
-        """Open a bracket that can change sign, or that is a net rate such as (b - d); keep a share such as (1 - p)."""
-        if factor.op not in ("+", "-"):
-            return factor.op == "neg"
-        parts = terms(factor)
-        is_net = any(sign < 0 for sign, _ in parts) and all(part.names for _, part in parts)
-        return len(self.signs(factor)) > 1 or (is_net and factor.names.isdisjoint(self.moving))
+_MOST_SHOWN = 40
+_LONGEST_RATE = 200
 
 
 def derive_events(
-    equations: Mapping[str, Expr], species: Mapping[str, float], parameters: Mapping[str, float]
+    equations: Mapping[str, Expr],
+    species: Mapping[str, float],
+    parameters: Mapping[str, float],
+    later: Sequence[Mapping[str, float]] = (),
 ) -> list[Event]:
-    splitter = _Splitter(species, parameters)
-    flows: list[tuple[object, Expr, dict[str, int]]] = []
+    """`later` holds the changes that interventions make to the parameters."""
+    probes = Probes(species, parameters, equations.values())
+    events = _term_by_term(equations, Signs(species, parameters), probes)
+    if events:
+        events = mended(events, probes)
+    return named(both_ways(events, reversed_by(events, probes, later)))
+
+
+def _term_by_term(equations: Mapping[str, Expr], signs: Signs, probes: Probes) -> list[Event]:
+    flows: list[tuple[Expr, dict[str, int]]] = []
+    alike: dict[Hashable, list[dict[str, int]]] = {}
     for key, equation in equations.items():
-        for term in splitter.expand(equation):
-            signs = splitter.signs(term.size) or ({1} if term.size is not ZERO else set())
-            for sign in sorted(signs, reverse=True):
-                rate = splitter.defined_at_zero(term, term.size if sign > 0 else -term.size)
-                rate, step, form = (
-                    Expr("max", 0, rate) if len(signs) > 1 else rate,
-                    sign * term.sign,
-                    (term.form, sign),
-                )
-                partner = next(
-                    (c for f, _, c in flows if f == form and list(c.values()) == [-step] and key not in c), None
-                )
-                if partner is None:
-                    flows.append((form, rate, {key: step}))
+        for product in _products(key, equation, signs, probes):
+            possible = signs.possible(product)
+            for sign in sorted(possible, reverse=True):
+                rate = signs.defined_at_zero(product, product.size if sign > 0 else -product.size)
+                if len(possible) > 1:
+                    rate = Expr("max", 0, rate)
+                step = sign * product.sign
+                changes = alike.setdefault((product.form, sign), [])
+                partners = [change for change in changes if list(change.values()) == [-step] and key not in change]
+                if partners:
+                    partners[0][key] = step
                 else:
-                    partner[key] = step
-    events, used = [], Counter[str]()
-    for _, rate, change in flows:
-        ordered = sorted(change, key=change.__getitem__)
-        label = (
-            "_to_".join(ordered)
-            if len(ordered) > 1
-            else f"{ordered[0]}_{'birth' if change[ordered[0]] > 0 else 'death'}"
-        )
+                    changes.append({key: step})
+                    flows.append((rate, changes[-1]))
+    return [Event("", rate, change) for rate, change in flows]
+
+
+def _products(key: str, equation: Expr, signs: Signs, probes: Probes) -> list[Product]:
+    found = []
+    for sign, term in terms(equation):
+        products = expand(term, partial(_opens, signs))
+        if len(products) > 1 and _overdraws(key, products, signs, probes):
+            products = [factored(term)]
+        found += [Product(sign) * product for product in products]
+    return found
+
+
+def _opens(signs: Signs, bracket: Expr) -> bool:
+    """Open a bracket that can change sign, or that is a net rate such as (b - d); keep a share such as (1 - p)."""
+    parts = terms(bracket)
+    is_net = any(sign < 0 for sign, _ in parts) and all(part.names for _, part in parts)
+    return len(signs.sampled(bracket)) > 1 or (is_net and bracket.names.isdisjoint(signs.moving))
+
+
+def _overdraws(key: str, products: Sequence[Product], signs: Signs, probes: Probes) -> bool:
+    """Whether a gain and a loss both go on in an empty pool, as w*N and w*I do in S' = w*(N - S - I).
+
+    Only the loss would then be stopped, which would change the drift there.
+    """
+    regardless = [product for product in products if not probes.generic.needs(product.size, key)]
+    directions = {product.sign * sign for product in regardless for sign in signs.possible(product)}
+    return len(directions) > 1
+
+
+def named(events: Sequence[Event]) -> list[Event]:
+    """Name each event for what it does, with what it takes listed first."""
+    found, used = [], Counter[str]()
+    for event in events:
+        change = dict(sorted(event.change.items(), key=lambda item: item[1]))
+        label = _label(change)
         used[label] += 1
-        events.append(
-            Event(label if used[label] == 1 else f"{label}_{used[label]}", rate, {key: change[key] for key in ordered})
-        )
-    return events
+        if used[label] > 1:
+            label = f"{label}_{used[label]}"
+        found.append(Event(label, event.rate, change, derived=True))
+    return found
 
 
-def split_notice(events: list[Event]) -> str:
-    shown = [f"{', '.join(f'{key} {step:+d}' for key, step in e.change.items())} at rate {e.rate}" for e in events[:40]]
+def _label(change: Mapping[str, int]) -> str:
+    taken = "_and_".join(key for key, step in change.items() if step < 0)
+    given = "_and_".join(key for key, step in change.items() if step > 0)
+    if taken and given:
+        return f"{taken}_to_{given}"
+    return f"{taken}_death" if taken else f"{given}_birth"
+
+
+def split_notice(events: Sequence[Event]) -> str:
+    shown = [_described(event) for event in events[:_MOST_SHOWN]]
+    if len(events) > _MOST_SHOWN:
+        shown.append("...")
     return (
-        f"The equations were split into these events: {'; '.join(shown)}{'; ...' * (len(events) > 40)}. "
+        f"The equations were split into these events: {'; '.join(shown)}. "
         "This split is a modelling choice: others give the same ODE but different extinction times. "
         "To choose your own, write [events]; `syconia new FILE --from MODEL` starts from these."
     )
+
+
+def _described(event: Event) -> str:
+    rate = str(event.rate)
+    if len(rate) > _LONGEST_RATE:
+        rate = rate[:_LONGEST_RATE] + "..."
+    return f"{', '.join(f'{key} {step:+d}' for key, step in event.change.items())} at rate {rate}"
