@@ -9,12 +9,24 @@ import sympy
 
 import syconia
 
+T = TypeVar("T")
 W = TypeVar("W")
 
 
 class Outcome(NamedTuple):
     verdict: str
     computed: str
+
+
+class Lacking(Exception):
+    """The model lacks an equilibrium or a bifurcation that a claim takes for granted."""
+
+
+def needed(found: list[T], what: str, least: int = 1) -> list[T]:
+    """`found`, if it holds as many as the claim needs. Otherwise the claim is wrong, and its row says why."""
+    if len(found) < least:
+        raise Lacking(f"{what}: the claim needs {least}, and the search found {len(found)}")
+    return found
 
 
 def true_if(holds: Any, computed: str) -> Outcome:
@@ -46,8 +58,8 @@ class Claims(Generic[W]):
         for key, claim, published, check in self._checks:
             try:
                 outcome = check(workings)
-            except IndexError:
-                outcome = Outcome("wrong", "the model lacks the equilibrium or bifurcation in question")
+            except Lacking as lack:  # any other error is a bug of ours, and no finding against the paper
+                outcome = Outcome("wrong", str(lack))
             rows.append({"id": key, "claim": claim, "published": published, **outcome._asdict()})
         return rows
 
@@ -83,6 +95,11 @@ def interior(model: syconia.Model, **values: float) -> list[dict[str, Any]]:
 
 def crossings(diagram: Any, kind: str = "fold") -> list[float]:
     return [next(iter(point["parameters"].values())) for point in diagram.points if point["kind"] == kind]
+
+
+def coexistence(model: syconia.Model, **values: float) -> list[dict[str, Any]]:
+    """The interior equilibria, for a claim that needs at least one."""
+    return needed(interior(model, **values), "interior equilibria")
 
 
 def end_of(model: syconia.Model, until: float, **values: float) -> Any:

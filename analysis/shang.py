@@ -11,7 +11,20 @@ import numpy as np
 
 import syconia
 
-from .claims import Claims, Outcome, crossings, end_of, in_general, interior, near, numbers, states, true_if
+from .claims import (
+    Claims,
+    Outcome,
+    coexistence,
+    crossings,
+    end_of,
+    in_general,
+    interior,
+    near,
+    needed,
+    numbers,
+    states,
+    true_if,
+)
 from .lab import Exhibit, Lab, branches, lifetime_sentence, regimes, threshold_sentence
 
 TITLE = "Shang, Liu, Wang and Zhang (2024): syconia as habitat patches"
@@ -34,6 +47,10 @@ def _diagram(model: syconia.Model, **values: float) -> Any:
     return syconia.bifurcations(model, vary={"mu": (0, 3)}, set=values)
 
 
+def _onset(diagram: Any) -> Any:
+    return needed(diagram.points, "bifurcations")[0]
+
+
 def _printed_threshold(p: Mapping[str, float]) -> float:
     root = math.sqrt(p["delta"] * p["c"] * p["d"] / (p["alpha"] * p["b"]))
     return p["gamma"] * (2 * root + p["delta"] * p["c"] / p["alpha"] + p["d"] / p["b"])
@@ -44,20 +61,22 @@ claim = Claims[Workings]()
 
 @claim("S1", "With fixed trees, wasps persist above a threshold at which stability is exchanged.", "μ = δγ/(αn0)")
 def _(w: Workings) -> Outcome:
-    p, found = w.fixed.parameters, crossings(w.diagrams[0], "transcritical")[0]
+    p = w.fixed.parameters
+    found = needed(crossings(w.diagrams[0], "transcritical"), "transcritical points")[0]
     return true_if(near(found, p["delta"] * p["gamma"] / (p["alpha"] * p["n0"])), f"transcritical at μ = {found:.7g}")
 
 
 @claim("S2", "Producing more syconia does not change the number of empty ones.", "x = γ/α")
 def _(w: Workings) -> Outcome:
-    empty = [[e["x"] for e in states(w.fixed, mu=mu) if e["stable"]][0] for mu in (0.2, *_RATES)]  # noqa: RUF015
+    stable = [[e["x"] for e in states(w.fixed, mu=mu) if e["stable"]] for mu in (0.2, *_RATES)]
+    empty = [needed(found, "stable equilibria")[0] for found in stable]
     level = w.fixed.parameters["gamma"] / w.fixed.parameters["alpha"]
     return in_general((near(x, level) for x in empty), f"x = {numbers(empty)} at μ = 0.2, 1, 2, 5")
 
 
 @claim("S3", "Occupied syconia increase with production.", "y rises")
 def _(w: Workings) -> Outcome:
-    occupied = [interior(w.fixed, mu=mu)[0]["y"] for mu in _RATES]
+    occupied = [coexistence(w.fixed, mu=mu)[0]["y"] for mu in _RATES]
     return true_if((np.diff(occupied) > 0).all(), f"y = {numbers(occupied)} at μ = 1, 2, 5")
 
 
@@ -65,7 +84,7 @@ def _(w: Workings) -> Outcome:
     "S4", "With changing trees, the mutualism needs production above a threshold.", "μ = 2γ√(δcd/(αb)) + γδc/α + γd/b"
 )
 def _(w: Workings) -> Outcome:
-    found = crossings(w.diagrams[1])[0]
+    found = needed(crossings(w.diagrams[1]), "folds")[0]
     return true_if(near(found, _printed_threshold(w.trees.parameters)), f"fold at μ = {found:.7g}")
 
 
@@ -89,7 +108,7 @@ def _(w: Workings) -> Outcome:
     "S7", "The mutualism persists exactly when trees and occupied syconia both start above the saddle.", "both above"
 )
 def _(w: Workings) -> Outcome:
-    saddle = interior(w.trees, mu=1)[0]
+    saddle = coexistence(w.trees, mu=1)[0]
     starts = [(10, 5, 0.01), (2, 5, 100), (2.7, 0, 1), (8, 5, 20), (1, 5, 0.1)]
     fates = {(n, x, y): w.persists(mu=1, n=n, x=x, y=y) for n, x, y in starts}
     odd = [
@@ -105,7 +124,7 @@ def _(w: Workings) -> Outcome:
 
 @claim("S8", "A species above its equilibrium declines.", "declines")
 def _(w: Workings) -> Outcome:
-    top = interior(w.trees, mu=1)[-1]
+    top = coexistence(w.trees, mu=1)[-1]
     changes = [end_of(w.trees, 0.1, mu=1, n=top["n"], x=x, y=1.5 * top["y"])["y"] - 1.5 * top["y"] for x in (2, 50)]
     return in_general(
         (change < 0 for change in changes),
@@ -115,7 +134,7 @@ def _(w: Workings) -> Outcome:
 
 @claim("S9", "As production rises the saddle falls, trees level off, and occupied syconia keep rising.", "Fig 2")
 def _(w: Workings) -> Outcome:
-    found = [interior(w.trees, mu=mu) for mu in _RATES]
+    found = [coexistence(w.trees, mu=mu) for mu in _RATES]
     saddle, trees, wasps = ([each[i][key] for each in found] for i, key in ((0, "n"), (-1, "n"), (-1, "y")))
     holds = (np.diff(saddle) < 0).all() and np.diff(trees, 2)[0] < 0 and (np.diff(wasps) > 0).all()
     return true_if(
@@ -125,13 +144,13 @@ def _(w: Workings) -> Outcome:
 
 @claim("S10", "Wasps appear gradually with fixed trees, and by a jump with changing ones.", "gradual; sudden")
 def _(w: Workings) -> Outcome:
-    onset = [diagram.points[0]["state"]["y"] for diagram in w.diagrams]
+    onset = [_onset(diagram)["state"]["y"] for diagram in w.diagrams]
     return true_if(onset[0] < 1e-6 < onset[1], f"y at the threshold: {numbers(onset)}")
 
 
 @claim("S11", "Fig 3: more colonisation lowers the threshold, and the start (10, 100, 100) finds coexistence.", "Fig 3")
 def _(w: Workings) -> Outcome:
-    limits = {alpha: crossings(_diagram(w.trees, alpha=alpha))[0] for alpha in (0.01, 0.04, 0.1)}
+    limits = {alpha: needed(crossings(_diagram(w.trees, alpha=alpha)), "folds")[0] for alpha in (0.01, 0.04, 0.1)}
     fates = [
         w.persists(alpha=a, mu=mu * factor, n=10, x=100, y=100) == (factor > 1)
         for a, mu in limits.items()
@@ -146,7 +165,7 @@ def _(w: Workings) -> Outcome:
 @claim("S12", "Both models divide the plane of α and μ alike.", "the same")
 def _(w: Workings) -> Outcome:
     pairs = [
-        [_diagram(model, alpha=a).points[0]["parameters"]["mu"] for model in (w.fixed, w.trees)]
+        [_onset(_diagram(model, alpha=a))["parameters"]["mu"] for model in (w.fixed, w.trees)]
         for a in (0.01, 0.04, 0.1)
     ]
     said = "; ".join(numbers(pair) for pair in pairs)

@@ -10,7 +10,20 @@ import sympy
 
 import syconia
 
-from .claims import Claims, Outcome, as_printed, end_of, in_general, near, numbers, same, states, true_if, written
+from .claims import (
+    Claims,
+    Outcome,
+    as_printed,
+    end_of,
+    in_general,
+    near,
+    needed,
+    numbers,
+    same,
+    states,
+    true_if,
+    written,
+)
 from .lab import COLOURS, Exhibit, Lab, from_size, lifetime_sentence, portraits, threshold_sentence
 
 TITLE = "Sun and Sun (2013): commensalism and amensalism"
@@ -95,7 +108,7 @@ def _(w: Workings) -> Outcome:
 
 @claim("U7", "At k1 = α·k2, E3 is asymptotically stable.", "stable")
 def _(w: Workings) -> Outcome:
-    found = [e for e in states(w.harmed, alpha=w.critical) if not e["x"]][-1]
+    found = needed([e for e in states(w.harmed, alpha=w.critical) if not e["x"]], "equilibria without x")[-1]
     left = end_of(w.harmed, 1e5, alpha=w.critical)["x"]
     return true_if(found["stable"], f"{found['kind']}; x is {left:.3g} at t = 100,000")
 
@@ -115,7 +128,7 @@ def _(w: Workings) -> Outcome:
 
 @claim("U10", "In commensalism both species are at their largest at E4.", "maximum at E4")
 def _(w: Workings) -> Outcome:
-    top = states(w.helped)[-1]
+    top = needed(states(w.helped), "equilibria")[-1]
     peaks = [
         syconia.solve(w.helped, times=[0, 1, 5, 200], set={"x": f * top["x"], "y": f * top["y"]})["x"].max()
         for f in (0.1, 2)

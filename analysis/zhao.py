@@ -21,6 +21,7 @@ from .claims import (
     in_general,
     interior,
     near,
+    needed,
     numbers,
     same,
     states,
@@ -161,7 +162,7 @@ def _(w: Workings) -> Outcome:
 def _(w: Workings) -> Outcome:
     p, diagram = w.open.parameters, w.diagrams["open"]
     holds = same(_monic(w.per_capita).as_expr(), N**2 + (d - K) * N + K * Pk / r - K * d)
-    holds = holds and near(crossings(diagram)[0], p["r"] * (p["K"] + p["d"]) ** 2 / (4 * p["K"]))
+    holds = holds and near(needed(crossings(diagram), "folds")[0], p["r"] * (p["K"] + p["d"]) ** 2 / (4 * p["K"]))
     return true_if(
         holds,
         f"fold at Pk = {numbers(crossings(diagram))}; "
@@ -185,7 +186,8 @@ def _(w: Workings) -> Outcome:
 @claim("Z12", "Fig 2: per-capita growth is zero at the carrying capacity.", "0 at N = K")
 def _(w: Workings) -> Outcome:
     found = w.per_capita.subs(N, K)
-    return true_if(same(found, 0), f"{written(found)}; the zero is at N = {states(w.open)[-1]['N']:.7g}")
+    top = needed(states(w.open), "equilibria")[-1]
+    return true_if(same(found, 0), f"{written(found)}; the zero is at N = {top['N']:.7g}")
 
 
 def figures(w: Workings) -> Iterator[Exhibit]:

@@ -11,10 +11,12 @@ from ..claims import (
     Claims,
     Outcome,
     as_printed,
+    coexistence,
     crossings,
     end_of,
     in_general,
     interior,
+    needed,
     numbers,
     same,
     states,
@@ -151,9 +153,10 @@ def _(w: Workings) -> Outcome:
 
 @claim("D15", "For β ≤ μ, the wasp-free state is a stable node.", "stable node")
 def _(w: Workings) -> Outcome:
-    found = {
-        value: [e for e in states(w.model, **SECOND_REGIME | {"beta": value}) if not e["P"]][-1] for value in (1.5, 2)
-    }
+    found = {}
+    for value in (1.5, 2):
+        edge = [e for e in states(w.model, **SECOND_REGIME | {"beta": value}) if not e["P"]]
+        found[value] = needed(edge, "wasp-free equilibria")[-1]
     said = "; ".join(
         f"β = {value}, μ = 2: {e['kind']}, {'attracts' if e['stable'] else 'repels'}" for value, e in found.items()
     )
@@ -235,7 +238,7 @@ def _(w: Workings) -> Outcome:
 
 @claim("D25", "Fig 6: two folds in α give hysteresis.", "α_L < α_R")
 def _(w: Workings) -> Outcome:
-    folds = crossings(w.by_alpha())
+    folds = needed(crossings(w.by_alpha()), "folds", 2)
     middle = (folds[0] + folds[-1]) / 2
     ends = [end_of(w.model, 2000, alpha=middle, F=start, P=start / 7)["F"] for start in (0.1, 20)]
     return true_if(len(folds) == 2 and ends[1] > 2 * ends[0], f"folds at α = {numbers(folds)}")
@@ -249,15 +252,16 @@ def _(w: Workings) -> Outcome:
 
 @claim("D27", "A larger α moves the folds in β to the right, and further apart.", "both")
 def _(w: Workings) -> Outcome:
-    low, high = (crossings(w.by_beta(alpha=value))[-2:] for value in (3, 6))
+    low, high = (needed(crossings(w.by_beta(alpha=value)), "folds", 2)[-2:] for value in (3, 6))
     holds = high[0] > low[0] and high[1] > low[1] and high[1] - high[0] > low[1] - low[0]
     return true_if(holds, f"α = 3: {numbers(low)}; α = 6: {numbers(high)}")
 
 
 @claim("D28", "Fig 8: right of δ_L, figs and wasps change in the same direction.", "together")
 def _(w: Workings) -> Outcome:
-    folds = crossings(w.by_delta())
-    first, second = (interior(w.model, alpha=5.5, delta=factor * (folds[0] + folds[1]) / 2) for factor in (0.5, 0.55))
+    folds = needed(crossings(w.by_delta()), "folds", 2)
+    middle = (folds[0] + folds[1]) / 2
+    first, second = (coexistence(w.model, alpha=5.5, delta=factor * middle) for factor in (0.5, 0.55))
     together = [(second[i]["F"] - first[i]["F"]) * (second[i]["P"] - first[i]["P"]) > 0 for i in (-1, 0)]
     return in_general(
         together,
@@ -267,13 +271,13 @@ def _(w: Workings) -> Outcome:
 
 @claim("D29", "Fig 8: left of δ_L, figs increase as δ falls.", "F rises")
 def _(w: Workings) -> Outcome:
-    figs = [interior(w.model, alpha=5.5, delta=value)[0]["F"] for value in (0.5, 0.1, 0.01)]
+    figs = [coexistence(w.model, alpha=5.5, delta=value)[0]["F"] for value in (0.5, 0.1, 0.01)]
     return true_if(figs == sorted(figs), f"F = {numbers(figs)} at δ = 0.5, 0.1, 0.01")
 
 
 @claim("D30", "Fig 10: above one fold in α, the outer of two equilibria is stable, and its figs increase.", "α > α*")
 def _(w: Workings) -> Outcome:
     folds = crossings(w.by_alpha(**SECOND_REGIME))
-    at_four, at_five = (interior(w.model, alpha=value, **SECOND_REGIME) for value in (4, 5))
+    at_four, at_five = (coexistence(w.model, alpha=value, **SECOND_REGIME) for value in (4, 5))
     holds = len(folds) == 1 and [e["stable"] for e in at_four] == [False, True] and at_five[-1]["F"] > at_four[-1]["F"]
     return true_if(holds, f"α* = {numbers(folds)}; F = {at_four[-1]['F']:.7g} at α = 4")

@@ -12,6 +12,8 @@ import sympy
 
 import syconia
 
+from ..claims import needed
+
 F, P, r, alpha, beta, delta, mu = sympy.symbols("F P r alpha beta delta mu")
 PARAMETERS = (r, alpha, beta, delta, mu)
 SECOND_REGIME = {"beta": 1.5, "delta": 10, "mu": 2}  # Figs 9 and 10
@@ -52,7 +54,8 @@ class Workings:
     def areas(self, **values: float) -> dict[str, float]:
         """Of Fig 5's regions. A lone state is high if it has more wasps than the main cusp."""
         plane = self.plane(**values)
-        cells, cusp = plane.regimes, sorted(plane.points, key=lambda point: point["parameters"]["beta"])[-1]
+        cells = plane.regimes
+        cusp = max(needed(plane.points, "cusps"), key=lambda point: point["parameters"]["beta"])
         lone, high = (cells["stable"] == 1) & (cells["coexisting"] == 1), cells["P"] > cusp["state"]["P"]
         regions = {"bistable": cells["coexisting"] == 2, "high": lone & high, "low": lone & ~high}
         return {name: 300 * float(inside.mean()) for name, inside in regions.items()}

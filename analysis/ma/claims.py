@@ -13,10 +13,11 @@ from ..claims import (
     Claims,
     Outcome,
     as_printed,
+    coexistence,
     end_of,
     in_general,
-    interior,
     near,
+    needed,
     numbers,
     same,
     states,
@@ -35,7 +36,7 @@ def _when(generations: tuple[int | None, int | None]) -> str:
 
 @claim("M1", "The Lotka-Volterra equations have a centre.", "neutral cycles")
 def _(w: Workings) -> Outcome:
-    found = interior(w.lotka)[0]
+    found = coexistence(w.lotka)[0]
     return true_if(found["kind"] == "centre", f"{found['kind']}, with eigenvalues ±{found['eigenvalues'][0].imag:.4g}i")
 
 
@@ -66,7 +67,7 @@ def _(w: Workings) -> Outcome:
 @claim("M5", "The map's stability criterion, which exceeds 1 when F does.", "k = F·ln F/(F − 1)")
 def _(w: Workings) -> Outcome:
     k = jacobian(w.map, BALANCE).det()
-    unstable = all(not interior(w.map, F=value)[0]["stable"] for value in (1.1, 2, 10))
+    unstable = all(not coexistence(w.map, F=value)[0]["stable"] for value in (1.1, 2, 10))
     return true_if(
         same(k, F * _LOG / (F - 1)) and unstable,
         f"the Jacobian's determinant is {float(k.subs({F: 2, a: 1})):.7g} at F = 2",
@@ -101,7 +102,7 @@ def _(w: Workings) -> Outcome:
 )
 def _(w: Workings) -> Outcome:
     found, level = (
-        [interior(model)[0]["H"] for model in (w.map, w.breed_first)],
+        [coexistence(model)[0]["H"] for model in (w.map, w.breed_first)],
         float(BALANCE[H].subs(dict(w.map.parameters))),
     )
     return true_if(near(found[0], level) and near(found[1], level / w.map.parameters["F"]), f"H = {numbers(found)}")
@@ -109,7 +110,7 @@ def _(w: Workings) -> Outcome:
 
 @claim("M9", "Eq. 6 has the same stability as eq. 2.", "the same")
 def _(w: Workings) -> Outcome:
-    first, second = (interior(model)[0]["eigenvalues"][0] for model in (w.map, w.breed_first))
+    first, second = (coexistence(model)[0]["eigenvalues"][0] for model in (w.map, w.breed_first))
     said = (
         f"multipliers {first:.4g} and {second:.4g}; "
         f"the parasitoid is lost in generations {lost(w.map)[1]} and {lost(w.breed_first)[1]}"
@@ -165,7 +166,8 @@ def _(w: Workings) -> Outcome:
 
 @claim("M15", "For F < 1 the origin is a saddle of the ODE.", "saddle")
 def _(w: Workings) -> Outcome:
-    origin, shifted = states(w.ode, F=0.5)[0], float(jacobian(w.ode, BALANCE).det().subs({F: 0.5, a: 1}))
+    origin = needed(states(w.ode, F=0.5), "equilibria")[0]
+    shifted = float(jacobian(w.ode, BALANCE).det().subs({F: 0.5, a: 1}))
     return as_printed(
         origin["kind"] == "saddle",
         shifted < 0,
@@ -195,10 +197,10 @@ def _(w: Workings) -> Outcome:
 
 @claim("M19", "For every F > 1 the ODE's equilibrium is a stable focus.", "stable focus")
 def _(w: Workings) -> Outcome:
-    kinds = {interior(w.ode, F=value)[0]["kind"] for value in (1.05, 1.5, 2, 5, 20, 100)}
+    kinds = {coexistence(w.ode, F=value)[0]["kind"] for value in (1.05, 1.5, 2, 5, 20, 100)}
     return true_if(
         kinds == {"stable focus"},
-        f"{', '.join(kinds)}; at F = 2 the eigenvalue is {interior(w.ode, F=2)[0]['eigenvalues'][0]:.7g}",
+        f"{', '.join(kinds)}; at F = 2 the eigenvalue is {coexistence(w.ode, F=2)[0]['eigenvalues'][0]:.7g}",
     )
 
 
@@ -222,7 +224,7 @@ def _(w: Workings) -> Outcome:
 
 @claim("M24", "The Lotka-Volterra map is unstable for F > 1.", "k > 1")
 def _(w: Workings) -> Outcome:
-    found = [interior(w.lotka_map, F=value)[0] for value in (1.2, 2)]
+    found = [coexistence(w.lotka_map, F=value)[0] for value in (1.2, 2)]
     return true_if(
         not any(e["stable"] for e in found),
         f"k = {numbers(abs(e['eigenvalues'][0]) ** 2 for e in found)} at F = 1.2, 2",

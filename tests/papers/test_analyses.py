@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from syconia.papers.analysis.claims import Claims, coexistence
 
 import syconia
 from syconia.api.sources import shipped
@@ -40,6 +41,22 @@ def test_changing_a_model_changes_the_result():
     assert bistable["Z7"]["verdict"] == "holds"
     assert "67.0815, 150.3225, 312.596" in bistable["Z7"]["computed"]
     assert checked("sun", lambda name: syconia.load("amensalism"))["U1"]["verdict"] == "wrong"
+
+
+def test_a_bug_in_a_check_is_an_error_and_no_verdict():
+    claim = Claims()
+    claim("X1", "Something.", "so")(lambda workings: workings[3])
+    with pytest.raises(IndexError):
+        claim.check([])
+
+
+def test_a_claim_that_needs_a_missing_equilibrium_says_so():
+    decline = syconia.Model(species={"N": 5}, events={"death": {"rate": "N", "change": {"N": -1}}})
+    claim = Claims()
+    claim("X1", "The population settles.", "N > 0")(lambda model: coexistence(model)[0])
+    [row] = claim.check(decline)
+    assert row["verdict"] == "wrong"
+    assert row["computed"] == "interior equilibria: the claim needs 1, and the search found 0"
 
 
 def test_a_paper_is_reproduced_with_its_pages(cli):
