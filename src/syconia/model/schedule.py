@@ -12,9 +12,11 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from syconia.model.counts import arguments, on_counts
+from syconia.model.agenda import Agenda, first_after
+from syconia.model.alike import Alike
+from syconia.model.counts import SIZE, arguments, on_counts
 from syconia.model.errors import ModelError, RateError
-from syconia.model.expression import ZERO, Expr, name
+from syconia.model.expression import TIME, ZERO, Expr, name
 from syconia.model.interventions import Intervention, deadlines
 from syconia.model.model import Model
 from syconia.model.numeric import Array, array_function
@@ -76,8 +78,14 @@ class Schedule:
         self.on_change: Callable[[str], None] = lambda intervention: None  # called after each change
         self._first_parameters = parameters.copy()
         self._changes: list[tuple[Rows, Array, int, Array]] = []
-        self._functions: dict[tuple[Expr, ...], Callable[..., Array]] = {}
-        self._due = {item.name: self._following(item, np.arange(len(counts))) for item in self.timed}
+        self._functions: dict[tuple[Expr, ...], Alike] = {}
+        self._columns = {key: column for names in (model.species, model.parameters) for column, key in enumerate(names)}
+        self._order = {item.name: position for position, item in enumerate(model.interventions)}
+        self._deadlines = tuple(dict.fromkeys(time for c in self.conditions + self.stop for time in deadlines(c)))
+        self._agenda = Agenda(len(self.timed), len(counts))
+        self._entries = {item.name: entry for entry, item in enumerate(self.timed)}
+        for item in self.timed:
+            self._plan(item, np.arange(len(counts)))
 
     def evaluate(self, exprs: Sequence[Expr], rows: Rows, clock: Array | float) -> Array:
         """Expressions in the model's units, with one column per row."""
@@ -85,8 +93,14 @@ class Schedule:
         if not key:
             return np.empty((0, len(rows)))
         if key not in self._functions:
-            self._functions[key] = array_function([on_counts(self.model, e) for e in key], arguments(self.model))
-        return self._functions[key](*self.counts[rows].T, *self.parameters[rows].T, self.sizes[rows], clock)
+            self._functions[key] = Alike([on_counts(self.model, expr) for expr in key])
+        function = self._functions[key]
+        values = {TIME: clock, SIZE: self.sizes[rows]}
+        for used in function.names:
+            if used in self._columns:
+                table = self.counts if used in self.model.species else self.parameters
+                values[used] = table[rows, self._columns[used]]
+        return function(values, len(rows))
 
     def check_repeats(self, until: float) -> None:
         for item in self.timed:
@@ -96,6 +110,9 @@ class Schedule:
                 if (last / self.evaluate([item.every], rows, 0)).max() > MAX_REPEATS:
                     cause = f"it would act more than {MAX_REPEATS:,} times; write it as an event instead"
                     raise ModelError(cause, ("interventions", item.name, "every"))
+
+    def _plan(self, item: Intervention, rows: Rows) -> None:
+        self._agenda.enter(self._entries[item.name], rows, self._following(item, rows))
 
     def _following(self, item: Intervention, rows: Rows) -> Array:
         """When a timed intervention acts next."""
@@ -113,10 +130,12 @@ class Schedule:
 
     def next_time(self, rows: Rows, clock: Array) -> Array:
         """The next moment after `clock` at which time alone may set something off."""
-        limits = self.evaluate([t for c in self.conditions + self.stop for t in deadlines(c)], rows, clock)
-        # `t > 5` becomes true just after `t >= 5` does.
-        moments = np.vstack([limits, np.nextafter(limits, np.inf), *(due[rows] for due in self._due.values())])
-        soonest: Array = np.where(moments > clock, moments, np.inf).min(axis=0, initial=np.inf)
+        soonest = self._agenda.after(rows, clock)
+        if self._deadlines:
+            limits = self.evaluate(self._deadlines, rows, clock)
+            # `t > 5` becomes true just after `t >= 5` does.
+            just_after = np.where((limits == clock).any(axis=0), np.nextafter(clock, np.inf), np.inf)
+            soonest = np.minimum.reduce([soonest, first_after(limits, clock), just_after])
         return np.ceil(soonest) if self.model.discrete else soonest
 
     def act(self, rows: Rows, clock: Array) -> NDArray[np.int64]:
@@ -141,28 +160,37 @@ class Schedule:
         return np.where(holds.any(axis=0), holds.argmax(axis=0), -1)
 
     def _act_once(self, rows: Rows, clock: Array) -> bool:
-        firing = {item.name: self._due[item.name][rows] <= clock for item in self.timed}
-        holds = self.evaluate(self.conditions, rows, clock)
-        for item, now, before in zip(self.triggers, holds, self.held[rows].T, strict=True):
-            firing[item.name] = (now > before) & ~(item.once & (self.done[item.name][rows] > 0))
-        self.held[rows] = holds.T
         planned = []
-        for item in self.model.interventions:
-            if (chosen := firing[item.name]).any():
-                amounts = [*item.cull.values(), *item.release.values(), *item.set.values()]
-                values = self.evaluate(amounts, rows[chosen], clock[chosen])
-                planned.append((item, rows[chosen], clock[chosen], values))
+        for item, chosen in self._firing(rows, clock):
+            amounts = [*item.cull.values(), *item.release.values(), *item.set.values()]
+            values = self.evaluate(amounts, rows[chosen], clock[chosen])
+            planned.append((item, rows[chosen], clock[chosen], values))
         for item, chosen_rows, times, values in planned:
             self._apply(item, chosen_rows, times, values)
             self.done[item.name][chosen_rows] += 1
             if item.when is None:
-                self._due[item.name][chosen_rows] = self._following(item, chosen_rows)
+                self._plan(item, chosen_rows)
         return bool(planned)
+
+    def _firing(self, rows: Rows, clock: Array) -> list[tuple[Intervention, Array]]:
+        """The interventions that act now, in the order of the file, each with whether it does in each row."""
+        firing = [(self.timed[entry], chosen) for entry, chosen in self._agenda.due(rows, clock).items()]
+        if self.triggers:
+            holds = self.evaluate(self.conditions, rows, clock)
+            turned_true = holds > self.held[rows].T
+            self.held[rows] = holds.T
+            for index in np.flatnonzero(turned_true.any(axis=1)):
+                item, chosen = self.triggers[index], turned_true[index]
+                if item.once:
+                    chosen = chosen & (self.done[item.name][rows] == 0)
+                if chosen.any():
+                    firing.append((item, chosen))
+        return sorted(firing, key=lambda pair: self._order[pair[0].name])
 
     def _apply(self, item: Intervention, rows: Rows, clock: Array, values: Array) -> None:
         actions = [(verb, key) for verb in ("cull", "release", "set") for key in getattr(item, verb)]
         for (verb, key), value in zip(actions, values, strict=True):
-            is_parameter = key in self.model.parameters
+            is_parameter, column = key in self.model.parameters, self._columns[key]
             allowed = np.isfinite(value) & (is_parameter | (value >= 0)) & ((verb != "cull") | (value <= 1))
             if not allowed.all():
                 needs = "a share from 0 to 1" if verb == "cull" else "finite" + ", and 0 or more" * (not is_parameter)
@@ -171,12 +199,10 @@ class Schedule:
                     f"t={clock[~allowed][0]:g}; it must be {needs}"
                 )
             if is_parameter:
-                column = list(self.model.parameters).index(key)
                 self.parameters[rows, column] = value
                 self._changes.append((rows, clock, column, value))
                 self.on_change(item.name)
                 continue
-            column = list(self.model.species).index(key)
             present = self.counts[rows, column]
             if verb == "cull":
                 removed = present * value if self.culler is None else self.culler(rows, present, value)
