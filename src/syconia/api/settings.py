@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
 from functools import partial
 from typing import Any, TypedDict
 
@@ -143,8 +144,13 @@ def _choice(kind: str, choices: tuple[str, ...]) -> Callable[[Any], str]:
 
 
 def _share(value: Any) -> float:
-    if not 0 < (share := fields.real(value)) < 1:
-        raise ModelError(f"expected a share between 0 and 1, such as 0.05 for 5%, not {value!r}")
+    if isinstance(value, str) and value.rstrip().endswith(("%", "％")):
+        # In decimal, so that 0.7% is exactly 0.007.
+        share = float(Decimal(repr(fields.real(value.rstrip()[:-1]))) / 100)
+    else:
+        share = fields.real(value)
+    if not 0 < share < 1:
+        raise ModelError(f"expected a share between 0 and 1, such as 0.05 or 5%, not {value!r}")
     return share
 
 

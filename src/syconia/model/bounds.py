@@ -55,12 +55,27 @@ def _bound(ranges: Mapping[str, Interval], node: Expr, args: list[Interval]) -> 
             return _unless(Expr("and", _spans_zero(args[1]), Expr("not", is_zero)), _corners("/", *args))
         case "^":
             return _power(*args)
-        case "exp" | "floor" | "ceil":
+        case "mod":
+            return _remainder(*args)
+        case "exp" | "floor" | "ceil" | "sign" | "atan" | "sinh" | "tanh":
             return Expr(node.op, low), Expr(node.op, high)
-        case "log" | "sqrt":
+        case "log" | "log10" | "log2" | "sqrt":
             return Expr(node.op, Expr("max", 0, low)), Expr(node.op, high)
         case "abs":
-            return Expr("max", 0, Expr("max", low, -high)), Expr("max", high, -low)
+            return _magnitude(args[0])
+        case "cosh":
+            nearest, farthest = _magnitude(args[0])
+            return Expr("cosh", nearest), Expr("cosh", farthest)
+        case "sech":
+            nearest, farthest = _magnitude(args[0])
+            return Expr("sech", farthest), Expr("sech", nearest)
+        case "asin":
+            return Expr("asin", Expr("max", -1, low)), Expr("asin", Expr("min", 1, high))
+        case "acos":
+            return Expr("acos", Expr("min", 1, high)), Expr("acos", Expr("max", -1, low))
+        case "tan":  # within less than a period, it ends lower only by passing a pole
+            first, last = Expr("tan", low), Expr("tan", high)
+            return _unless(Expr("or", Expr(">", high - low, 3), Expr(">", first, last)), (first, last))
         case "sin" | "cos":  # the slope is at most 1
             middle, reach = Expr(node.op, (low + high) * 0.5), (high - low) * 0.5
             return Expr("max", -1, middle - reach), Expr("min", 1, middle + reach)
@@ -109,6 +124,29 @@ def _corners(op: str, left: Interval, right: Interval) -> Interval:
 
 def _unless(unbounded: Expr, value: Interval) -> Interval:
     return Expr("if", unbounded, -_INFINITY, value[0]), Expr("if", unbounded, _INFINITY, value[1])
+
+
+def _magnitude(value: Interval) -> Interval:
+    low, high = value
+    return Expr("max", 0, Expr("max", low, -high)), Expr("max", high, -low)
+
+
+def _remainder(value: Interval, period: Interval) -> Interval:
+    """Within one cycle `mod` follows its argument. Across the end of one, it can be anything up to the period."""
+    low, high = value
+    if period[0] is period[1]:
+        first, last = Expr("mod", low, period[0]), Expr("mod", high, period[0])
+        dropped = (high - low) - (last - first)  # a whole number of periods, but for rounding
+        one_cycle = Expr("<", dropped, Expr("abs", period[0]) * 0.5)
+    else:
+        fewest, most = (Expr("floor", ratio) for ratio in _corners("/", value, period))
+        one_cycle = Expr("and", Expr("==", fewest, most), Expr("not", _spans_zero(period)))
+        least_taken, most_taken = _corners("*", (fewest, fewest), period)
+        first, last = low - most_taken, high - least_taken
+    return (
+        Expr("if", one_cycle, first, Expr("min", 0, period[0])),
+        Expr("if", one_cycle, last, Expr("max", 0, period[1])),
+    )
 
 
 def _power(base: Interval, exponent: Interval) -> Interval:

@@ -93,9 +93,12 @@ def can_be_negative(expr: Expr) -> bool:
     """Whether its form allows a negative value even though no name in it is negative."""
 
     def is_open(node: Expr) -> bool:
-        return not (node.op in ("exp", "abs") or (node.op == "max" and ZERO in node.args))
+        if node.op == "mod":  # it has the sign of its period
+            period = node.args[1]
+            return not (period.op == "name" or (period.op == "number" and period.value > 0))
+        return not (node.op in ("exp", "abs", "cosh", "sech", "acos") or (node.op == "max" and ZERO in node.args))
 
-    signs = ("-", "neg", "log", "sin", "cos")
+    signs = ("-", "neg", "log", "log10", "log2", "sin", "cos", "tan")
     return any(node.op in signs or (node.op == "number" and node.value < 0) for node in walk([expr], is_open))
 
 

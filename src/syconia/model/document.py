@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import os
 import re
 import tomllib
 import unicodedata
@@ -12,8 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from syconia.model.diagnosis import diagnose
 from syconia.model.errors import ModelError, Notice
-from syconia.model.spelling import DASHES, INVISIBLE
+from syconia.model.spelling import DASHES, INVISIBLE, with_backslashes
 
 _PIECES = re.compile(
     r"""(?P<string>\"\"\"(?:\\.|[^\\])*?(?:\"{3,5}|\Z)|'''.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?|(?<!\w)'[^'\n]*+'?)"""
@@ -24,6 +27,10 @@ _PIECES = re.compile(
 _SYNTAX = str.maketrans(INVISIBLE | DASHES | {"【": "[", "】": "]"})
 _UNUSUAL_KEY = re.compile(r"(?<![\w-])(?:d\w++/dt|[\w-]++'|(?=[\w-]*[^\x00-\x7f])[\w-]++)(?=[ \t]*[=.\]])")
 
+# Such as dN / dt or N(t+1), at the start of a line.
+_LEFT_SIDE = re.compile(r"(\n[ \t]*+)(?=[^=\n]{0,80}[/(\[{+'′’])([\w\\∂][^=\n.,]{0,80}?)(?=[ \t]*=)")
+_ESCAPE = re.compile(r"""\\(?:[btnfr"\\]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8}|[ \t]*\n)""")
+
 
 @dataclass(frozen=True)
 class Document:
@@ -33,15 +40,17 @@ class Document:
     text: str
     data: dict[str, Any]
 
+    @property
+    def is_scenario(self) -> bool:
+        return any(key.casefold() == "model" for key in self.data)
+
     def line_of(self, key: tuple[str, ...]) -> int | None:
         position = None
         for part in key:
-            spelled = re.escape(part).replace("_", "[-_]")
+            spelled = re.escape(part).replace("_", "[-_]").replace("\\\\", "\\\\+")
+            spelled = rf"(?:d ?{spelled} ?/ ?dt|{spelled}(?:[′’]|\(t ?\+ ?1\))?)"
             start = r"^[ \t]*\[*[ \t]*" if position is None else r"(?<![\w-])"
-            patterns = (
-                re.compile(rf"""{start}["']?(?:d{spelled}/dt|{spelled})["']*[ \t]*[=.\]]""", re.M | case)
-                for case in (0, re.I)
-            )
+            patterns = (re.compile(rf"""{start}["']?{spelled}["']*[ \t]*[=.\]]""", re.M | case) for case in (0, re.I))
             match = next((match for pattern in patterns if (match := pattern.search(self.text, position or 0))), None)
             if match is None:
                 break
@@ -72,46 +81,48 @@ def parse_document(path: Path, text: str, guessed: str | None) -> Document:
     try:
         if re.search(r"(?:\.[ \t]*+[\w-]++[ \t]*+){20}", skeleton):  # these take the parser quadratic time
             raise RecursionError
-        return Document(path, standard, tomllib.loads(standard))
+        document = Document(path, standard, tomllib.loads(standard))
     except RecursionError:
         raise ModelError("its tables are nested far too deeply to be a model", source=str(path)) from None
     except ValueError as error:
         place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
         lines = standard.rstrip("\n").split("\n")
         number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
-        cause = _diagnose(str(error)[: place.start()] if place else str(error), lines[number - 1].strip()[:200])
+        cause = diagnose(str(error)[: place.start()] if place else str(error), lines[number - 1].strip())
         raise ModelError(cause, source=f"{path}, line {number}") from None
+    if document.is_scenario:
+        _mend_paths(document.data, path.parent)
+    return document
+
+
+def _mend_paths(table: dict[str, Any], beside: Path) -> None:
+    """Windows paths, in which TOML takes the start of a name such as \\ricker for a control character."""
+    for key, value in table.items():
+        if key.casefold() == "agents" and isinstance(value, dict):
+            _mend_paths(value, beside)
+        elif key.casefold() in ("model", "out", "file") and isinstance(value, str):
+            folder = Path() if key.casefold() == "out" else beside
+            if not os.path.exists(folder / value):
+                table[key] = with_backslashes(value).replace("\\", "/")
+
+
+def _with_plain_backslashes(string: str) -> str:
+    """If any backslash in a quoted string is no TOML escape, none was meant as one: it is a path, or LaTeX."""
+    if not string.startswith('"') or "\\" not in _ESCAPE.sub("", string):
+        return string
+    return re.sub(r'\\\\|\\(?!")', lambda slashes: slashes[0] * 2, string)
 
 
 def _standardise(match: re.Match[str]) -> str:
     if match["bare"] is None:
         quoted = match["curly"] if match["single"] is None else match["single"]
-        return match["string"] or ("" if quoted is None else f'"{quoted}"')
+        return _with_plain_backslashes(match["string"] or ("" if quoted is None else f'"{quoted}"'))
     text = match["bare"]
     if not text.isascii():  # full-width punctuation and odd spaces; letters are left to the names' own rules
         text = re.sub(r"[^\w\x00-\x7f]|[０-９]", lambda m: unicodedata.normalize("NFKC", m[0]), text).translate(_SYNTAX)
         text = unicodedata.normalize("NFC", text)
+    text = _LEFT_SIDE.sub(lambda m: m[1] + json.dumps(m[2], ensure_ascii=False), text)
     if not text.isascii() or "/" in text or "'" in text:
         text = _UNUSUAL_KEY.sub(lambda m: f'"{m[0]}"', text)
     text = re.sub(r"(=[ \t]*[-+]?)(\.[0-9])", r"\g<1>0\2", text)
     return re.sub(r"(=[ \t]*[-+]?[0-9]+\.)(?![0-9])", r"\g<1>0", text)
-
-
-def _diagnose(complaint: str, line: str) -> str:
-    if re.search(r"overwrite|twice|[Dd]uplicate|redefine|immutable", complaint):
-        return f"a key or a section is repeated in `{line}`; keep one, or rename the other"
-    if comma := re.search(r"=\s*([-+]?[0-9][0-9.]*,[0-9][0-9,.]*)", line):
-        return (
-            f"{comma[1]} has a comma, which could be a decimal comma or a separator; write it with a point, or without"
-        )
-    if line.count('"') % 2:
-        return f"a quotation mark is missing in `{line}`"
-    if "=" not in line and not line.startswith("["):
-        return f"`{line}` is not of the form name = value; start a comment with #"
-    if re.search(
-        r"""=\s*(?![-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?\s*(?:[,}]|$))[^\s"'{\[]""", re.sub(r'"[^"]*"', '""', line)
-    ):
-        return (
-            f'cannot read the value in `{line}`; write a plain number, or put a formula or text in quotes, as in "r*N"'
-        )
-    return f"cannot read `{line}` ({complaint}); check its brackets, commas and quotation marks"

@@ -12,11 +12,9 @@ T = TypeVar("T")
 TIME = "t"
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # name: number of arguments
-FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "abs", "floor", "ceil"), 1) | {
-    "min": 2,
-    "max": 2,
-    "if": 3,
-}
+FUNCTIONS = dict.fromkeys(("exp", "log", "log10", "log2", "sqrt", "abs", "sign", "floor", "ceil"), 1)
+FUNCTIONS |= dict.fromkeys(("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "sech"), 1)
+FUNCTIONS |= {"min": 2, "max": 2, "mod": 2, "if": 3}
 DRAWS = {"binomial": 2, "poisson": 1, "negative_binomial": 2}
 
 _CHAINS = (("+", "-"), ("*", "/"), ("and",), ("or",), ("min",), ("max",))
@@ -179,13 +177,15 @@ def vanishes_with(expr: Expr, species: str) -> bool:
                 return node is ZERO
             case "*":
                 return any(args)
-            case "+" | "-" | "min" | "max" | "neg" | "sqrt" | "abs" | "sin":
+            case "+" | "-" | "min" | "max" | "neg" | "sqrt" | "abs":
                 return all(args)
+            case "sin" | "tan" | "asin" | "atan" | "sinh" | "tanh" | "sign":
+                return args[0]
             case "^":
                 return args[0] and node.args[1].op == "number" and node.args[1].value > 0
             case "if":
                 return args[1] and args[2]
-            case "/":
+            case "/" | "mod":
                 return args[0] and not args[1]
         return False
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import numbers
 import re
@@ -11,9 +12,11 @@ from typing import Any
 
 from syconia.model import limits
 from syconia.model.errors import ModelError, unknown
-from syconia.model.expression import DRAWS, TIME, Expr, number, walk
+from syconia.model.expression import DRAWS, TIME, Expr, fold, name, number, walk
+from syconia.model.latex import latex_advice
+from syconia.model.numeric import evaluate
 from syconia.model.parser import parse
-from syconia.model.spelling import is_name, standard_expression, standard_name
+from syconia.model.spelling import factors_of, is_name, standard_expression, standard_name
 
 
 def table(value: Any, allowed: Collection[str] | None = None) -> dict[str, Any]:
@@ -37,8 +40,18 @@ def table(value: Any, allowed: Collection[str] | None = None) -> dict[str, Any]:
     return found
 
 
-def new_name(key: str, taken: Collection[str]) -> str:
+def new_name(key: str, value: Any, taken: Collection[str]) -> str:
     """A name for a species, parameter, draw or observable."""
+    dotted = key
+    while isinstance(value, Mapping) and value:  # TOML reads r.max = 1 as a table called r
+        part, value = next(iter(value.items()))
+        dotted = f"{dotted}.{part}"
+    if "." in dotted and is_name(dotted.replace(".", "_")):
+        line = f"{dotted.replace('.', '_')} = {json.dumps(value, ensure_ascii=False, default=str)}"
+        raise ModelError(
+            f"a name takes one number or formula, and cannot hold a dot as {dotted} does; "
+            f"write `{line}`, and use _ in formulas too"
+        )
     if not is_name(key):
         raise ModelError(f"{key!r} is not a name; use letters, digits and _, and start with a letter")
     if key in (TIME, "pi"):
@@ -49,17 +62,36 @@ def new_name(key: str, taken: Collection[str]) -> str:
 
 
 def real(value: Any) -> float:
-    """A finite number, perhaps in quotes."""
+    """A finite number, perhaps in quotes, where it can be a formula of numbers such as 1/2."""
     try:
         if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
             raise ValueError
-        result = float(standard_expression(value) if isinstance(value, str) else value)
+        result = _constant(value) if isinstance(value, str) else float(value)
     except (ValueError, OverflowError):
-        comma = "; use a decimal point, and no commas" * (isinstance(value, str) and "," in value)
-        raise ModelError(f"expected a number, not {reprlib.repr(value)}{comma}") from None
+        raise ModelError(f"expected a number, not {reprlib.repr(value)}{_number_advice(value)}") from None
     if not math.isfinite(result):
         raise ModelError(f"expected a finite number, not {value!r}")
     return result
+
+
+def _constant(text: str) -> float:
+    try:
+        return float(standard_expression(text))
+    except ValueError:
+        # The model's names are not known here, and it may have its own e or π.
+        return float(evaluate([formula(text, (), defined=("e", "π"))], {})[0])
+
+
+def _number_advice(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; a name cannot hold a dot, so write one such as r.max as r_max"
+    if not isinstance(value, str):
+        return ""
+    if "," in value:
+        return "; use a decimal point, and no commas"
+    if "%" in value:
+        return "; write a share, such as 0.05 for 5%"
+    return "; a formula here can hold numbers, pi and functions, such as 1/2 or exp(-1), but no other names"
 
 
 def positive(value: Any) -> float:
@@ -96,17 +128,62 @@ def words(value: Any) -> str:
     return value
 
 
-def formula(value: Any, known: Collection[str], *, draws: bool = False) -> Expr:
-    """An expression over the `known` names."""
-    expr = value if isinstance(value, Expr) else parse(value) if isinstance(value, str) else number(real(value))
+def formula(
+    value: Any,
+    known: Collection[str],
+    *,
+    draws: bool = False,
+    states: Collection[str] = (),
+    defined: Collection[str] = (),
+) -> Expr:
+    """An expression over the `known` names. Those in `states` may be written as N(t) or N_t.
+
+    `defined` holds all the model's names, even those that cannot be used here, which are never taken for e or π.
+    """
+    try:
+        expr = _with_conventions(_tree(value, states), known, states, defined)
+        _check_parts(expr, known, states, draws)
+    except ModelError:
+        advice = latex_advice(value, known) if isinstance(value, str) else None
+        if advice is None:
+            raise
+        raise ModelError(advice) from None
+    return within_limits(expr)
+
+
+def _tree(value: Any, states: Collection[str]) -> Expr:
+    if isinstance(value, Expr):
+        return value
+    return parse(value, states) if isinstance(value, str) else number(real(value))
+
+
+def _with_conventions(expr: Expr, known: Collection[str], states: Collection[str], defined: Collection[str]) -> Expr:
+    """Read π, e^x and N_t as papers mean them, unless the model gives those names a meaning of its own."""
+    free = {key for key in expr.names if key not in known and key not in defined}
+    if not free:
+        return expr
+
+    def rebuild(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "^" and args[0] is name("e") and "e" in free:
+            return Expr("exp", args[1])
+        if node.op == "name" and node.value in free:
+            if node.value == "π":
+                return number(math.pi)
+            if node.value.removesuffix("_t") in states:
+                return name(node.value.removesuffix("_t"))
+        return Expr(node.op, *args, value=node.value)
+
+    return fold([expr], rebuild)[0]
+
+
+def _check_parts(expr: Expr, known: Collection[str], states: Collection[str], draws: bool) -> None:
     for node in walk([expr]):
         if node.op == "name" and node.value not in known:
             if node.value == TIME:
                 raise ModelError("time 't' cannot be used here; write it in terms of the other names")
-            raise ModelError(_unknown_name(node.value, known))
+            raise ModelError(_unknown_name(node.value, known, states))
         if node.op in DRAWS and not draws:
             raise ModelError(f"{node.op} is a random draw, which belongs in [draws] or [next]")
-    return within_limits(expr)
 
 
 def within_limits(expr: Expr) -> Expr:
@@ -118,15 +195,15 @@ def within_limits(expr: Expr) -> Expr:
     return expr
 
 
-def _unknown_name(word: str, known: Collection[str]) -> str:
+def _unknown_name(word: str, known: Collection[str], states: Collection[str]) -> str:
     if word.casefold() in ("nan", "inf", "infinity"):
         return f"expected a finite number, not {word!r}"
-    if word in ("e", "π"):
-        return f"unknown name {word!r}; write {'exp(...)' if word == 'e' else 'pi'}, or define it"
-    products: dict[int, list[str]] = {0: []}  # the known names that spell each prefix
-    for end in range(1, min(len(word), 40) + 1):
-        if (start := next((s for s in products if word[s:end] in known), None)) is not None:
-            products[end] = [*products[start], word[start:end]]
-    if len(word) in products:
-        return f"unknown name {word!r}; did you mean {'*'.join(products[len(word)])}? A product needs its *"
+    if word == "e":
+        return "unknown name 'e'; define it under [parameters], or write exp(1) for Euler's number"
+    if word.removesuffix(TIME) in states:
+        state = word.removesuffix(TIME)
+        return f"unknown name {word!r}; write {state} for its value at time t, or {state}*t for a product"
+    factors = factors_of(word, {*known, "π"} - {word})
+    if factors:
+        return f"unknown name {word!r}; did you mean {'*'.join(factors)}? A product needs its *"
     return unknown("name", word, [key for key in known if key != TIME])

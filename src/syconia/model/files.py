@@ -23,7 +23,7 @@ def read_file(path: Path) -> Model | Document:
         return from_sbml(text, path)
     check_size(path, len(text), limits.TOML_BYTES)
     document = parse_document(path, text, guessed)
-    if any(key.casefold() == "model" for key in document.data):
+    if document.is_scenario:
         return document
     with document.blamed():
         defaults: dict[str, Any] = {"name": path.stem, "species": {}}

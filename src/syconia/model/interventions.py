@@ -30,9 +30,14 @@ class Intervention:
 
 
 def read_intervention(
-    key: str, entry: Any, species: Collection[str], parameters: Collection[str], read: Callable[[Any], Expr]
+    key: str,
+    entry: Any,
+    species: Collection[str],
+    parameters: Collection[str],
+    defined: Collection[str],
+    read: Callable[[Any], Expr],
 ) -> Intervention:
-    """`read` parses an expression over the model's names."""
+    """`read` parses an expression over the model's names, which are all in `defined`."""
     entry = fields.table(entry, _KEYS)
     if ("when" in entry) == ("at" in entry or "every" in entry):
         raise ModelError("say when it acts: either `at` and/or `every` (times), or `when` (a condition)")
@@ -45,7 +50,7 @@ def read_intervention(
             return check(entry[option]) if option in entry else default
 
     def moment(value: Any) -> Expr:
-        return fields.formula(value, parameters)
+        return fields.formula(value, parameters, defined=defined)
 
     def moments(value: Any) -> tuple[Expr, ...]:
         return tuple(map(moment, value if isinstance(value, list | tuple) else [value]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, partial
@@ -19,7 +18,8 @@ from syconia.model.errors import ModelError, Notice, SyconiaError, at_key, unkno
 from syconia.model.events import Event, check_equations, net_rates
 from syconia.model.expression import TIME, Expr, number, substitute
 from syconia.model.generation import Generation
-from syconia.model.interventions import checked_condition, read_intervention
+from syconia.model.interventions import Intervention, checked_condition, read_intervention
+from syconia.model.keys import by_species
 from syconia.model.numeric import Array, evaluate
 from syconia.model.printing import plain
 from syconia.model.spelling import standard_name
@@ -62,22 +62,18 @@ class Model:
         self.until = None if until is None else _checked("until", fields.positive, until)
         self.cutoff = None if cutoff is None else _checked("cutoff", fields.positive, cutoff)
         self._known: dict[str, None] = {TIME: None}
+        self._states = _names_in(species=species, observables=observables, draws=draws)
+        self._defined = self._states | _names_in(parameters=parameters)
         self._read_values(species, parameters)
 
         self.observables: dict[str, Expr] = {}
         self._define("observables", observables, self.observables)
         self.events = tuple(_entries("events", events, self._read_event).values())
-        self.equations = _entries("equations", _by_species("equations", equations), self._read_for_species)
-        self.interventions = tuple(
-            _entries(
-                "interventions",
-                interventions,
-                partial(read_intervention, species=self.species, parameters=self.parameters, read=self.expression),
-            ).values()
-        )
+        self.equations = self._read_by_species("equations", equations)
+        self.interventions = tuple(_entries("interventions", interventions, self._read_intervention).values())
         self.draws: dict[str, Expr] = {}
         self._define("draws", draws, self.draws)
-        self.next = _entries("next", _by_species("next", next), partial(self._read_for_species, draws=True))
+        self.next = self._read_by_species("next", next)
         for key in self.draws:
             del self._known[key]
         if self.equations and not self.events and not self.discrete:
@@ -103,7 +99,7 @@ class Model:
 
     def _read_values(self, species: Any, parameters: Any) -> None:
         def declare(key: str, value: Any) -> Any:
-            self._known[fields.new_name(key, self._known)] = None
+            self._known[fields.new_name(key, value, self._known)] = None
             return value
 
         tables = {"species": _entries("species", species, declare)}
@@ -113,7 +109,7 @@ class Model:
         names = tables["species"] | tables["parameters"]
         written: dict[str, Expr] = {}
         for section, entries in tables.items():
-            written |= _entries(section, entries, lambda _, value: fields.formula(value, names))
+            written |= _entries(section, entries, lambda _, value: fields.formula(value, names, defined=self._defined))
         self._section = {key: section for section, entries in tables.items() for key in entries}
         self._numbers = {key: expr.value for key, expr in written.items() if expr.op == "number"}
         formulas = {key: expr.names for key, expr in written.items() if key not in self._numbers}
@@ -138,7 +134,8 @@ class Model:
         """Read a table in which each entry names a value that later ones may use."""
 
         def read(key: str, value: Any) -> None:
-            found[fields.new_name(key, self._known)] = self.expression(value, draws=section == "draws")
+            fields.new_name(key, value, self._known)
+            found[key] = self.expression(value, draws=section == "draws")
             self._known[key] = None
 
         _entries(section, entries, read)
@@ -160,9 +157,17 @@ class Model:
             raise ModelError("it changes nothing; give a change such as { N = 1 }", ("change",))
         return Event(key, _checked("rate", self.expression, entry["rate"]), change)
 
-    def _read_for_species(self, key: str, value: Any, draws: bool = False) -> Expr:
-        self.require_species(key)
-        return self.expression(value, draws=draws)
+    def _read_intervention(self, key: str, entry: Any) -> Intervention:
+        return read_intervention(key, entry, self.species, self.parameters, self._defined, self.expression)
+
+    def _read_by_species(self, section: str, entries: Any) -> dict[str, Expr]:
+        found = {}
+        with at_key(section):
+            for key, (written, value) in by_species(section, fields.table(entries), self.species).items():
+                with at_key(written):
+                    self.require_species(key)
+                    found[key] = self.expression(value, draws=section == "next")
+        return found
 
     def _check_dynamics(self) -> None:
         if self.discrete:
@@ -227,7 +232,8 @@ class Model:
 
     def expression(self, source: Any, *, draws: bool = False) -> Expr:
         """Parse an expression over this model's names, with observables written out."""
-        return fields.within_limits(substitute(fields.formula(source, self._known, draws=draws), self.observables))
+        expr = fields.formula(source, self._known, draws=draws, states=self._states, defined=self._defined)
+        return fields.within_limits(substitute(expr, self.observables))
 
     def condition(self, source: str) -> Expr:
         """Parse a condition such as "N <= 0", in the model's units."""
@@ -311,15 +317,8 @@ def _entries(section: str, entries: Any, read: Callable[[str, Any], T]) -> dict[
         return {key: _checked(key, partial(read, key), value) for key, value in fields.table(entries).items()}
 
 
-def _by_species(section: str, entries: Any) -> dict[str, Any]:
-    """Accept dN/dt and N' as keys for N."""
-    found: dict[str, Any] = {}
-    for written, value in _checked(section, fields.table, entries).items():
-        key = re.sub(r"^d(.+)/dt$|^(.+)['′]$", r"\1\2", written)
-        if key in found:
-            raise ModelError(f"{key!r} is given twice; keep one", (section, written))
-        found[key] = value
-    return found
+def _names_in(**sections: Any) -> frozenset[str]:
+    return frozenset(key for section, entries in sections.items() for key in _checked(section, fields.table, entries))
 
 
 def _plain_copy(value: Any) -> Any:

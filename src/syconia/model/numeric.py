@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from syconia.model.expression import COMPARISONS, Expr, walk
+from syconia.model.expression import COMPARISONS, FUNCTIONS, Expr, walk
 
 Array = NDArray[Any]
 
 _SHARED = {op: f"{{0}} {op} {{1}}" for op in "+-*"} | {"neg": "-{0}", "^": "power({0}, {1})"}
-_SHARED |= {op: f"{op}({{0}})" for op in ("exp", "log", "sqrt", "sin", "cos", "abs", "floor", "ceil")}
+_SHARED |= {op: f"{op}({{0}})" for op, count in FUNCTIONS.items() if count == 1}
+_SHARED |= {"sech": "1.0 / cosh({0})"}
 _SHARED |= {op: f"({{0}} {op} {{1}}) * 1.0" for op in COMPARISONS}
 _SHARED |= {
     "and": "(({0} != 0) & ({1} != 0)) * 1.0",
@@ -28,12 +29,18 @@ _SHARED |= {
 }
 _ON_ARRAYS = _SHARED | {
     "/": "where({0} == 0, 0.0, divide({0}, {1}))",
+    "mod": "mod({0}, {1})",
+    "asin": "arcsin({0})",
+    "acos": "arccos({0})",
+    "atan": "arctan({0})",
     "min": "minimum({0}, {1})",
     "max": "maximum({0}, {1})",
     "if": "where({0} != 0, {1}, {2})",
 }
 _ON_NUMBERS = _SHARED | {
     "/": "{0} / {1} if {0} else 0.0",
+    "mod": "{0} % {1}",
+    "sign": "1.0 if {0} > 0 else -1.0 if {0} < 0 else {0}",
     "min": "{0} if {0} < {1} or {0} != {0} else {1}",
     "max": "{0} if {0} > {1} or {0} != {0} else {1}",
     "if": "{1} if {0} else {2}",

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from syconia.model import limits
 from syconia.model.errors import ModelError, unknown
-from syconia.model.expression import COMPARISONS, DRAWS, FUNCTIONS, Expr, name, number
+from syconia.model.expression import COMPARISONS, DRAWS, FUNCTIONS, TIME, Expr, name, number
 from syconia.model.spelling import standard_expression
 
 NAME = r"[^\W\d]\w*"
@@ -16,7 +17,35 @@ _TOKEN = re.compile(
     rf"\s*+(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
     r"|(?P<symbol>\*\*|<=|>=|==|!=|[-+*/^(),<>])|(?P<other>\S))"
 )
-_ALIASES = {"ln": "log", "negbin": "negative_binomial"}
+_ARGUMENTS = FUNCTIONS | DRAWS | {"^": 2}
+# As R, MATLAB, Python and papers spell them.
+_ALIASES = {"ln": "log", "negbin": "negative_binomial", "pow": "^", "power": "^", "ifelse": "if", "where": "if"}
+_ALIASES |= {"pmin": "min", "minimum": "min", "pmax": "max", "maximum": "max", "ceiling": "ceil", "fabs": "abs"}
+_ALIASES |= {"sgn": "sign", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
+FUNCTION_NAMES = (*FUNCTIONS, *DRAWS, *_ALIASES)
+# sin(t) is the function even beside a species called sin. Other functions' names make that ambiguous.
+_NEVER_SPECIES = ("exp", "log", "ln", "sqrt", "sin", "cos", "abs", "floor", "ceil", "poisson")
+# Functions that differ from one language to the next, or that are short to write out.
+_WRITTEN_OUT = {
+    "round": "floor(x + 0.5)",
+    "heaviside": "(x >= 0), or (x > 0) if it is 0 at 0",
+    "rem": "mod(x, y), which has the sign of y",
+    "fmod": "mod(x, y), which has the sign of y",
+    "log1p": "log(1 + x)",
+    "expm1": "exp(x) - 1",
+    "plogis": "1/(1 + exp(-x))",
+    "expit": "1/(1 + exp(-x))",
+    "logit": "log(x/(1 - x))",
+    "cot": "1/tan(x)",
+    "coth": "1/tanh(x)",
+}
+_FOREIGN_OPERATORS = {
+    "%": "for a remainder write mod(x, y), and for 5% write 0.05",
+    "&": "join conditions with `and`",
+    "|": "join conditions with `or`, and write |x| as abs(x)",
+    "!": "negate a condition with `not`",
+    "~": "negate a condition with `not`, and write ~= as !=",
+}
 # How tightly each operator binds.
 BINDING = {"or": 1, "and": 2, "not": 3, "+": 5, "-": 5, "*": 6, "/": 6, "neg": 7, "^": 8}
 BINDING |= dict.fromkeys(COMPARISONS, 4)
@@ -29,11 +58,11 @@ class _Token:
     start: int
 
 
-def parse(source: str) -> Expr:
-    """Parse one expression. Names are not checked here."""
+def parse(source: str, states: Collection[str] = ()) -> Expr:
+    """Parse one expression. Names are not checked here. Those in `states` may be written as N(t)."""
     if len(source) > limits.EXPRESSION_CHARACTERS:
         raise ModelError(f"the expression is over the limit of {limits.EXPRESSION_CHARACTERS:,} characters; shorten it")
-    parser = _Parser(standard_expression(source))
+    parser = _Parser(standard_expression(source), states)
     tree = parser.expression(0)
     if parser.next.kind != "end":
         raise parser.unexpected()
@@ -41,7 +70,8 @@ def parse(source: str) -> Expr:
 
 
 class _Parser:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, states: Collection[str]) -> None:
+        self.states = states
         self.source, self.position, self.depth = source if len(source) < 200 else source[:200] + "...", 0, 0
         self.tokens = [
             _Token(str(m.lastgroup), m[str(m.lastgroup)].replace("**", "^"), m.start(str(m.lastgroup)))
@@ -69,6 +99,12 @@ class _Parser:
             )
         if token.text == "." and before.text in ("np", "numpy", "math"):
             return ModelError(f"write functions without '{before.text}.' in {self.source!r}, as in exp(x)")
+        if token.text.startswith(".") and self.position and before.kind == "name":
+            joined = re.sub(rf"{NAME}(?:\.\w+)+", lambda dotted: dotted[0].replace(".", "_"), self.source)
+            if joined != self.source:
+                return ModelError(f'a name cannot hold a dot; write "{joined}", and use _ where it is defined too')
+        if token.text in _FOREIGN_OPERATORS:
+            return ModelError(f"unexpected {token.text!r} in {self.source!r}; {_FOREIGN_OPERATORS[token.text]}")
         if token.text == "=":
             return ModelError(f"{self.source!r} has a single '='; give only the right-hand side, or compare with ==")
         if self.position and (token.kind in ("name", "number") or token.text == "("):
@@ -115,14 +151,35 @@ class _Parser:
         if token.text == "not" and (self.next.kind in ("name", "number") or self.next.text == "("):
             return Expr("not", self.expression(BINDING["not"]))
         if self.next.text == "(":
-            return self.call(token)
+            return self.current_value(token) or self.call(token)
         return number(math.pi) if token.text == "pi" else name(token.text)
 
+    def current_value(self, token: _Token) -> Expr | None:
+        """N(t), N[t] and N_{t} are N."""
+        state = token.text if token.text in self.states else token.text.removesuffix("_")
+        following = [item.text for item in self.tokens[self.position : self.position + 3]]
+        if state not in self.states or state in _NEVER_SPECIES or following[:2] != ["(", TIME]:
+            return None
+        if following[2] == ")":
+            if token.text in FUNCTION_NAMES:
+                raise ModelError(
+                    f"{state}(t) could be the model's own {state} or the function; "
+                    f"write {state} for the first, or rename it to use the second"
+                )
+            self.position += 3
+            return name(state)
+        if token.text in FUNCTION_NAMES:
+            return None
+        raise ModelError(
+            f"{self.source!r} uses {state} at another time, but only its current value, {state} or {state}(t), is "
+            f'known. In generations, keep an earlier value as another species, with {state}_before = "{state}" '
+            f"under [next]. For a product, write {state}*(...)"
+        )
+
     def call(self, token: _Token) -> Expr:
-        function, known = _ALIASES.get(token.text, token.text), FUNCTIONS | DRAWS
-        if function not in known:
-            cause = unknown("function", function, known)
-            raise ModelError(f"{cause}{'' if cause.endswith('?') else '.'} For a product, write {function}*(...)")
+        function = _ALIASES.get(token.text, token.text)
+        if function not in _ARGUMENTS:
+            raise _unknown_function(function)
         self.take()
         args = [self.expression(0)]
         while self.next.text == ",":
@@ -131,10 +188,21 @@ class _Parser:
         self.close()
         while function in ("min", "max") and len(args) > 2:
             args[:2] = [Expr(function, *args[:2])]
-        if len(args) != known[function]:
+        if len(args) != _ARGUMENTS[function]:
+            cause = f"{token.text} takes {_ARGUMENTS[function]} argument(s), not {len(args)}"
             if re.search(r"[0-9],[0-9]", self.source):
-                raise ModelError(
-                    f"{function} takes {known[function]} argument(s); if a comma is a decimal comma, write a point"
-                )
-            raise ModelError(f"{function} takes {known[function]} argument(s), not {len(args)}")
+                cause += "; if a comma is a decimal comma, write a point"
+            if function == "log":
+                cause += "; for another base, write log10(x), log2(x) or log(x)/log(base)"
+            raise ModelError(cause)
         return Expr(function, *args, value=token.start if function in DRAWS else None)
+
+
+def _unknown_function(word: str) -> ModelError:
+    if word.casefold() in _WRITTEN_OUT:
+        cause = f"unknown function {word!r}; write {_WRITTEN_OUT[word.casefold()]}"
+    else:
+        cause = unknown("function", word, FUNCTION_NAMES)
+    if not cause.endswith("?"):
+        cause += "."
+    return ModelError(f"{cause} For a product, write {word}*(...)")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 INVISIBLE = dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", "")
@@ -18,6 +19,8 @@ _OPERATORS = str.maketrans(
     | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
 )
 
+_ESCAPES = str.maketrans({"\a": r"\a", "\b": r"\b", "\f": r"\f", "\n": r"\n", "\r": r"\r", "\t": r"\t", "\v": r"\v"})
+
 
 def standard_name(name: str) -> str:
     """One spelling for look-alikes, such as the micro sign and Greek mu, or N₁ and N1."""
@@ -30,9 +33,26 @@ def is_name(name: str) -> bool:
     return bool(re.fullmatch(rf"(?!.*[{_SUPERSCRIPTS}])[^\W\d]\w*", name))
 
 
+def factors_of(word: str, known: Collection[str]) -> list[str] | None:
+    """The known names that spell `word`, as r and N spell rN."""
+    if word in known:
+        return [word]
+    products: dict[int, list[str]] = {0: []}  # those that spell each prefix
+    for end in range(1, min(len(word), 40) + 1):
+        start = next((start for start in products if word[start:end] in known), None)
+        if start is not None:
+            products[end] = [*products[start], word[start:end]]
+    return products.get(len(word))
+
+
+def with_backslashes(text: str) -> str:
+    """Control characters as they were typed."""
+    return text.translate(_ESCAPES)
+
+
 def standard_expression(source: str) -> str:
     if not source.isascii():
         source = re.sub(f"[{_SUPERSCRIPTS}]+", lambda match: f"^({match[0]})", source)
         source = re.sub("[¼-¾⅐-⅞]", lambda match: f"({match[0]})", source)
         source = unicodedata.normalize("NFKC", source).replace("√(", "sqrt(")
-    return source.translate(_OPERATORS)
+    return re.sub(r"\.(?=[*/^])", " ", source.translate(_OPERATORS))  # MATLAB's .* ./ and .^

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from syconia.model.expression import COMPARISONS, DRAWS, Expr, fold
+from syconia.model.expression import COMPARISONS, DRAWS, FUNCTIONS, Expr, fold
 
 _PLAIN = {
     "+": operator.add,
@@ -17,17 +17,18 @@ _PLAIN = {
     "*": operator.mul,
     "/": operator.truediv,
     "neg": operator.neg,
-    "exp": sympy.exp,
-    "log": sympy.log,
-    "sqrt": sympy.sqrt,
-    "sin": sympy.sin,
-    "cos": sympy.cos,
+    "log10": lambda x: sympy.log(x, 10),
+    "log2": lambda x: sympy.log(x, 2),
     "abs": sympy.Abs,
     "floor": sympy.floor,
     "ceil": sympy.ceiling,
     "min": sympy.Min,
     "max": sympy.Max,
+    # Unlike sympy.sign, this can be differentiated.
+    "sign": lambda x: sympy.Piecewise((1, x > 0), (-1, x < 0), (0, True)),
+    "mod": lambda x, period: sympy.Mod(x, period) if period != 0 else sympy.nan,
 }
+_PLAIN |= {op: getattr(sympy, op) for op in FUNCTIONS.keys() - _PLAIN.keys() - {"if"}}
 _LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
 
 

@@ -16,7 +16,9 @@ from syconia.model.expression import ONE, TIME, ZERO, Expr, fold, number, terms,
 from syconia.model.model import MAX_COUNT, Model
 from syconia.model.numeric import evaluate
 
-_SMOOTH = ("number", "name", "+", "-", "neg", "*", "/", "^", "exp", "log", "sqrt", "sin", "cos")
+_SMOOTH: tuple[str, ...] = ("number", "name", "+", "-", "neg", "*", "/", "^", "exp", "log", "sqrt", "sin", "cos")
+# Not the hyperbolic functions: they saturate, so tanh(t - 500) - tanh(t - 501) cancels at nearly every sampled value.
+_SMOOTH += ("log10", "log2", "tan", "asin", "acos", "atan")
 _ROUNDING = 2.0**-48
 _SAMPLES = 48
 _FAR = 1e3 * MAX_COUNT

@@ -65,6 +65,9 @@ def _write(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
             return f"<msup><mrow>{operand(0, _ATOM)}</mrow><mrow>{args[1][0]}</mrow></msup>", BINDING["^"]
         case "sqrt":
             return f"<msqrt>{args[0][0]}</msqrt>", _ATOM
+        case "log10" | "log2":
+            base = node.op.removeprefix("log")
+            return f"<msub><mi>log</mi><mn>{base}</mn></msub>{_bracketed(args[0][0])}", BINDING["^"]
         case "neg" | "not":
             sign = "−" if node.op == "neg" else "¬"
             return f"<mrow><mo>{sign}</mo>{operand(0, BINDING['*'])}</mrow>", BINDING["*"]

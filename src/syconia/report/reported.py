@@ -13,6 +13,7 @@ import pandas as pd
 
 from syconia.ensemble.storage import replacing, write_text
 from syconia.model.errors import SyconiaError, unknown
+from syconia.model.keys import as_saved
 from syconia.model.model import Model
 from syconia.model.writing import to_toml
 from syconia.report import style
@@ -141,5 +142,5 @@ class Reported(Study):
         known = {item.name for item in fields(cls)}
         for name in known.intersection(data["tables"]):
             data[name] = pd.read_parquet(folder.absolute() / f"{name}.parquet")
-        data |= {"model": Model(**data["provenance"]["model"]), "folder": folder}
+        data |= {"model": Model(**as_saved(data["provenance"]["model"])), "folder": folder}
         return cls(**{key: value for key, value in data.items() if key in known})

@@ -58,6 +58,13 @@ def log1p(x: Value) -> Value:
     return log_of_normal(near) + (x - (near - 1)) / near
 
 
+def log_to_base(x: Value, base: int) -> Value:
+    result = log(x) / math.log(base)
+    # A power of the base gives a whole number, and floor(log10(N)) relies on that.
+    whole = result.intrinsic("rint")
+    return (abs(result - whole) <= abs(whole) * 2.0**-51).choose(whole, result)
+
+
 def exp(x: Value) -> Value:
     x = x.at_least(-750).at_most(750)
     rounded = fma(x, 1 / _LN2[0], _ROUNDER)
@@ -91,6 +98,75 @@ def sin(x: Value, quarter_turns: int = 0) -> Value:
 
 def cos(x: Value) -> Value:
     return sin(x, 1)
+
+
+def tan(x: Value) -> Value:
+    return sin(x) / cos(x)
+
+
+def atan(x: Value) -> Value:
+    """The angle is measured from the nearest of 0, 45 and 90 degrees, where its series is short."""
+    size = abs(x)
+    shallow, steep = size < math.sqrt(2) - 1, size > math.sqrt(2) + 1
+    above = shallow.choose(size, steep.choose(-1, size - 1))
+    below = shallow.choose(1, steep.choose(size, size + 1))
+    start = shallow.choose(0, steep.choose(math.pi / 2, math.pi / 4))
+    rest = above / below
+    series = polynomial(rest * rest, [(-1) ** n / (2 * n + 1) for n in range(20, -1, -1)])
+    return _with_sign_of(x, fma(series, rest, start))
+
+
+def asin(x: Value) -> Value:
+    return atan(x / ((1 - x) * (1 + x)).intrinsic("sqrt"))
+
+
+def acos(x: Value) -> Value:
+    return 2 * atan(((1 - x) / (1 + x)).intrinsic("sqrt"))
+
+
+def sinh(x: Value) -> Value:
+    half = _half_exp(abs(x))
+    return (abs(x) < 1).choose(_small_sinh(x), _with_sign_of(x, half - 0.25 / half))
+
+
+def cosh(x: Value) -> Value:
+    half = _half_exp(abs(x))
+    return (half + 0.25 / half).at_least(1)
+
+
+def tanh(x: Value) -> Value:
+    small = _small_sinh(x)
+    near_zero = small / fma(small, small, 1).intrinsic("sqrt")
+    return (abs(x) < 1).choose(near_zero, _with_sign_of(x, 1 - 2 / (exp(2 * abs(x)) + 1)))
+
+
+def _small_sinh(x: Value) -> Value:
+    """For |x| < 1, where a difference of exponentials would cancel."""
+    return x * polynomial(x * x, [1 / math.factorial(n) for n in range(19, 0, -2)])
+
+
+def _half_exp(x: Value) -> Value:
+    """exp(x)/2, which is finite a little further than exp(x) is."""
+    huge = x > 700
+    return exp(huge.choose(x - 1, x)) * huge.choose(math.e / 2, 0.5)
+
+
+def _with_sign_of(x: Value, size: Value) -> Value:
+    return (x < 0).choose(-size, size)
+
+
+def sign(x: Value) -> Value:
+    return (x > 0).choose(1, (x < 0).choose(-1, x))
+
+
+def mod(x: Value, period: Value) -> Value:
+    """The exact remainder, with the sign of the period. Each pass removes 52 bits of the quotient."""
+    rest = x
+    for _ in range(2):
+        cycles = (rest / period).intrinsic("trunc")
+        rest = cycles.equals(0).choose(rest, fma(-cycles, period, rest))
+    opposed = rest.differs(0) & ((rest < 0) ^ (period < 0))
+    return (abs(rest) < abs(period)).choose(opposed.choose(rest + period, rest), math.nan)
 
 
 def power(x: Value, y: Value) -> Value:

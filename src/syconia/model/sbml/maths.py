@@ -15,9 +15,9 @@ from syconia.model.sbml import libsbml
 from syconia.model.sbml.screening import unsupported
 
 _MATHML = {"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide", "^": "power", "log": "ln"}
-_MATHML |= {"sqrt": "root", "ceil": "ceiling"} | dict(
-    zip(COMPARISONS, ("lt", "leq", "gt", "geq", "eq", "neq"), strict=True)
-)
+_MATHML |= {"sqrt": "root", "ceil": "ceiling", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+_MATHML |= dict(zip(COMPARISONS, ("lt", "leq", "gt", "geq", "eq", "neq"), strict=True))
+_BASES = {"log10": 10, "log2": 2}
 _LOGIC = (*COMPARISONS, "and", "or", "not")
 _FOLDED = {
     "plus": ("+", ZERO),
@@ -32,22 +32,29 @@ _exp = partial(Expr, "exp")
 _FIXED: dict[tuple[str, int], Callable[..., Expr]] = {
     **{
         (_MATHML.get(op, op), 1): partial(Expr, op)
-        for op in ("neg", "exp", "log", "sin", "cos", "abs", "floor", "ceil", "not")
+        for op in ("neg", "exp", "log", "sin", "cos", "abs", "floor", "ceil", "not", "asin", "acos", "atan", "sech")
     },
     **{(_MATHML[op], 2): partial(Expr, op) for op in "-/^"},
     ("root", 2): lambda degree, x: Expr("sqrt", x) if degree is number(2) else Expr("^", x, ONE / degree),
+    # Written out, because the replicates that a seed gives for an SBML file depend on these forms.
     ("log", 2): lambda base, x: Expr("log", x) / Expr("log", base),
     ("tan", 1): lambda x: Expr("sin", x) / Expr("cos", x),
     ("sinh", 1): lambda x: (_exp(x) - _exp(-x)) / 2,
     ("cosh", 1): lambda x: (_exp(x) + _exp(-x)) / 2,
     ("tanh", 1): lambda x: ONE - number(2) / (_exp(x * 2) + 1),
+    ("rem", 2): lambda a, b: Expr("sign", a) * Expr("mod", Expr("abs", a), Expr("abs", b)),
     ("xor", 2): lambda a, b: Expr("!=", Expr("not", a), Expr("not", b)),
     ("implies", 2): lambda a, b: Expr("or", Expr("not", a), b),
 }
 
 
-def from_ast(node: Any, symbol: Callable[[str], Expr], call: Callable[[str, list[Expr]], Expr]) -> Expr:
-    """`symbol` gives the meaning of an identifier, and `call` applies a function definition."""
+def from_ast(
+    node: Any, symbol: Callable[[str], Expr], call: Callable[[str, list[Expr]], Expr], ours: bool = False
+) -> Expr:
+    """`symbol` gives the meaning of an identifier, and `call` applies a function definition.
+
+    If the file is `ours`, functions come back as they were before `to_ast` wrote them.
+    """
     kind = node.getType()
     if kind == libsbml.AST_NAME_TIME:
         return name(TIME)
@@ -63,10 +70,29 @@ def from_ast(node: Any, symbol: Callable[[str], Expr], call: Callable[[str, list
         return number(value) if value >= 0 else -number(-value)
     if kind in (libsbml.AST_FUNCTION_DELAY, libsbml.AST_FUNCTION_RATE_OF):
         raise unsupported(f"the function '{'delay' if kind == libsbml.AST_FUNCTION_DELAY else 'rateOf'}'")
-    args = [from_ast(child, symbol, call) for child in _operands(node)]
+    args = [from_ast(child, symbol, call, ours) for child in _operands(node)]
     if kind == libsbml.AST_FUNCTION:
         return within_limits(call(node.getName(), args))
-    return within_limits(_apply(node.getOperatorName() or node.getName(), args))
+    function = node.getOperatorName() or node.getName()
+    restored = _restored(function, args) if ours else None
+    return within_limits(restored or _apply(function, args))
+
+
+def _restored(function: str, args: list[Expr]) -> Expr | None:
+    if function in ("tan", "sinh", "cosh", "tanh") and len(args) == 1:
+        return Expr(function, *args)
+    for op, base in _BASES.items():
+        if function == "log" and len(args) == 2 and args[0] is number(base):
+            return Expr(op, args[1])
+    if function == "minus" and len(args) == 2 and args[1].op == "*":
+        value, period = args[0], args[1].args[0]
+        if args[1].args[1] is Expr("floor", Expr("/", value, period)):
+            return Expr("mod", value, period)
+    if function == "piecewise" and len(args) == 5 and args[1].op == ">":
+        value = args[1].args[0]
+        if args == [ONE, Expr(">", value, 0), -ONE, Expr("<", value, 0), ZERO]:
+            return Expr("sign", value)
+    return None
 
 
 def _operands(node: Any) -> list[Any]:
@@ -118,13 +144,26 @@ def to_ast(expr: Expr, ids: Mapping[str, str], condition: bool = False) -> Any:
         args = [_typed(*parts) for parts in zip(node.args, args, wants_truth, strict=True)]
         if node.op == "if":
             return f"<piecewise><piece>{args[1]}{args[0]}</piece><otherwise>{args[2]}</otherwise></piecewise>"
-        return f"<apply><{_MATHML.get(node.op, node.op)}/>{''.join(args)}</apply>"
+        if node.op in _BASES:
+            return _applied("log", f"<logbase><cn>{_BASES[node.op]}</cn></logbase>", *args)
+        if node.op == "mod":  # MathML's rem has the sign of the value, not of the period
+            cycles = _applied("floor", _applied("divide", *args))
+            return _applied("minus", args[0], _applied("times", args[1], cycles))
+        if node.op == "sign":
+            above, below = (_applied(side, args[0], "<cn>0</cn>") for side in ("gt", "lt"))
+            pieces = f"<piece><cn>1</cn>{above}</piece><piece><cn>-1</cn>{below}</piece>"
+            return f"<piecewise>{pieces}<otherwise><cn>0</cn></otherwise></piecewise>"
+        return _applied(_MATHML.get(node.op, node.op), *args)
 
     written = _typed(expr, fold([expr], write)[0], condition)
     tree = libsbml.readMathMLFromString(f'<math xmlns="http://www.w3.org/1998/Math/MathML">{written}</math>')
     if tree is None:
         raise ModelError(f"{expr} cannot be written in SBML; simplify it")
     return tree
+
+
+def _applied(function: str, *args: str) -> str:
+    return f"<apply><{function}/>{''.join(args)}</apply>"
 
 
 def _typed(node: Expr, written: str, wants_truth: bool) -> str:

@@ -83,7 +83,11 @@ class Symbols:
         if not element.isSetMath():
             raise unsupported("an element without mathematics", element)
         with at_key(f"{element.getElementName()} (line {element.getLine()})"):
-            return from_ast(element.getMath(), lambda key: (local or {}).get(key) or self.meaning(key), self._call)
+            # In an export without this mark, x - y*floor(x/y) was written so, and is not mod(x, y).
+            ours = self.note.get("functions") == "whole"
+            return from_ast(
+                element.getMath(), lambda key: (local or {}).get(key) or self.meaning(key), self._call, ours
+            )
 
     def _call(self, function: str, args: list[Expr]) -> Expr:
         definition = self.model.getFunctionDefinition(function)

@@ -59,9 +59,8 @@ class _Writer:
         note = (
             f"description={quoteattr(model.description)} until={quoteattr(plain(model.until) if model.until else '')}"
         )
-        target.setAnnotation(
-            f'<annotation><syconia:model xmlns:syconia="{NAMESPACE}" version="1" {note}/></annotation>'
-        )
+        marks = f'xmlns:syconia="{NAMESPACE}" version="1" functions="whole"'
+        target.setAnnotation(f"<annotation><syconia:model {marks} {note}/></annotation>")
         habitat = target.createCompartment()
         habitat.setId(self.ids[SIZE])
         habitat.setSize(model.size)
