@@ -31,6 +31,8 @@ def meaning(model):
         CLEAN.replace("a comment", "榕树的数量").encode("gbk"),
         CLEAN.replace("a comment", "densité – “élevée”").encode("cp1252"),
         CLEAN.replace("r*N^2", "r×N²").encode("cp1252"),
+        CLEAN.replace("r*N^2/K", "r×N²÷K").encode().replace(b"a comment", b"caf\xe9"),
+        f"```toml\n{CLEAN}```\n",
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("[species]", "[Species]")

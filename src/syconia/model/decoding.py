@@ -16,6 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+_DAMAGED = "UTF-8 with a few unreadable characters"
+_CODECS = {"GBK": "gb18030", "Windows-1252": "cp1252", _DAMAGED: "utf-8"}
+
 
 def read_text(path: Path, limit: int) -> tuple[str, str | None]:
     """The text with plain newlines, and the name of the encoding if it had to be guessed."""
@@ -31,8 +34,11 @@ def read_text(path: Path, limit: int) -> tuple[str, str | None]:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     if encoding is None and not _decodes(data, "utf-8"):
         declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", data)
-        guessed = None if declared else _legacy(data)
-        encoding = declared[1].decode() if declared else {"GBK": "gb18030"}.get(guessed or "", guessed)
+        if declared:
+            encoding = declared[1].decode()
+        else:
+            guessed = _guess(data)
+            encoding = _CODECS[guessed]
     try:
         text = data.decode(encoding or "utf-8", errors="replace" if guessed else "strict")
     except (UnicodeError, LookupError):
@@ -57,8 +63,13 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def _legacy(data: bytes) -> str:
-    """Chinese characters are pairs of high bytes, whereas accented letters mostly stand alone."""
+def _guess(data: bytes) -> str:
+    as_utf8 = data.decode("utf-8", errors="replace")
+    unreadable = as_utf8.count("\ufffd")
+    readable = sum(not character.isascii() for character in as_utf8) - unreadable
+    if readable >= 3 * unreadable and not _decodes(data, "gb18030"):
+        return _DAMAGED
+    # Chinese characters are pairs of high bytes, whereas accented letters mostly stand alone.
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", data)]
     paired = sum(length for length in runs if length > 1) > sum(runs) / 2
     return "GBK" if paired and _decodes(data, "gb18030") else "Windows-1252"

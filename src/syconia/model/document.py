@@ -70,6 +70,8 @@ class Document:
 
 
 def parse_document(path: Path, text: str, guessed: str | None) -> Document:
+    if text.lstrip().startswith("```"):  # copied from Markdown with its fences
+        text = re.sub(r"(?m)^[ \t]*```.*$", "", text)
     standard = _PIECES.sub(_standardise, text)
     if guessed and not standard.isascii():
         warnings.warn(
