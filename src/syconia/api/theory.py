@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,19 +11,26 @@ import pandas as pd
 
 from syconia.api.sources import Source
 from syconia.api.task import Task
-from syconia.model.errors import ModelError
+from syconia.model.errors import ModelError, Notice
 from syconia.studies.result import joined
 from syconia.theory import trajectory
 from syconia.theory.flow import from_states
 
 
 def solve(model: Source, *, times: Sequence[float], set: Mapping[str, float] | None = None) -> pd.DataFrame:
-    """The ODE's or map's solution from the unrounded start: `time`, then a column per species and observable."""
+    """The ODE's or map's solution from the unrounded start: `time`, then a column per species and observable.
+
+    It is checked by a second solve. A `Notice` says where it cannot be trusted, or why the solver gave up.
+    """
     task = Task("solve", model, {"times": times}, {"set": set}, samples=False)
     chosen, grid = task.model, np.array(task.get("times"))
     if chosen.discrete and (grid % 1).any():
         raise ModelError("generations are whole numbers", ("times",))
-    values = trajectory.solve(chosen, from_states(chosen, np.array([list(chosen.species.values())])), grid).values[0]
+    start = from_states(chosen, np.array([list(chosen.species.values())]))
+    solution = trajectory.solve(chosen, start, grid, check=True)
+    for doubt in solution.doubts:
+        warnings.warn(doubt, Notice, stacklevel=2)
+    values = solution.values[0]
     return joined({"time": grid}, dict(zip([*chosen.species, *chosen.observables], values.T, strict=True)))
 
 

@@ -15,10 +15,13 @@ from syconia.engines.native import sampling, table
 from syconia.engines.native.code import POINTER, REAL, WORD, Lists, Memory, Value, Variable
 from syconia.engines.native.driver import Driver, Method, method_for
 from syconia.engines.native.maths import log_of_normal
-from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, RUNNING, STATE, STREAM, Call, Layout
+from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, NOTE, RUNNING, STATE, STREAM, Call, Layout
 from syconia.model.bounds import WINDOW_END, bounds
+from syconia.model.clock import TICK, clock_error
 from syconia.model.counts import propensities
-from syconia.model.expression import TIME, ZERO, Expr, name
+from syconia.model.errors import RateError
+from syconia.model.expression import TIME, ZERO, Expr, name, walk
+from syconia.model.numeric import Array
 
 SHARE = 0.02  # of a species that may be born, die or move in one leap
 SCARCE = 50  # a species is scarce below this many of an event's steps
@@ -42,6 +45,16 @@ class Leap(Method):
     def emit(self, call: Call, width: int) -> None:
         call.one_by_one(_Kernel(self, call).step)
 
+    def fault(self, row: Array, parameters: Array, size: float) -> RateError:
+        return clock_error(row[CLOCK]) if row[NOTE] else super().fault(row, parameters, size)
+
+
+def _can_pulse(rate: Expr) -> bool:
+    """Whether it depends on time through more than sums and products of waves and trends."""
+    gentle = ("name", "+", "-", "neg", "*", "sin", "cos")
+    timed = [node for node in walk([rate]) if TIME in node.names and node.op not in gentle]
+    return any(node.op != "/" or TIME in node.args[1].names for node in timed)
+
 
 class _Kernel:
     def __init__(self, method: Leap, call: Call) -> None:
@@ -49,6 +62,7 @@ class _Kernel:
         column = {key: index for index, key in enumerate(model.species)}
         self.changes = Lists(self.code, [[column[key] for key in event.change] for event in model.events])
         self.steps = self.code.table([step for event in model.events for step in event.change.values()])
+        self.abrupt = self.code.table([int(_can_pulse(event.rate)) for event in model.events])
         events, species = len(model.events), len(model.species)
         self.rates, self.middle, self.swing, self.single, self.fired, self.fewest, self.trial = (
             call.scratch.at(events * slot) for slot in range(7)
@@ -141,11 +155,23 @@ class _Kernel:
             rate, middle = self.rates[event], self.middle[event]
             drift = abs(middle - rate) + 0.5 * self.swing[event]
             grain = self.single[event].equals(0).choose(self.fewest[event], 1)
-            # A rate may change by more if it is too slow for that to matter.
-            close = (drift <= SHARE * rate) | (drift * length <= SHARE * SHARE * grain)
+            # A rate may change by more if it is too slow for that to matter. Small pulses add up, so they do matter.
+            unit = self.abrupt[event].equals(0).choose(grain, 1)
+            close = (drift <= SHARE * rate) | (drift * length <= SHARE * SHARE * unit)
+            if self.method.model.uses_time:
+                close = self.across_jump(row, event, length, drift * length <= SHARE * grain) | close
             steady.set(steady.get() & close)
             self.middle[event] = middle.at_least(0)
         return steady.get() & ~self.might_cross(row, length)
+
+    def across_jump(self, row: Memory, event: Value, length: Value, slight: Value) -> Value:
+        """A leap cannot be shorter than a tick of the clock. Take one over a jump if little hangs on it, or refuse."""
+        swing = self.swing[event]
+        shortest = (length <= 2 * TICK * row[CLOCK]) & (swing > 2 * SHARE * self.rates[event]) & (swing < math.inf)
+        with self.code.when(shortest & ~slight, likely=False):
+            row[STATE], row[NOTE] = table.FAULT, 1
+            self.code.give()
+        return shortest
 
     def might_cross(self, row: Memory, length: Value) -> Value:
         """Whether a condition lies within five standard deviations of the leap, where it could be crossed unseen."""

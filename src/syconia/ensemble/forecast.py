@@ -7,14 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from syconia.engines.interface import Job
+from syconia.engines.leap import SHARE
+from syconia.model.clock import COARSE, clock_error
 from syconia.model.expression import TIME
 from syconia.model.model import MAX_COUNT
 from syconia.model.numeric import Array, array_function
 from syconia.model.points import Points
+from syconia.model.progress import progress_bar
+from syconia.theory.field import Field
+from syconia.theory.solutions.workload import Workload, workload
 from syconia.theory.trajectory import solve
 
 # Rough costs, used only to size the first batches and to warn of a long run.
 _SECONDS_PER_EVENT = {"gillespie": 3e-9, "generations": 2e-7, "agents": 6e-6, "leap": 3e-9}
+_MOST_EVENTS = 1e12  # that a replicate could ever get through
 
 
 @dataclass(frozen=True)
@@ -27,11 +33,28 @@ class Forecast:
 
 
 def forecast(engine: str, job: Job, points: Points) -> Forecast:
-    model, until = job.model, job.times[-1]
-    if model.discrete:
-        times = np.arange(min(until, 200) + 1)
+    """Also refuses a run in which the clock could not tell one event from the next."""
+    model = job.model
+    if model.discrete or Field.of(model, points.parameters).is_plain:
+        events, limits = _from_samples(engine, job, points)
     else:
-        times = np.unique(np.concatenate([np.linspace(0, until, 17), until * np.geomspace(1e-6, 1, 13)]))
+        events, limits = _from_steps(engine, job, points)
+    events = np.minimum(events, job.max_events)
+    cost = _SECONDS_PER_EVENT[engine] * (min(40, max(1, len(model.events) / 8)) if engine == "gillespie" else 1)
+    seconds = np.minimum(events * cost, 1e-3) if engine == "leap" else events * cost
+    return Forecast(events, seconds + (1e-3 if engine == "agents" else 2e-6), np.minimum(limits, MAX_COUNT))
+
+
+def _sample_times(job: Job) -> Array:
+    until = job.times[-1]
+    if job.model.discrete:
+        return np.arange(min(until, 200) + 1)
+    return np.unique(np.concatenate([np.linspace(0, until, 17), until * np.geomspace(1e-6, 1, 13)]))
+
+
+def _from_samples(engine: str, job: Job, points: Points) -> tuple[Array, Array]:
+    """The expected events and the limits on counts, where nothing brief can happen between samples."""
+    model, times = job.model, _sample_times(job)
     densities = solve(model, points, times, rough=True).densities
     counts = densities * points.sizes[:, None, None]
     if model.discrete:
@@ -40,16 +63,49 @@ def forecast(engine: str, job: Job, points: Points) -> Forecast:
         rates = array_function([event.rate for event in model.events], [*model.species, *model.parameters, TIME])
         total = np.abs(rates(*np.moveaxis(densities, 2, 0), *points.parameters.T[:, :, None], times)).sum(axis=0)
         flow = np.nan_to_num(total, posinf=0) * points.sizes[:, None]
-
-    start, peak = points.counts.max(axis=1), np.nanmax(counts, axis=(1, 2), initial=0)
-    floor, margin, reachable = (1e4, 10, 1e6) if engine == "agents" else (1e5, 100, 1e10)
-    limits = 10 ** np.ceil(
-        np.log10(np.maximum(floor, margin * np.where(peak < reachable, np.maximum(peak, start), start)))
-    )
-    if engine in ("generations", "leap"):  # their cost does not grow with the counts
-        limits[:] = MAX_COUNT
+    limits = _limits(engine, points.counts.max(axis=1), np.nanmax(counts, axis=(1, 2), initial=0))
     within = counts.max(axis=2) <= limits[:, None]
-    events = np.minimum(np.trapezoid(flow * within, times, axis=1), job.max_events)
-    cost = _SECONDS_PER_EVENT[engine] * (min(40, max(1, len(model.events) / 8)) if engine == "gillespie" else 1)
-    seconds = np.minimum(events * cost, 1e-3) if engine == "leap" else events * cost
-    return Forecast(events, seconds + (1e-3 if engine == "agents" else 2e-6), np.minimum(limits, MAX_COUNT))
+    return np.asarray(np.trapezoid(flow * within, times, axis=1)), limits
+
+
+def _from_steps(engine: str, job: Job, points: Points) -> tuple[Array, Array]:
+    """The same, from every step of the solver."""
+    field, times = Field.of(job.model, points.parameters), _sample_times(job)
+    events, limits = np.empty(len(points)), np.empty(len(points))
+    with progress_bar("planning", len(points)) as bar:
+        for row in range(len(points)):
+            work = workload(field, points[[row]], times)
+            peak = np.nanmax(work.path, initial=0)
+            if not work.blew_up:
+                peak = work.counts.max(initial=peak)
+            limits[row] = _limits(engine, points.counts[row].max(), peak)
+            events[row] = work.events[work.counts <= limits[row]].sum()
+            if job.stop and _too_coarse(engine, work, limits[row]) is not None:
+                work = workload(field, points[[row]], times, job.stop)  # it may stop before it gets there
+            coarse = _too_coarse(engine, work, limits[row])
+            if coarse is not None:
+                raise clock_error(coarse)
+            bar.update()
+    return events, limits
+
+
+def _limits(engine: str, start: Array, peak: Array) -> Array:
+    if engine in ("generations", "leap"):  # their cost does not grow with the counts
+        return np.full(np.shape(start), MAX_COUNT)
+    floor, margin, reachable = (1e4, 10, 1e6) if engine == "agents" else (1e5, 100, 1e10)
+    expected = np.where(peak < reachable, np.maximum(peak, start), start)
+    limits: Array = 10 ** np.ceil(np.log10(np.maximum(floor, margin * expected)))
+    return limits
+
+
+def _too_coarse(engine: str, work: Workload, limit: float) -> float | None:
+    """The first time, if any, at which the clock cannot resolve the waits between events or leaps."""
+    if work.blew_up:  # that ends as over the limit, at a time that the clock does resolve
+        return None
+    # A run that is merely very long ends by chance or at a limit, well before its clock is coarse.
+    reached = (np.maximum.accumulate(work.counts) <= limit) & (np.cumsum(work.events) < _MOST_EVENTS)
+    pace = work.rates / np.maximum(1, SHARE * work.counts) if engine == "leap" else work.rates
+    coarse = work.clocks[reached & (pace * np.spacing(work.clocks) > COARSE)]
+    if len(coarse):
+        return float(coarse[0])
+    return work.blurred if reached.all() else None

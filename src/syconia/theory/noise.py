@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
-from scipy.integrate import odeint
 
 from syconia.model.calculus import derivatives
-from syconia.model.expression import TIME, Expr, name, substitute
+from syconia.model.expression import TIME, ZERO, Expr, name, substitute
 from syconia.model.model import Model
 from syconia.model.numeric import Array, scalar_function
 from syconia.model.points import Points
+from syconia.theory.field import Field
+from syconia.theory.solutions.calendar import Calendar
+from syconia.theory.solutions.effort import CAREFUL, BlewUp, Budget, Effort, GaveUp
+from syconia.theory.solutions.stepper import Stepper
+from syconia.theory.solutions.strides import Walk
 
 MAX_SPECIES = 12
+_EFFORT = Effort(error=1e-7, steps=150_000, spare=0, evaluations=0)
 
 
 def linear_noise(model: Model, point: Points, times: Array) -> Array:
@@ -41,22 +48,61 @@ def linear_noise(model: Model, point: Points, times: Array) -> Array:
                 states.append(advance(states[-1], float(generation)))
             solved = np.array(states)[times.astype(int)]
         else:
-            longest = times[-1] / 500 if model.uses_time else 0
-            solved, info = odeint(
-                advance,
-                states[0],
-                np.append(0, times),
-                rtol=1e-7,
-                atol=1e-12,
-                mxstep=5000,
-                hmax=longest,
-                full_output=True,
-            )
-            solved = solved[1:]
-            if info["message"] != "Integration successful.":
-                solved[np.argmax(info["tcur"] < times) :] = np.nan
+            solved = _integrate(model, point, times, advance, states[0])
         spread: Array = np.sqrt(np.maximum(solved[:, n :: n + 1], 0) / point.sizes[0])
     return np.where(np.isfinite(spread), spread, np.nan)
+
+
+def _integrate(
+    model: Model, point: Points, times: Array, advance: Callable[[Array, float], Array], start: Array
+) -> Array:
+    """The densities and covariances at each time, and nan once the state meets what slopes cannot describe."""
+    field, n = Field.of(model, point.parameters), len(model.species)
+    stops, smooth_until = _rough_places(field, point, times)
+    budget, parameters = Budget(_EFFORT), point.parameters[0].tolist()
+    individual = np.append(np.full(n, 1 / point.sizes[0]), np.full(n * n, np.inf))
+    walk = Walk(Calendar(model, float(times[-1]), budget), budget, start, _EFFORT.error, individual)
+    floor = np.append(field.absolute_error(point.sizes, _EFFORT.error)[0], np.full(n * n, 1e-12))
+    solved = np.full((len(times), len(start)), np.nan)
+    solved[times == 0] = start
+    upcoming = 0.0
+    with suppress(BlewUp, GaveUp):
+        for end in [*(stop for stop in stops if stop < smooth_until), smooth_until]:
+            for _ in walk.strides(lambda time, packed: advance(packed, time), parameters, floor, end):
+                if walk.clock >= upcoming:
+                    upcoming = walk.record(times, solved, walk.elapsed)
+            solved[times == end] = walk.state
+    solved[(times >= walk.clock) & (times > 0) & (walk.clock < smooth_until)] = np.nan
+    return solved
+
+
+def _rough_places(field: Field, point: Points, times: Array) -> tuple[list[float], float]:
+    """When the solution passes a narrow peak in a rate, and when it first meets a jump or runs out of a species."""
+    until = float(times[-1])
+    if not (field.switches or field.centres) and field.endless.all():
+        return [], until
+    # Leaving zero is no jump: only running out is.
+    ending = [name(key) for key, endless in zip(field.model.species, field.endless, strict=True) if not endless]
+    jumps = [switch for switch in field.switches if switch.scale is not ZERO]
+    if any(switch.periodic for switch in jumps):
+        return [], 0.0
+    # A harvest from a pool that starts empty cannot happen, although the slopes count it.
+    if (point.counts[0] < field.empty_below).any():
+        return [], 0.0
+    stepper = Stepper(field, point, times, (), CAREFUL._replace(steps=_EFFORT.steps))
+    stepper.conditions += ending
+    peaks: list[float] = []
+
+    def note(gaps: set[Expr]) -> None:
+        peaks.append(stepper.walk.clock)
+        fell = dict(zip(field.model.species, stepper.walk.state < stepper.walk.previous, strict=True))
+        run_out = any(field.as_counted(pool) in gaps and fell[pool.value] for pool in ending)
+        if run_out or any(switch.gap in gaps for switch in jumps):
+            raise GaveUp
+
+    stepper.on_crossing = note
+    stepper.run()
+    return peaks, min(until, stepper.walk.clock)
 
 
 def _draw_noise(model: Model) -> tuple[list[Expr], list[Expr]]:

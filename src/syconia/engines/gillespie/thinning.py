@@ -7,7 +7,9 @@ window adapts to the replicate's own past alone, so it neither biases the result
 from __future__ import annotations
 
 import math
+from functools import reduce
 from itertools import accumulate
+from operator import add
 
 from syconia.engines.gillespie.lanes import Lanes
 from syconia.engines.native import table
@@ -15,8 +17,9 @@ from syconia.engines.native.code import Memory
 from syconia.engines.native.lanes import Step
 from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.sampling import draw_uniforms
-from syconia.engines.native.table import CLOCK, HORIZON, NOTE, Layout
+from syconia.engines.native.table import CLOCK, COUNTS, HORIZON, NOTE, Layout
 from syconia.model.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
+from syconia.model.clock import COARSE, STUCK, TICK, clock_error
 from syconia.model.counts import propensities
 from syconia.model.errors import RateError
 from syconia.model.expression import TIME, name
@@ -52,11 +55,20 @@ class Thinning(Lanes):
         fires = inside & (pick <= totals[-1])
         faulty = ~table.is_valid(totals[-1], rates) | ~(usable | (end > clock))
 
+        # Each individual's own pace is what counts, so that an explosion still ends as over the limit.
+        tick, counts = TICK * clock, [lanes[COUNTS + species] for species in range(len(self.model.species))]
+        hurried = fires & (totals[-1] * tick > COARSE * reduce(add, counts, tick.like(1)))
+        stuck = inside & ~fires & (window <= 4 * tick) & (ceiling * tick > STUCK) & (ceiling > 2 * totals[-1])
+        blurred = (hurried | stuck) & ~faulty & (clock < lanes[HORIZON])
+        lanes[NOTE + 2] = blurred.choose(1, 0)
+
         wider = (2 * window).at_most(1e300)
         lanes[NOTE] = fires.choose(wider.at_most(8 / ceiling), (usable & ~inside).choose(wider, 0.5 * window))
         lanes[NOTE + 1] = seen
-        return self.firing(lanes, time, totals, pick, faulty, fires)
+        return self.firing(lanes, time, totals, pick, faulty | blurred, fires)
 
     def fault(self, row: Array, parameters: Array, size: float) -> RateError:
+        if row[NOTE + 2]:
+            return clock_error(row[CLOCK])
         row[CLOCK] = row[NOTE + 1]
         return super().fault(row, parameters, size)

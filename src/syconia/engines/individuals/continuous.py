@@ -11,12 +11,13 @@ from itertools import accumulate
 
 from syconia.engines.individuals.population import Population
 from syconia.model.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
+from syconia.model.clock import COARSE, STUCK, TICK, clock_error
 from syconia.model.counts import arguments, propensities, rate_error
 from syconia.model.events import Event
-from syconia.model.expression import vanishes_with
 from syconia.model.model import Model
 from syconia.model.numeric import scalar_function
 from syconia.model.points import Points
+from syconia.model.vanishing import vanishes
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,16 @@ class _Effect:
     parent: int | None
 
     @classmethod
-    def of(cls, event: Event, species: list[str]) -> _Effect:
+    def of(cls, event: Event, model: Model) -> _Effect:
         """A loss and a gain in one event are one individual changing. A parent is someone the rate needs."""
+        species = list(model.species)
         changes = [(species.index(key), step) for key, step in event.change.items()]
         lost = [index for index, step in changes for _ in range(-step)]
         gained = [index for index, step in changes for _ in range(step)]
         pairs = list(zip(lost, gained, strict=False))
         candidates = [*dict.fromkeys(gained), *(i for i, key in enumerate(species) if key in event.rate.names)]
-        parent = next((index for index in candidates if vanishes_with(event.rate, species[index])), None)
+        needed = (index for index in candidates if vanishes(event.rate, [species[index]], model, model.parameters))
+        parent = next(needed, None)
         return cls(event.name, changes, pairs, lost[len(pairs) :], gained[len(pairs) :], parent)
 
 
@@ -49,7 +52,7 @@ Function = Callable[..., list[float]]
 def _prepared(model: Model) -> tuple[list[_Effect], Function, Function | None]:
     rates, names = propensities(model), arguments(model)
     limits = scalar_function(total_bounds(rates), [*names, WINDOW_END]) if model.uses_time else None
-    return ([_Effect.of(event, list(model.species)) for event in model.events], scalar_function(rates, names), limits)
+    return ([_Effect.of(event, model) for event in model.events], scalar_function(rates, names), limits)
 
 
 class ContinuousPopulation(Population):
@@ -58,6 +61,7 @@ class ContinuousPopulation(Population):
         self._effects, self._rates, self._limits = _prepared(definition)
         self._uniform = self.random.random
         self._window, self._ceiling = 1.0, 0.0
+        self._bounded_until = math.inf
 
     def impose(self, counts: Mapping[str, float], parameters: Mapping[str, float], cause: str) -> None:
         super().impose(counts, parameters, cause)
@@ -93,6 +97,7 @@ class ContinuousPopulation(Population):
             self._window /= 2
         candidate = self.clock + self.random.expovariate(ceiling) if ceiling else math.inf
         self._ceiling = ceiling if candidate <= end else 0.0
+        self._bounded_until = end
         self._window = min(2 * self._window, 8 / ceiling if self._ceiling else 1e300)
         return min(candidate, end)
 
@@ -100,9 +105,15 @@ class ContinuousPopulation(Population):
         self._due = None
         if self._limits:
             totals, pick = self._running_totals(), (1 - self._uniform()) * self._ceiling
+            tick = TICK * self.clock
             if not 0 < pick <= totals[-1]:
+                at_jump = self._bounded_until - self.clock <= 4 * tick and self._ceiling > 2 * totals[-1]
+                if at_jump and self._ceiling * tick > STUCK:
+                    raise clock_error(self.clock)
                 self._window /= 4 if pick else 1
                 return False
+            if totals[-1] * tick > COARSE * (1 + sum(self._census)):
+                raise clock_error(self.clock)
         else:
             totals = self._totals
             pick = (1 - self._uniform()) * totals[-1]

@@ -1,0 +1,1 @@
+"""The parts of a deterministic solution. `trajectory.solve` puts them together."""

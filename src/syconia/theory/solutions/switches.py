@@ -1,0 +1,167 @@
+"""The places where a formula jumps or may spike, read from its tree."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+from syconia.model.counts import can_be_negative
+from syconia.model.expression import COMPARISONS, ONE, ZERO, Expr, fold, number, terms, walk
+
+_LOGIC = (*COMPARISONS, "and", "or", "not")
+_EQUAL_WITHIN = 1e-11  # relative
+
+
+class Switch(NamedTuple):
+    """Something jumps where `gap` passes zero or, if it is `periodic`, any whole number."""
+
+    gap: Expr
+    periodic: bool = False
+
+    @property
+    def scale(self) -> Expr:
+        """The size of the terms whose difference is the gap."""
+        parts = [part for _, part in terms(self.gap)]
+        if len(parts) == 1 and not self.periodic and not can_be_negative(self.gap):
+            return ZERO
+        return reduce(add, (Expr("abs", part) for part in parts), ONE if len(parts) == 1 else ZERO)
+
+    @property
+    def distance(self) -> Expr:
+        """The signed gap to the nearest jump."""
+        return self.gap - Expr("floor", self.gap + 0.5) if self.periodic else self.gap
+
+
+def switches(exprs: Sequence[Expr]) -> list[Switch]:
+    found = (switch for node in walk(exprs) for switch in _switches_of(node))
+    return list(dict.fromkeys(found))
+
+
+def _switches_of(node: Expr) -> list[Switch]:
+    if node.op in COMPARISONS:
+        left, right = _ordered(node)
+        return [Switch(left - right)]
+    if node.op in ("floor", "ceil", "sign"):
+        return [Switch(node.args[0], periodic=node.op != "sign")]
+    if node.op == "mod":
+        return [Switch(node.args[0] / node.args[1], periodic=True)]
+    if node.op in ("if", "and", "or", "not"):
+        tested = node.args[:1] if node.op == "if" else node.args
+        return [Switch(value) for value in tested if value.op not in _LOGIC]
+    return []
+
+
+def _ordered(comparison: Expr) -> tuple[Expr, Expr]:
+    """The two sides in one order, so that `N > 50` and `50 >= N` share a switch."""
+    left, right = sorted(comparison.args, key=lambda side: (side is ZERO, sorted(side.names), side.nodes))
+    return left, right
+
+
+def centres(rates: Sequence[Expr], species: Collection[str]) -> list[Expr]:
+    """Expressions in the state at whose zeros a rate may have a narrow peak, such as `N - 50` in a Gaussian."""
+    peaks, slopes = [], []
+    for node in walk(rates):
+        if node.op in ("exp", "/", "max", "min", "tanh", "atan", "^"):
+            inside = node.args[1:] if node.op == "/" else node.args
+            peaks += folds(inside if node.op != "^" or _is_sharp(node.args[1]) else [], species)
+        if node.op in ("tanh", "atan", "cosh", "sin", "cos"):
+            found = slopes if node.op in ("tanh", "atan") else peaks
+            found.append(Expr("sin", node.args[0] * 2) if node.op in ("sin", "cos") else node.args[0])
+        if node.op == "/":
+            slopes += [inner.args[0] for inner in walk(node.args[1:]) if inner.op == "exp"]
+    slopes = [slope for slope in dict.fromkeys(slopes) if _passes_zero(slope, species)]
+    # One steep slope changes the rate for good, which a solver sees. It takes two to hide a pulse.
+    found = [peak for peak in peaks if _passes_zero(peak, species)] + (slopes if len(slopes) > 1 else [])
+    return list(dict.fromkeys(found))
+
+
+def folds(exprs: Sequence[Expr], species: Collection[str]) -> list[Expr]:
+    """What is squared, or has its sign dropped: the formula turns round where that passes zero."""
+    found = []
+    for node in walk(exprs):
+        squared = node.op == "^" or (node.op == "*" and node.args[0] is node.args[1])
+        if (squared or node.op == "abs") and _passes_zero(node.args[0], species):
+            found.append(node.args[0])
+    return found
+
+
+def _is_sharp(exponent: Expr) -> bool:
+    return exponent.op != "number" or not 0 <= exponent.value <= 4
+
+
+def _passes_zero(expr: Expr, species: Collection[str]) -> bool:
+    """Whether it holds a difference or the like that moves with the state."""
+    moving = (node for node in walk([expr]) if not node.names.isdisjoint(species))
+    return any(node.op in ("-", "log", "sin", "cos") or _adds_negative(node) for node in moving)
+
+
+def _adds_negative(node: Expr) -> bool:
+    return node.op == "+" and can_be_negative(node)
+
+
+def softened(rate: Expr, layers: Mapping[Switch, Expr]) -> Expr:
+    """The rate with each jump spread over a thin layer, whose thickness is given.
+
+    A state that both sides push towards a switch then rests in the layer, on the mixture of the two rates that holds
+    it there. That is the limit of the engines' flickering across it.
+    """
+    for switch, thickness in layers.items():
+        above, below = _on_side(rate, switch, True), _on_side(rate, switch, False)
+        if above is not below:
+            share = switch.distance / thickness
+            mixed = share * above + (ONE - share) * below
+            inside = Expr("and", Expr(">", share, 0), Expr("<", share, 1))
+            rate = Expr("if", inside, mixed, Expr("if", Expr(">=", share, 1), above, below))
+    return rate
+
+
+def _on_side(rate: Expr, switch: Switch, above: bool) -> Expr:
+    side = 1.0
+    if not above:
+        side = -1.0 if switch.scale is not ZERO else 0.0  # a density has nothing below zero
+    whole = Expr("floor", switch.gap + 0.5) - (0 if above else 1)
+
+    def rebuild(node: Expr, args: list[Expr]) -> Expr:
+        if switch not in _switches_of(node):
+            return Expr(node.op, *args, value=node.value)
+        if node.op in COMPARISONS:
+            return Expr(node.op, side, 0) if _ordered(node) == node.args else Expr(node.op, 0, side)
+        if node.op == "sign":
+            return number(side)
+        if node.op == "mod":
+            return args[0] - args[1] * whole
+        if node.op in ("floor", "ceil"):
+            return whole if node.op == "floor" else whole + 1
+        tested = 1 if node.op == "if" else len(args)
+        kept = [number(side) if old is switch.gap else new for old, new in zip(node.args, args, strict=True)]
+        return Expr(node.op, *kept[:tested], *args[tested:])
+
+    return fold([rate], rebuild)[0]
+
+
+def reachable(conditions: Sequence[Expr], species: Collection[str]) -> list[Expr]:
+    """The conditions with each equality widened to a thin band, which a solution cannot cross without entering.
+
+    Other comparisons of the same two sides follow, so that `N > 50` is false while `N == 50` is true.
+    """
+    equalities = [node for node in walk(conditions) if node.op in ("==", "!=") and not node.names.isdisjoint(species)]
+    widened = {switch for node in equalities for switch in _switches_of(node) if switch.scale is not ZERO}
+
+    def rebuild(node: Expr, args: list[Expr]) -> Expr:
+        if node.op not in COMPARISONS or _switches_of(node)[0] not in widened:
+            return Expr(node.op, *args, value=node.value)
+        gap, band = args[0] - args[1], _switches_of(node)[0].scale * _EQUAL_WITHIN
+        above, below = Expr(">", gap, band), Expr("<", gap, -band)
+        unequal = Expr("or", above, below)
+        return {
+            ">": above,
+            "<": below,
+            ">=": Expr("not", below),
+            "<=": Expr("not", above),
+            "!=": unequal,
+            "==": Expr("not", unequal),
+        }[node.op]
+
+    return fold(conditions, rebuild)
