@@ -209,11 +209,12 @@ def test_interventions_that_undo_each_other_end_in_a_reason():
 
 
 def test_a_singular_start_spoils_no_other():
-    singular = one_species(1, "0", "N + if(N > 0, 1, 0)*(N/(N - 5))^2*1e-30 + max(0, N - 4)/(N - 5)^2")
+    # From above 4, the rate is infinite at 5 and points towards it.
+    singular = one_species(1, "max(0, N - 4)*max(0, 1/(5 - N))", "N + max(0, N - 4)*max(0, 1/(N - 5))")
     starts = np.append(np.linspace(1, 3, 255), 6)
     solution = solve(singular, from_states(singular, starts[:, None]), np.array([2.0]))
     np.testing.assert_allclose(solution.densities[:-1, 0, 0], starts[:-1] * math.exp(-2), rtol=1e-6)
-    assert not solution.gave_up[:-1].any()
+    assert np.flatnonzero(solution.gave_up).tolist() == [255]
 
 
 def test_the_check_passes_what_is_right():

@@ -142,11 +142,11 @@ def _is_multiple(rate: Expr, key: str) -> bool:
     pending, factors = [rate], []
     while pending:
         node = pending.pop()
+        scaled = node.op == "/" and key not in node.args[1].names
+        raised = node.op == "^" and node.args[1].value in (1, 2, 3, 4)
         if node.op == "*":
             pending += node.args
-        elif node.op == "/" and key not in node.args[1].names:
-            pending.append(node.args[0])
-        elif node.op == "^" and node.args[1].value in (1, 2, 3, 4):
+        elif scaled or raised:
             pending.append(node.args[0])
         elif key in node.names:
             factors.append(node)

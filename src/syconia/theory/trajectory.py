@@ -34,8 +34,5 @@ def solve(
     effort = ROUGH if rough else CAREFUL
     if steps is not None:
         effort = effort._replace(steps=steps, spare=0, evaluations=min(effort.evaluations, 3 * steps))
-    if model.discrete:
-        solution = iterate(model, points, times, stop)
-    else:
-        solution = integrate(model, points, times, stop, effort)
+    solution = iterate(model, points, times, stop) if model.discrete else integrate(model, points, times, stop, effort)
     return checked(solution, model, points, times, stop, effort) if check else solution

@@ -51,6 +51,10 @@ class Page:
     def next_jump(self, clock: float) -> float:
         return self.jumps[bisect_right(self.jumps, clock)]
 
+    def last_jump(self, clock: float) -> float:
+        passed = bisect_right(self.jumps, clock)
+        return self.jumps[passed - 1] if passed else self.start
+
     def furthest(self, clock: float) -> float:
         """Where a step from `clock` must end at the latest."""
         return self.closings[bisect_right(self.openings, clock)]

@@ -77,19 +77,21 @@ class Walk:
             if self.landing <= clock:
                 self.landing = math.inf
             target = min(jump, self.landing, page.blurred)
-            self.slope = self._between_jumps(slope, page, jump)
+            self.slope = self._between_jumps(slope, page)
             self.budget.spend(RESTART)
             yield from self._run(page, floor, target)
             if self.clock >= jump:
                 self._failures = 0
 
-    def _between_jumps(self, slope: Slope, page: Page, jump: float) -> Slope:
+    def _between_jumps(self, slope: Slope, page: Page) -> Slope:
         """The slope by elapsed time, never taken from the far side of a jump."""
         origin = self.origin
-        margin = min(4 * math.ulp(jump), (jump - origin) / 4)
-        earliest, latest = origin + min(4 * math.ulp(origin), margin), jump - margin
+        earliest, latest = -math.inf, math.inf
         if self.calendar.has_jumps:
-            latest = min(latest, math.nextafter(jump, 0))
+            last, following = page.last_jump(origin), page.next_jump(origin)
+            quarter = (following - last) / 4
+            earliest = last + min(4 * math.ulp(last), quarter)
+            latest = min(following - min(4 * math.ulp(following), quarter), math.nextafter(following, 0))
 
         def shifted(elapsed: float, state: Array) -> Sequence[float] | Array:
             return slope(origin + elapsed, state)
@@ -104,7 +106,7 @@ class Walk:
             neighbour = math.nextafter(time, math.copysign(math.inf, beyond))
             here = np.array(slope(min(max(time, earliest), latest), state))
             there = np.array(slope(min(max(neighbour, earliest), latest), state))
-            return here + (there - here) * (beyond / (neighbour - time))
+            return np.asarray(here + (there - here) * (beyond / (neighbour - time)))
 
         if page.finest * self.error < 10 * math.ulp(page.end):
             return smoothed

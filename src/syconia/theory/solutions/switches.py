@@ -61,16 +61,20 @@ def _ordered(comparison: Expr) -> tuple[Expr, Expr]:
 
 def centres(rates: Sequence[Expr], species: Collection[str]) -> list[Expr]:
     """Expressions in the state at whose zeros a rate may have a narrow peak, such as `N - 50` in a Gaussian."""
-    peaks, slopes = [], []
+    peaks: list[Expr] = []
+    slopes: list[Expr] = []
     for node in walk(rates):
-        if node.op in ("exp", "/", "max", "min", "tanh", "atan", "^"):
-            inside = node.args[1:] if node.op == "/" else node.args
-            peaks += folds(inside if node.op != "^" or _is_sharp(node.args[1]) else [], species)
-        if node.op in ("tanh", "atan", "cosh", "sin", "cos"):
-            found = slopes if node.op in ("tanh", "atan") else peaks
-            found.append(Expr("sin", node.args[0] * 2) if node.op in ("sin", "cos") else node.args[0])
+        if node.op in ("exp", "max", "min", "tanh", "atan") or _is_sharp_power(node):
+            peaks += folds(node.args, species)
         if node.op == "/":
+            peaks += folds(node.args[1:], species)
             slopes += [inner.args[0] for inner in walk(node.args[1:]) if inner.op == "exp"]
+        elif node.op in ("tanh", "atan"):
+            slopes.append(node.args[0])
+        elif node.op == "cosh":
+            peaks.append(node.args[0])
+        elif node.op in ("sin", "cos"):
+            peaks.append(Expr("sin", node.args[0] * 2))
     slopes = [slope for slope in dict.fromkeys(slopes) if _passes_zero(slope, species)]
     # One steep slope changes the rate for good, which a solver sees. It takes two to hide a pulse.
     found = [peak for peak in peaks if _passes_zero(peak, species)] + (slopes if len(slopes) > 1 else [])
@@ -87,8 +91,11 @@ def folds(exprs: Sequence[Expr], species: Collection[str]) -> list[Expr]:
     return found
 
 
-def _is_sharp(exponent: Expr) -> bool:
-    return exponent.op != "number" or not 0 <= exponent.value <= 4
+def _is_sharp_power(node: Expr) -> bool:
+    """Whether it may be a high or a negative power."""
+    if node.op != "^":
+        return False
+    return node.args[1].op != "number" or not 0 <= node.args[1].value <= 4
 
 
 def _passes_zero(expr: Expr, species: Collection[str]) -> bool:
