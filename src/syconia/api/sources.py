@@ -46,8 +46,13 @@ def shipped() -> dict[str, Path]:
     return {path.stem: path for pattern in ("models/*.toml", "*.toml") for path in sorted(folder.glob(pattern))}
 
 
+def classics() -> dict[str, Path]:
+    """Textbook and published models from outside the shipped papers."""
+    return {path.stem: path for path in sorted((papers.ROOT / "scenarios" / "classics").glob("*.toml"))}
+
+
 def _locate(source: str, beside: Path | None = None) -> Path:
-    path, names = (beside or Path()) / os.path.expanduser(source), shipped()
+    path, names = (beside or Path()) / os.path.expanduser(source), shipped() | classics()
     if os.path.exists(path) and not os.path.isdir(path):
         return path
     if source in names:

@@ -19,8 +19,8 @@ def _model(source: str, set: tuple[str, ...], size: str | None) -> Any:
 @click.command("list")
 @options.as_json
 def list_shipped(as_json: bool) -> None:
-    """List the shipped models and scenarios."""
-    from syconia.api.sources import shipped
+    """List the shipped models, scenarios and classic models."""
+    from syconia.api.sources import classics, shipped
 
     groups: dict[str, list[dict[str, str]]] = {"models": [], "scenarios": []}
     for name in shipped():
@@ -28,7 +28,8 @@ def list_shipped(as_json: bool) -> None:
         groups["models" if isinstance(found, syconia.Model) else "scenarios"].append(
             {"name": name, "description": found.description}
         )
-    width, lines = max(map(len, shipped())), []
+    groups["classics"] = [{"name": name, "description": syconia.load(name).description} for name in classics()]
+    width, lines = max(map(len, shipped() | classics())), []
     for title, entries in groups.items():
         lines += [
             title,
