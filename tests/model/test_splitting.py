@@ -194,6 +194,7 @@ def test_frequencies_stay_on_the_simplex():
         (lambda: split(BATCH, mu=1, K=2, Y=0.5), {"set": {"Y": 0.25}}, "conserve S + 4*X"),
         (lambda: model({"A": 5, "B": 5}, ("A", {"A": -1}), ("A", {"B": 1})), {}, "conserve A + B, but the event 'e0'"),
         (lambda: split({"S": "m*N - S*I - m*S", "I": "S*I - m*I"}, m=1, N=10), {}, "keep S + I at 10, but it fluct"),
+        (lambda: split({"M": "M - M/(9 - C)", "C": "1 - C"}), {}, "divides by 9 - C"),
         (lambda: split({"N": "N*log(9/N)"}), {}, "no noise at an equilibrium"),
         (lambda: split({"N": "r*N"}, r=1), {"set": {"r": -1}}, "Write the new values in the file"),
     ],

@@ -68,8 +68,25 @@ def _event_doubts(model: Model) -> Iterator[str]:
             "it rises. That leaves no noise at an equilibrium, and understates the risk of extinction. "
             "Write [events] with births and deaths that go on together."
         )
+    for event, divisor in islice(_poles(derived, probes), 1):
+        yield (
+            f"The event {event.name!r} divides by {divisor}, which replicates can take to 0 or below even if the ODE "
+            "does not. If the equations leave out a remainder, such as free space, make it a species with its own "
+            "equation, so that the events conserve the total."
+        )
     if len(model.species) > 1:
         yield from islice(_loose_totals(model, probes), _MOST_TOTALS)
+
+
+def _poles(events: Sequence[Event], probes: Probes) -> Iterator[tuple[Event, Expr]]:
+    """Divisors that change sign with the state, as in g*M/(1 - C), where no condition guards the division."""
+    for event in events:
+        for node in walk([event.rate], lambda node: node.op != "if"):
+            if node.op != "/" or node.args[1].names.isdisjoint(probes.species):
+                continue
+            values = probes.given(node.args[1])
+            if (values > 0).any() and (values < 0).any():
+                yield event, node.args[1]
 
 
 def _noiseless(events: Sequence[Event]) -> list[str]:
