@@ -118,6 +118,7 @@ def test_beverton_holt_follows_a_logistic_curve():
     np.testing.assert_allclose(syconia.solve("beverton-holt", times=times)["N"], 100 / (1 + 19 / 1.5**times))
 
 
+@pytest.mark.filterwarnings("ignore::syconia.Notice")  # a chaotic solution is flagged as sensitive
 def test_food_chain_turns_chaotic():
     def resource(start):
         return syconia.solve("food-chain", times=range(0, 1500, 10), set={"b1": 3, "z": start})["x"]
@@ -126,6 +127,7 @@ def test_food_chain_turns_chaotic():
     assert (resource(8) - resource(8.0001)).abs().max() > 0.3
 
 
+@pytest.mark.filterwarnings("ignore::syconia.Notice")  # a chaotic solution is flagged as sensitive
 def test_flour_beetles():
     def beetles(**values):
         return syconia.solve("flour-beetles", times=range(900, 1000), set=values)["beetles"].to_numpy()
