@@ -121,7 +121,8 @@ def test_beverton_holt_follows_a_logistic_curve():
 @pytest.mark.filterwarnings("ignore::syconia.Notice")  # a chaotic solution is flagged as sensitive
 def test_food_chain_turns_chaotic():
     def resource(start):
-        return syconia.solve("food-chain", times=range(0, 1500, 10), set={"b1": 3, "z": start})["x"]
+        on_attractor = {"b1": 3, "x": 0.8, "y": 0.2, "z": start}
+        return syconia.solve("food-chain", times=range(0, 1500, 10), set=on_attractor)["x"]
 
     assert stable_values("food-chain", "y", b1=3) == []
     assert (resource(8) - resource(8.0001)).abs().max() > 0.3
