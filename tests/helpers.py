@@ -105,9 +105,28 @@ def assert_alike(first, second):
         )
 
 
-def assert_covers(hits, trials, rate=0.95):
-    """Intervals may cover more often than stated, but not less."""
-    assert stats.binom.cdf(hits, trials, rate) > FALSE_ALARM, (hits, trials)
+def assert_covers(held):
+    """A 95% interval must hold in 93% of its trials.
+
+    Over 1,000 trials a right interval fails that 0.2% of the time, and one that holds 91% passes 1.3% of the time.
+    """
+    held = list(held)
+    assert len(held) >= 1000, "too few trials to tell a right interval from a wrong one"
+    assert np.mean(held) >= 0.93, np.mean(held)
+
+
+def holds(interval, value):
+    return interval[0] <= value <= interval[1]
+
+
+def linear(start=10, **values):
+    return one_species(start, "b*N", "d*N", parameters={"b": 1, "d": 1} | values)
+
+
+def chance_of_loss(b, d, time):
+    """From one individual, with linear births and deaths (Kendall 1948)."""
+    growth = np.exp((b - d) * time)
+    return d * time / (1 + d * time) if b == d else d * (growth - 1) / (b * growth - d)
 
 
 def shell(*words, **options):

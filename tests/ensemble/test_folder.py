@@ -18,6 +18,8 @@ from helpers import COMMAND, logistic, run
 import syconia
 from syconia.ensemble import blocks, folder
 
+CLOSE_CALL = {"until": 0.5, "points": 2, "tolerance": 0.01}  # 2,000 replicates cannot decide it
+
 
 @pytest.fixture
 def small_batches(monkeypatch):
@@ -71,6 +73,18 @@ def test_every_study_opens_whole_and_its_command_repeats_it(study, settings, cli
     assert again.pop("folder").startswith("runs")
     assert again == result.to_dict()
     assert "Repeat this run" in opened.report().read_text(encoding="utf-8")
+
+
+def test_a_run_that_adds_its_own_replicates_repeats_and_extends():
+    grown = saved(replicates=None, **CLOSE_CALL)
+    assert grown.provenance["settings"]["replicates"] == grown.replicates > 2000
+    assert "--replicates" not in grown.provenance["repeat"]
+    before = {path: path.stat().st_mtime_ns for path in batches()}
+    assert saved(replicates=None, **CLOSE_CALL).to_dict() == grown.to_dict()
+    assert before == {path: path.stat().st_mtime_ns for path in batches()}
+    with pytest.raises(syconia.SyconiaError, match="other settings"):
+        saved(replicates=2000, **CLOSE_CALL)
+    assert saved(replicates=grown.replicates + 1, **CLOSE_CALL).replicates == grown.replicates + 1
 
 
 def test_a_folder_of_format_1_still_opens():

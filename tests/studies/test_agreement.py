@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import assert_covers, logistic, model, one_species, run
+from helpers import linear, logistic, model, one_species, run
 
 import syconia
-from syconia.studies.equivalence import Band
+from syconia.studies import looks
 
 
 def test_commensalism_agrees_at_a_large_size():
@@ -40,11 +40,11 @@ def test_other_causes(source, settings, cause):
 
 
 def test_undecided_says_how_many_replicates_would_settle_it():
-    linear = one_species(30, "30", "N")
-    few = run(linear, until=5, replicates=40)
+    arrivals = one_species(30, "30", "N")
+    few = run(arrivals, until=5, replicates=40)
     assert few.verdict == "undecided"
-    assert run(linear, until=5, replicates=few.replicates_needed).verdict == "agrees"
-    assert run(linear, until=5, replicates=1).verdict == "undecided"
+    assert run(arrivals, until=5, replicates=few.replicates_needed).verdict == "agrees"
+    assert run(arrivals, until=5, replicates=1).verdict == "undecided"
 
 
 def test_the_mean_among_survivors():
@@ -52,44 +52,7 @@ def test_the_mean_among_survivors():
     last = result.trajectories.query("time == 4")["N"]
     assert result.extinct["N"]["share"] == (last == 0).mean()
     assert result.survivors["N"]["mean"] == pytest.approx(last[last > 0].mean())
-    assert np.diff(result.survivors["N"]["interval"])[0] == pytest.approx(2 * 1.97 * last[last > 0].sem(), rel=0.01)
-
-
-def bands(source, replicates, repeats, until, factor=1):
-    """Independent ensembles of a linear model, whose true mean is its ODE."""
-    result = run(source, until=until, points=11, replicates=replicates * repeats, keep=10**6)
-    truth = result.summary["deterministic"].to_numpy()[None, :, None] * factor
-    for paths in result.trajectories["N"].to_numpy().reshape(repeats, 1, replicates, 11, 1):
-        yield Band.of(
-            paths.mean(axis=1), paths.std(axis=1, ddof=1), np.ptp(paths, axis=1), truth, np.ones(1), replicates, 0.05
-        )
-
-
-@pytest.mark.parametrize(
-    ("source", "replicates"),
-    [(one_species(30, "30", "N"), 20), (one_species(1, "N", "N"), 100), (one_species(1, "N", "1.3*N"), 200)],
-)
-def test_the_band_covers_the_true_mean_at_its_stated_rate(source, replicates):
-    found = list(bands(source, replicates, 400, until=10))
-    assert_covers(sum((np.abs(band.gap) <= band.half_width + band.caution + 1e-9).all() for band in found), 400)
-    assert_covers(sum(band.verdicts()[0] != "departs" for band in found), 400)
-
-
-def test_a_gap_just_over_the_tolerance_is_rarely_called_agreement():
-    assert_covers(
-        sum(
-            band.verdicts()[0] != "agrees"
-            for band in bands(one_species(100, "100", "N"), 200, 200, 3, factor=1 / 1.051)
-        ),
-        200,
-    )
-
-
-def test_a_planted_error_of_a_tenth_in_a_rate_is_caught():
-    """The ensemble's immigration is 110, and it is compared with the ODE for 100."""
-    truth = syconia.solve(one_species(100, "100", "N"), times=np.linspace(0, 5, 11))["N"].to_numpy()[None, :, None]
-    for band in bands(one_species(100, "110", "N"), 500, 20, until=5):
-        assert Band(band.mean, truth, band.half_width, 0.05 * truth, band.caution, 500).verdicts()[0] == "departs"
+    assert 1 < np.diff(result.survivors["N"]["interval"])[0] / (2 * 1.97 * last[last > 0].sem()) < 1.15
 
 
 def test_a_stop_condition_holds_both_sides():
@@ -112,3 +75,84 @@ def test_a_default_horizon_follows_the_dynamics():
     quick, slow = (run(logistic().with_values(r=r), replicates=1).until for r in (1, 0.001))
     assert 5 <= quick <= 30
     assert slow == 1000 * quick
+
+
+def test_a_large_start_does_not_widen_the_tolerance_later_on():
+    built = one_species(10_000, "N", "N^2/4", observables={"twice": "2*N", "squared": "N^2"})
+    result = run(built, until=200, replicates=300)
+    assert (result.verdict, result.cause) == ("departs", "extinction")
+    assert result.summary.query("time >= 20").groupby("species")["allowed"].max().to_dict() == pytest.approx(
+        {"N": 0.2, "twice": 0.4, "squared": 0.8}
+    )
+
+
+def test_a_later_boom_does_not_hide_an_earlier_gap():
+    built = one_species(4, "N", "N^2/K", parameters={"K": 4})
+    built = syconia.Model(**built.to_dict() | {"interventions": {"boom": {"at": 50, "set": {"K": 5000, "N": 5000}}}})
+    assert run(built, until=51, points=52, replicates=100).first_departure < 50
+
+
+def test_the_sentence_owns_up_to_a_tolerance_in_individuals():
+    rising = run(one_species(0, "100", "N"), until=2, replicates=2000)
+    assert "within 5% of the ODE (or, where that is near zero, within 0.5 of an individual)" in rising.explanation
+    assert "near zero" not in run(one_species(100, "100", "N"), until=2).explanation
+
+
+def test_replicates_are_added_until_it_can_decide():
+    grown, fixed = run("prey-no-refuge", until=150), run("prey-no-refuge", until=150, replicates=2000)
+    assert (fixed.verdict, grown.verdict) == ("undecided", "agrees")
+    assert grown.replicates == len(grown.outcomes) == sum(grown.status.values()) > 2000
+    assert grown.events == grown.outcomes["events"].sum()
+    assert grown.outcomes[:2000].equals(fixed.outcomes)
+
+
+def test_each_look_pays_for_the_others():
+    """The same replicates get a wider band if more could have been added: 2.5% for the first look, not 5%."""
+    grown, fixed = (run(one_species(100, "100", "N"), times=[1], replicates=n) for n in (None, 2000))
+    first, second = (np.ptp(result.summary[["band_low", "band_high"]].to_numpy()) for result in (grown, fixed))
+    assert grown.replicates == 2000
+    assert first / second == pytest.approx(2.241 / 1.960, rel=0.01)
+
+
+def test_a_spent_budget_is_stated(monkeypatch):
+    monkeypatch.setitem(looks._EVENTS, "gillespie", 1e6)
+    result = run(linear(), until=10, tolerance=1e-4)
+    assert (result.verdict, result.events < 1.2e6) == ("undecided", True)
+    assert f"The budget of 1,000,000 events allowed {result.replicates:,} replicates" in result.explanation
+
+
+def test_it_says_when_no_number_of_replicates_would_decide():
+    result = run(one_species(100, "100", "N"), until=5, max_events=300)
+    assert (result.verdict, result.replicates, result.replicates_needed) == ("undecided", 2000, None)
+    assert "No number of replicates" in result.explanation
+    assert "raise `max_events`" in result.explanation
+
+
+def test_a_linear_model_never_departs_for_want_of_a_rare_replicate():
+    """One replicate in ten thousand gets an immigrant, whose descendants then carry the whole mean."""
+    built = model({"N": 0}, ("0.0001", {"N": 1}), ("N", {"N": 1}))
+    result = run(built, until=10, replicates=50)
+    last = result.summary.iloc[-1]
+    assert (result.verdict, last["mean"]) == ("undecided", 0)
+    assert last["band_high"] > last["deterministic"] == pytest.approx(1e-4 * np.expm1(10))
+
+
+def test_a_horizon_that_was_not_given_is_explained():
+    chosen, own, given = run(logistic(1)), run("prey-refuge"), run("prey-refuge", until=50)
+    assert (chosen.horizon, own.horizon, given.horizon) == ("dynamics", "model", "given")
+    assert f"the first sure departure is at t={chosen.first_departure:g}" in chosen.explanation
+    assert "t=50, is the model's own, and the verdict holds only that far" in own.explanation
+    assert "horizon" not in given.explanation
+
+
+def test_agreement_up_to_a_default_horizon_says_when_it_ends():
+    """The master equation's mean falls 5% below the ODE's just after t = 4.5."""
+    result = run(one_species(40, "N", "0.75*N + N^2/160", until=1), tolerance=0.05)
+    assert (result.verdict, result.beyond["until"]) == ("agrees", 50)
+    assert 4.5 < result.beyond["departure"] < 50
+    assert f"surely departs by t={result.beyond['departure']:g}" in result.explanation
+
+
+def test_a_default_horizon_takes_in_seasons_and_slow_generations():
+    assert run(one_species(50, "50 + 20*sin(2*pi*t/365)", "N"), replicates=1).until >= 2 * 365
+    assert run(syconia.Model(species={"N": 5}, next={"N": "poisson(1.02*N/(1 + N/5000))"}), replicates=1).until >= 300

@@ -1,5 +1,6 @@
+import numpy as np
 import pytest
-from helpers import logistic, model, one_species
+from helpers import generator, holds, logistic, model, one_species
 
 import syconia
 
@@ -67,3 +68,55 @@ def test_a_map_with_an_allee_effect(engine):
 def test_starts_that_a_map_sends_below_zero_are_no_attractor():
     built = syconia.Model(species={"N": 0.3}, next={"N": "2.5*N*(1 - N)"}, size=1000)
     assert examined(built, until=20).deterministic == "monostable"
+
+
+def test_rates_do_not_depend_on_a_short_horizon():
+    result = examined("prey-refuge", set=SHALLOW, until=50)
+    between = [found for found in result.switching if found["to"] != "extinction"]
+    assert result.stochastic == "bistable"
+    assert [1 / found["exact_rate"] for found in between] == pytest.approx([796.1690, 838.7760])
+    assert [1 / found["rate"] for found in between] == pytest.approx([796.1690, 838.7760], rel=4.42 / 200**0.5)
+    assert [np.ptp(found["interval"]) / found["rate"] for found in between] == pytest.approx([0.26, 0.26], abs=0.08)
+    # By the master equation, a tenth have gone each way by t = 171.
+    first, second = result.time_scales
+    assert (first["verdict"], second["verdict"]) == ("bistable", "switching")
+    assert 100 < first["until"] < 300
+    assert f"bistable up to about t={first['until']:g}, and switching beyond that" in result.explanation
+
+
+def test_the_default_horizon_is_long_enough_to_spread():
+    result = examined("prey-refuge", set=SHALLOW, replicates=50)
+    assert (result.stochastic, result.horizon) == ("switching", "dynamics")
+
+
+def test_a_birth_rate_that_is_zero_by_cancellation_cannot_restore_a_species():
+    result = examined(one_species(3, "3*(1 - exp(-N))", "N"), until=200)
+    stay = np.linalg.solve(-generator(lambda n: 3 * (1 - np.exp(-n)), lambda n: n, 40)[1:, 1:], np.ones(40))[2]
+    assert result.attractors[0]["left"] == 1
+    assert 1 / result.switching[0]["exact_rate"] == pytest.approx(stay)
+
+
+def test_a_loss_before_an_explosion_counts():
+    """The master equation gives 0.7334 for losing either species by t = 30."""
+    low, high = examined("nicholson-ode", until=30, max_count=3000).attractors[0]["interval"]
+    assert holds([low - 0.08, high + 0.08], 0.7334)
+    assert high - low < 0.14
+
+
+def test_states_that_only_noise_creates_are_not_denied():
+    """The stationary law is beta-binomial, with two modes below size 500 and one above."""
+    there, back = {"X": -1, "Y": 1}, {"X": 1, "Y": -1}
+    ants = model({"X": 0.5, "Y": 0.5}, ("X*Y + e*X", there), ("X*Y + e*Y", back), parameters={"e": 0.002}, size=100)
+    for settings in ({"until": 2000}, {"until": 5}, {"set": {"e": 0.009}}):
+        result = examined(ants, **settings)
+        assert (result.deterministic, result.stochastic, result.switching) == ("monostable", "undecided", [])
+        assert "Noise may create states" in result.explanation
+    one_mode = examined(ants, set={"e": 0.05})
+    assert (one_mode.stochastic, "not ruled out" in one_mode.explanation) == ("monostable", True)
+
+
+def test_rounding_an_attractor_keeps_a_conserved_total():
+    ring = model(
+        {"A": 10, "B": 0, "C": 0}, ("A", {"A": -1, "B": 1}), ("B", {"B": -1, "C": 1}), ("C", {"C": -1, "A": 1})
+    )
+    assert set(examined(ring, until=2, replicates=20).finals[["A", "B", "C"]].sum(axis=1)) == {10}

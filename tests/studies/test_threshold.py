@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from helpers import assert_covers, chances_at, model, one_species
+from helpers import chance_of_loss, chances_at, holds, linear, model, one_species
 from scipy.optimize import brentq
 
 import syconia
 from syconia.theory.invasion import invasion_chance
+from syconia.theory.persistence import Thresholds
 
 DEATH = model({"N": 10}, ("d*N", {"N": -1}), parameters={"d": 1})
 
@@ -41,14 +42,65 @@ def test_deterministic_thresholds(source, species, vary, values, expected):
     )
 
 
-def test_intervals_cover_the_closed_form(monkeypatch):
-    monkeypatch.setattr("syconia.studies.threshold.deterministic_thresholds", lambda *_: [])
-    monkeypatch.setattr("syconia.studies.threshold.invasion_chance", lambda *_: None)
-    results = [located(DEATH, "N", "d=0.1:40", until=1, replicates=300, seed=seed) for seed in range(60)]
-    assert_covers(sum(r.interval[0] <= death_rate(0.5) <= r.interval[1] for r in results), 60)
-    width = death_rate(0.9) - death_rate(0.1)
-    assert_covers(sum(r.width_interval[0] <= width <= r.width_interval[1] for r in results), 60)
-    assert np.median([np.ptp(r.interval) for r in results]) < 0.1 * death_rate(0.5)
+def test_the_threshold_and_its_width_match_the_closed_form():
+    result = located(DEATH, "N", "d=0.1:40", until=1)
+    assert abs(result.stochastic - death_rate(0.5)) < np.ptp(result.interval) / 2 * 4.42 / 1.96
+    assert abs(result.width - death_rate(0.9) + death_rate(0.1)) < np.ptp(result.width_interval) / 2 * 4.42 / 1.96
+    assert np.ptp(result.interval) < 0.05 * death_rate(0.5)
+
+
+@pytest.mark.parametrize("replicates", [None, 10_000])
+def test_whole_counts_get_whole_answers(replicates):
+    """Two founders are lost with a chance of 0.565382, and three with 0.425121."""
+    result = located(linear(b=1.3), "N", "N=1:10", until=8, replicates=replicates)
+    assert result.interval == [2, 3]
+    assert "between 2 and 3 individuals" in result.explanation
+    assert result.invasion == {"chance": pytest.approx(1 - 1.3**-3), "founders": 3}
+    assert result.curve["invasion"].tolist() == pytest.approx(1 - 1.3 ** -result.curve["value"])
+
+
+def test_a_parameter_that_sets_a_start_moves_in_steps():
+    built = one_species("founders", "1.3*N", "N", parameters={"founders": 5})
+    assert holds(located(built, "N", "founders=1:10", until=8, replicates=5000).interval, 2.5)
+
+
+def test_the_horizon_owes_nothing_to_the_value_that_is_varied():
+    first, second = (located(linear(b=b), "N", "b=0.5:1.5", replicates=100) for b in (0.01, 50))
+    assert (first.until, first.stochastic, first.horizon) == (second.until, second.stochastic, "dynamics")
+    assert [found["until"] / first.until for found in first.other_horizons] == [0.25, 4]
+    for found in first.other_horizons:
+        exact = brentq(lambda b, time=found["until"]: chance_of_loss(b, 1, time) ** 10 - 0.5, 0.5, 1.6)
+        assert found["stochastic"] == pytest.approx(exact, abs=0.06)
+        assert f"for t={found['until']:g} the threshold is at about b={found['stochastic']:.3g}" in first.explanation
+
+
+def test_endless_growth_is_not_followed_to_billions():
+    with pytest.warns(syconia.Notice, match="taken to survive"):
+        result = located(linear(), "N", "b=0.5:2", until=30, replicates=100)
+    assert result.events < 1e8
+
+
+def test_a_share_near_a_half_is_undecided_rather_than_no_threshold():
+    assert located(DEATH, "N", f"d=1:{death_rate(0.5)}", until=1, replicates=100).verdict == "undecided"
+
+
+def test_replicates_cut_short_near_the_threshold_leave_it_undecided():
+    result = located(linear(), "N", "b=0.5:1.5", until=10, max_events=150, replicates=100)
+    assert (result.verdict, "went over a limit" in result.explanation) == ("undecided", True)
+
+
+def test_a_slow_decline_beneath_a_cycle_is_a_decline():
+    """The rider's mean growth over a Lotka-Volterra cycle is the mean prey density, 1, less its death rate."""
+    built = model(
+        {"N": 1.5, "P": 1, "R": 1},
+        ("N", {"N": 1}),
+        ("N*P", {"N": -1, "P": 1}),
+        ("P", {"P": -1}),
+        ("N*R", {"R": 1}),
+        ("d*R + R^2", {"R": -1}),
+        parameters={"d": 1},
+    )
+    assert Thresholds(built, [2], "d", (0.93, 1.2), 1).values == [pytest.approx(1, abs=1e-3)]
 
 
 def test_an_allee_threshold_matches_the_master_equation():
@@ -86,3 +138,8 @@ def test_the_chance_of_invasion():
     )
     assert invasion_chance(stages, "egg") == pytest.approx(1 / 3)
     assert invasion_chance(one_species(1, "1", "N"), "N") is None
+
+
+def test_an_invader_meets_the_whole_of_a_conserved_population():
+    sis = model({"S": 50, "I": 50}, ("0.04*S*I", {"S": -1, "I": 1}), ("I", {"I": -1, "S": 1}))
+    assert invasion_chance(sis, "I") == pytest.approx(1 - 1 / 4)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -13,10 +14,13 @@ from syconia.api.sources import Source
 from syconia.api.task import Task
 from syconia.model.bounds import can_hold
 from syconia.model.errors import ModelError, at_key
+from syconia.model.loss import members_of
 from syconia.model.progress import showing_progress
 from syconia.report.deterministic import Bifurcations, Equilibria
 from syconia.report.stochastic import Bistability, Passage, Threshold
-from syconia.studies.bistability import examine
+from syconia.studies.bistability import examine, time_to_switch
+from syconia.studies.horizon import until_across
+from syconia.studies.loss_trials import Search
 from syconia.studies.passage import Question, by_simulation, exactly
 from syconia.studies.result import joined
 from syconia.studies.splitting import by_splitting
@@ -47,27 +51,31 @@ def bistability(model: Source, **settings: Unpack[Sampling]) -> Bistability:
     """Test whether the deterministic attractors hold their replicates at this size, up to `until`."""
     task = Task("bistability", model, {}, settings)
     task.model.require_constant("The bistability study")
-    until = task.until()
+    horizon = task.horizon(time_to_switch)
     with task.sampling() as simulator:
-        return task.finish(Bistability, examine(task.model, simulator, until, task.get("replicates")))
+        return task.finish(Bistability, examine(task.model, simulator, horizon, task.get("replicates")))
 
 
 def threshold(
     model: Source, *, species: str | None = None, vary: Ranges | None = None, **settings: Unpack[Sampling]
 ) -> Threshold:
-    """Find the parameter value or start at which half of the replicates lose `species` by `until`."""
+    """Find the parameter value or start at which half of the replicates lose `species` by `until`.
+
+    `species` can also be a sum of species, or an observable that is one.
+    """
     task = Task("threshold", model, {"species": species, "vary": vary}, settings)
     ranges, only = task.need("vary", "NAME=FROM:TO"), next(iter(task.model.species))
     target = task.get("species", only) if len(task.model.species) == 1 else task.need("species", only)
-    task.read("species", task.model.require_species)
+    members = task.read("species", partial(members_of, task.model))
     if len(ranges) > 1:
         raise ModelError("vary one parameter or start, not more", ("vary",))
     ((varied, span),) = ranges.items()
     with at_key("vary"):
         task.model.values({varied: span[0]})
-    until, replicates = task.until(), task.replicates(1000)
+    horizon = task.horizon(partial(until_across, varied=varied, span=span))
+    search = Search(target, members, varied, tuple(span), horizon, task.replicates(1000))
     with task.sampling() as simulator:
-        return task.finish(Threshold, locate(task.model, simulator, target, varied, tuple(span), until, replicates))
+        return task.finish(Threshold, locate(task.model, simulator, search))
 
 
 def passage(
@@ -87,7 +95,7 @@ def passage(
     task = Task("passage", model, {"to": to, "before": before, "method": method, "score": score}, settings)
     task.need("to", f'"{next(iter(task.model.species))} <= 0"')
     conditions = (task.read(key, task.model.condition) for key in ("to", "before"))
-    question = Question(task.model, next(conditions), next(conditions), task.until(required=False))
+    question = Question(task.model, next(conditions), next(conditions), task.until())
     if not can_hold(question.to, task.model):
         raise ModelError(f"{question.to} can never hold, since counts are never negative; did you mean <= ?", ("to",))
     method = task.get("method")

@@ -38,4 +38,4 @@ def explore(
     from syconia.report.live import serve
 
     task = Task("explore", model, {}, {"set": set, "size": size, "until": until, "seed": seed})
-    serve(task.model, task.scenario.agents, task.until(), task.get("seed"), port, browser)
+    serve(task.model, task.scenario.agents, task.horizon().until, task.get("seed"), port, browser)

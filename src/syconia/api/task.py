@@ -19,11 +19,12 @@ from syconia.ensemble.simulator import Simulator
 from syconia.ensemble.workers import Workers
 from syconia.model.doubts import doubts
 from syconia.model.errors import ModelError, Notice, at_key, unknown
+from syconia.model.model import Model
 from syconia.model.printing import plain
 from syconia.model.progress import showing_progress
 from syconia.report.reported import Reported
-from syconia.studies.horizon import default_until
-from syconia.studies.result import Study
+from syconia.studies.horizon import DYNAMICS, MODEL, Horizon, default_until
+from syconia.studies.result import Sampled, Study
 
 R = TypeVar("R", bound=Reported)
 # These affect where and how a study runs, but never its result.
@@ -60,6 +61,7 @@ class Task:
         self.model = model.with_size(self.settings.pop("size", model.size))
         self.notices = list(self.model.notices)
         self.record: dict[str, Any] = {}
+        self.chosen: set[str] = set()  # settings that the study chose, and would treat differently if they were given
         for message in [*notices, *doubts(self.model, sampled=False)]:
             self.notice(message)
 
@@ -83,9 +85,16 @@ class Task:
         with at_key(key):
             return parse(self.settings[key]) if key in self.settings else None
 
-    def until(self, required: bool = True) -> Any:
-        if required and "until" not in self.settings:
-            self.settings["until"] = default_until(self.model)
+    def horizon(self, from_dynamics: Callable[[Model], float] = default_until) -> Horizon:
+        """`until` as it was given, or else as chosen from the model."""
+        if "until" in self.settings:
+            return Horizon(self.until())
+        self.chosen.add("until")
+        with showing_progress(self.progress):
+            self.settings["until"] = from_dynamics(self.model)
+        return Horizon(self.until(), MODEL if self.until() == self.model.until else DYNAMICS)
+
+    def until(self) -> Any:
         until = self.settings.get("until")
         if until and self.model.discrete and not (float(until).is_integer() and until < MAX_TIMES):
             raise ModelError(
@@ -107,7 +116,8 @@ class Task:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         self.record = run_folder.provenance(self.command, self.model.to_dict(), self.settings) | {
-            "repeat": self._repeat()
+            "repeat": self._repeat(),
+            "adaptive": "replicates" in self.chosen,
         }
         with showing_progress(self.progress), ExitStack() as stack:
             if self.folder:
@@ -138,6 +148,10 @@ class Task:
 
     def finish(self, kind: type[R], study: Study, **extra: Any) -> R:
         notices = list(dict.fromkeys(self.notices + study.notices))
+        if isinstance(study, Sampled) and "replicates" in self.chosen:
+            self.record["settings"]["replicates"] = study.replicates
+            if self.folder:
+                run_folder.write_provenance(self.folder, self.record)
         found: dict[str, Any] = vars(study) | {"notices": notices}
         result = kind(**found, provenance=self.record, folder=self.folder, **extra)
         if self.folder:
@@ -154,7 +168,7 @@ class Task:
         shown = {key: self.given[key] for key in ("set", "size") if source and key in self.given} | self.settings
         for key, value in shown.items():
             flag = "--" + key.replace("_", "-")
-            if key == "agents" or value is False or (key == "until" and "times" in shown):
+            if key in ("agents", *self.chosen) or value is False or (key == "until" and "times" in shown):
                 continue
             if isinstance(value, dict):
                 value = [

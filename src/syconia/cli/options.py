@@ -46,7 +46,7 @@ workers = together(
 until = option("--until", "TIME", "How long to run.")
 sampling = together(
     option("--engine", "NAME", "gillespie, generations, agents or leap."),
-    option("--replicates", "N", "How many replicates."),
+    option("--replicates", "N", "How many. By default `run` adds them until it can decide."),
     until,
     workers,
     option("--max-events", "N", "End a replicate after this many events."),

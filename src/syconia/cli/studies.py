@@ -76,7 +76,7 @@ def bistability(**flags: Any) -> None:
 
 @click.command()
 @options.model
-@option("--species", "NAME", "The species whose extinction matters.")
+@option("--species", "NAME", "The species, or the sum of species, whose loss matters.")
 @option("--vary", "NAME=FROM:TO", "A parameter or a start, and its range.", multiple=True)
 @options.sampling
 def threshold(**flags: Any) -> None:

@@ -12,6 +12,7 @@ from syconia.ensemble.moments import FINE, Moments
 from syconia.ensemble.request import Arrays, Block, Request, endings_of, status_counts
 from syconia.ensemble.storage import Store
 from syconia.model.errors import SyconiaError
+from syconia.model.loss import subjects
 from syconia.model.numeric import Array
 
 
@@ -25,6 +26,9 @@ class Ensemble:
         self.statuses = np.zeros((len(self.points), len(Status)), dtype=np.int64)
         self.exploded = np.zeros(len(self.points), dtype=np.int64)  # over the limit on counts, not on events
         self.events = np.zeros(len(self.points), dtype=object)
+        # With `count_losses`: per point and time, how many have lost each subject, and how many are past a limit.
+        self.lost = np.zeros((*shape, len(subjects(self.model)) if request.count_losses else 0), dtype=np.int64)
+        self.over_limit = np.zeros((*shape, 1), dtype=np.int64)
         self.blocks: list[Block] = []
 
     def add(self, block: Block, arrays: Arrays) -> None:
@@ -34,6 +38,9 @@ class Ensemble:
         over = arrays["final"].max(axis=2) > self.request.max_counts[block.points, None]
         self.exploded[block.points] += (over & (arrays["status"] == Status.OVER_LIMIT)).sum(axis=1)
         self.events[block.points] += arrays["events"].sum(axis=1, dtype=float).astype(object)
+        if self.request.count_losses:
+            self.lost[block.points] += arrays["tally.lost"]
+            self.over_limit[block.points] += arrays["tally.over_limit"]
         self.blocks.append(block)
 
     @property
@@ -68,6 +75,11 @@ class Ensemble:
         return endings_of(
             self._gather(list(Endings.__dataclass_fields__), min(self.replicates, most or self.replicates))
         )
+
+    def first_times(self, most: int) -> tuple[Array, Array]:
+        """The first recorded times at which each subject was lost, and at which each sum of species was at zero."""
+        found = self._gather(["first_lost", "first_absent"], min(self.replicates, most))
+        return found["first_lost"], found["first_absent"]
 
     def paths(self) -> Array:
         """The kept trajectories in the model's units, with shape (point, replicate, time, column)."""

@@ -114,10 +114,12 @@ def _check_same(folder: Path, earlier: Mapping[str, Any], record: Mapping[str, A
     for key in ("command", "stream_version"):
         if earlier[key] != record[key]:
             raise refuse(f"{key} was {earlier[key]}, and is now {record[key]}")
+    both_adaptive = earlier.get("adaptive") and record.get("adaptive")  # the second takes the same steps again
     before, now = earlier["settings"], record["settings"]
     for key in sorted(before.keys() | now.keys()):
         was, asked = before.get(key), now.get(key)
-        if was != asked and not (key == "replicates" and was and asked and asked > was):
+        extends = key == "replicates" and was and asked and (asked > was or both_adaptive)
+        if was != asked and not extends:
             raise refuse("the agent class differs" if key == "agents" else f"{key} was {was}, and is now {asked}")
     old, new = earlier["model"] or {}, record["model"] or {}
     for key in sorted(old.keys() | new.keys()):

@@ -14,6 +14,7 @@ from syconia.engines import engine
 from syconia.engines.interface import Batch, Endings, Job, Status, Tick
 from syconia.engines.streams import STREAM_VERSION
 from syconia.ensemble import seeds
+from syconia.ensemble.losses import tally_losses
 from syconia.ensemble.moments import FINE, summarise
 from syconia.model.numeric import Array
 from syconia.model.points import Points
@@ -53,11 +54,14 @@ class Request:
     max_counts: Array
     clocks: Array
     keep: int  # whole trajectories per point
+    count_losses: bool = False
 
     def fingerprint(self) -> str:
         job, points = self.job, self.points
         agents = job.agents and asdict(job.agents) | {"filename": ""}
         described = [STREAM_VERSION, self.engine, job.model.to_dict(), job.stop, job.max_events, agents, self.keep]
+        if self.count_losses:
+            described.append("losses")
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for array in (
             job.times,
@@ -94,9 +98,11 @@ def run_block(request: Request, block: Block, tick: Tick) -> tuple[Block, Arrays
         return array.reshape(*block.shape, *array.shape[1:])
 
     counts, observed = by_point(outcome.counts), by_point(outcome.observed)
+    arrays = {key: by_point(array) for key, array in outcome.endings.arrays().items()}
+    if request.count_losses:
+        arrays |= tally_losses(request.job, request.points, arrays, counts, observed)
     kept = slice(max(0, request.keep - block.first))
     densities = counts[:, kept] / request.points.sizes[:, None, None, None]
-    arrays = {key: by_point(array) for key, array in outcome.endings.arrays().items()}
     arrays["paths"] = np.concatenate([densities, observed[:, kept]], axis=3)
     arrays |= {f"counts.{key}": array for key, array in summarise(counts).items()}
     arrays |= {f"observed.{key}": array for key, array in summarise(observed, FINE).items()}

@@ -63,6 +63,7 @@ class Simulator:
         max_events: float = 1e18,
         stage: int = 0,
         clocks: Array | None = None,
+        count_losses: bool = False,
     ) -> tuple[Request, Forecast]:
         """Each `stage` of a study gets fresh streams. With `clocks`, the points are replicates to be continued."""
         columns = len(times) * (len(model.species) + len(model.observables))
@@ -79,10 +80,19 @@ class Simulator:
         expected = forecast(self.engine, job, points if clocks is None else Points.of(model))
         limits = np.broadcast_to(self.max_count or expected.max_counts, len(points)).astype(float)
         starts = np.zeros(len(points)) if clocks is None else clocks
-        return Request(self.engine, job, points, seeds.point_keys(self.seed, values), limits, starts, keep), expected
+        keys = seeds.point_keys(self.seed, values)
+        return Request(self.engine, job, points, keys, limits, starts, keep, count_losses), expected
 
     def run(self, plan: tuple[Request, Forecast], replicates: int) -> Ensemble:
         request, expected = plan
+        store = FileStore(self.folder / BATCHES / request.fingerprint()) if self.folder else MemoryStore()
+        ensemble = Ensemble(request, 0, store)
+        self.extend(ensemble, expected, replicates)
+        return ensemble
+
+    def extend(self, ensemble: Ensemble, expected: Forecast, replicates: int) -> None:
+        """Bring an ensemble up to this many replicates."""
+        request = ensemble.request
         model, rows = request.job.model, len(request.points) * replicates
         columns = len(request.job.times) * (len(model.species) + len(model.observables))
         if rows > MAX_ROWS:
@@ -92,9 +102,9 @@ class Simulator:
         for message in request.points.notices:
             self.notice(message)
         self._warn_if_long(request, expected, rows)
-        store = FileStore(self.folder / BATCHES / request.fingerprint()) if self.folder else MemoryStore()
-        ensemble = Ensemble(request, replicates, store)
-        self._recover(ensemble)
+        events_before, status_before = ensemble.total_events, ensemble.status
+        finished, ensemble.replicates = ensemble.replicates, replicates
+        self._recover(ensemble, finished)
         fewest = 32 if self.engine == "gillespie" else 1
         cutter = Cutter(columns + 4 * len(model.species) + 20, fewest, self.workers.count, expected.seconds.mean())
         for attempt in range(1, _ATTEMPTS + 1):
@@ -107,9 +117,9 @@ class Simulator:
                         "worker processes keep dying, perhaps for lack of memory; try fewer jobs or a smaller size"
                     ) from None
                 warnings.warn("A worker process died. Its batch is being run again.", Notice, stacklevel=2)
-        self.events += ensemble.total_events
-        self.status = {key: self.status.get(key, 0) + count for key, count in ensemble.status.items()}
-        return ensemble
+        self.events += ensemble.total_events - events_before
+        for key, count in ensemble.status.items():
+            self.status[key] = self.status.get(key, 0) + count - status_before[key]
 
     def _warn_if_long(self, request: Request, expected: Forecast, rows: int) -> None:
         seconds = expected.seconds.mean() * rows / self.workers.count
@@ -124,9 +134,9 @@ class Simulator:
                 stacklevel=2,
             )
 
-    def _recover(self, ensemble: Ensemble) -> None:
-        """Take in the blocks that an earlier attempt finished."""
-        reached = np.zeros(len(ensemble.points), dtype=np.int64)
+    def _recover(self, ensemble: Ensemble, finished: int) -> None:
+        """Take in the blocks that an earlier attempt saved, beyond the first `finished` replicates."""
+        reached = np.full(len(ensemble.points), finished)
         for block in sorted(ensemble.store.blocks(), key=lambda block: block.first):
             fits = block.last <= ensemble.replicates and block.last_point <= len(reached)
             if fits and (reached[block.points] <= block.first).all():

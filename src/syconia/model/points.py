@@ -45,6 +45,11 @@ class Points:
     def densities(self) -> Array:
         return self.counts / self.sizes[:, None]
 
+    def model_at(self, row: int, model: Model) -> Model:
+        """`model` with one point's starts, parameters and size."""
+        values = zip([*model.species, *model.parameters], [*self.densities[row], *self.parameters[row]], strict=True)
+        return model.with_values(dict(values)).with_size(self.sizes[row])
+
     def __len__(self) -> int:
         return len(self.sizes)
 

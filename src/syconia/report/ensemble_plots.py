@@ -14,6 +14,7 @@ from syconia.report.style import BLUE, COLOURS, GREEN, GREY, INK, MARKERS, RED, 
 from syconia.studies.agreement import Agreement
 from syconia.studies.result import column
 from syconia.studies.statistics import survival_curve
+from syconia.studies.summary import ABSENCE
 from syconia.studies.wording import moment, percent, theory
 
 _SAMPLES = 14
@@ -53,9 +54,10 @@ class EnsemblePlots:
             plots["final-distribution"] = Plot(
                 f"The states of {kept} at {moment(self.model, self.times[-1])}.", self.final, count
             )
-        plots["survival"] = Plot(
-            "The share of replicates in which a species has never been at zero, with 95% intervals.", self.survival
-        )
+        caption = "The share of replicates in which a species has not been lost for good, with 95% intervals."
+        if (self.measures() == ABSENCE).any():
+            caption += " Where it can always come back, the curve is the share in which it has never been absent."
+        plots["survival"] = Plot(caption, self.survival)
         plots["gap"] = Plot(
             "The test behind the verdict. To agree, "
             f"the 95% simultaneous band must stay within the {percent(run.tolerance)} tolerance.",
@@ -132,11 +134,17 @@ class EnsemblePlots:
             axes.axvline(last["mean"], color=RED, ls="--", label="ensemble mean")
             axes.set_xlabel(species)
 
+    def measures(self) -> pd.Series:
+        """For each row of the survival curves. A folder from before `lost` has only first absences."""
+        return self.run.survival.get("measures", pd.Series(ABSENCE, self.run.survival.index))
+
     def survival(self, axes_list: list[Any]) -> None:
-        curves = list(self.run.survival.groupby("species", sort=False))[: drawing.MAX_PANELS]
-        for index, (species, curve) in enumerate(curves):
-            drawing.survival(axes_list[0], curve, species, index)
-        axes_list[0].set(xlabel=drawing.time_label(self.model), ylabel="share never extinct")
+        curves = list(self.run.survival.groupby(["species", self.measures()], sort=False))
+        curves.sort(key=lambda curve: curve[0][0] in self.model.species)  # sums first, so that they are drawn
+        for index, ((species, measure), curve) in enumerate(curves[: drawing.MAX_PANELS]):
+            fate = "never absent" if measure == ABSENCE else "not lost"
+            drawing.survival(axes_list[0], curve, f"{species} {fate}", index)
+        axes_list[0].set(xlabel=drawing.time_label(self.model), ylabel="share of replicates")
 
     def gap(self, axes_list: list[Any]) -> None:
         for axes, species in zip(axes_list, self.names, strict=True):

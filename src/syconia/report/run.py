@@ -56,27 +56,24 @@ class Run(Agreement, Reported):
         return (SweepPlots(self) if self.swept else EnsemblePlots(self)).all()
 
     def _listing(self) -> Rows:
-        rows: Rows = []
-        for key, found in list(self.extinct.items())[:8]:
-            alive, last = self.survivors[key], self.summary[self.summary["species"] == key].iloc[-1]
-            mean = "" if alive["mean"] is None else figure(alive["mean"]) + _bracket(alive["interval"], figure)
+        gone = self.lost or self.extinct  # a folder from before `lost` has only the share at zero
+        sums = [key for key in gone if key not in self.model.species]
+        shown = [*list(self.extinct)[:8], *sums[:4]]
+        header = [f"at {moment(self.model, self.until or 0)}", "deterministic", "mean", "extinct (95%)"]
+        rows = []
+        for key in shown:
+            last = self.summary[self.summary["species"] == key].iloc[-1]
+            share = percent(gone[key]["share"]) + _bracket(gone[key]["interval"], percent)
+            alive = self.survivors[key]
+            among = "" if alive["mean"] is None else figure(alive["mean"]) + _bracket(alive["interval"], figure)
             rows.append(
-                (
-                    key,
-                    figure(last["deterministic"]),
-                    figure(last["mean"]),
-                    percent(found["share"]) + _bracket(found["interval"], percent),
-                    mean,
-                )
+                [key, figure(last["deterministic"]), figure(last["mean"]), share, among, percent(last["extinct"])]
             )
-        header = (
-            f"at {moment(self.model, self.until or 0)}",
-            "deterministic",
-            "mean",
-            "extinct (95%)",
-            "mean among survivors (95%)",
-        )
-        return [header, *rows] if rows else []
+        if self.lost:
+            header[-1] = "lost for good (95%)"
+        header += ["mean among survivors (95%)", "at zero"]
+        some_return = any(gone[key]["share"] != self.extinct[key]["share"] for key in self.extinct)
+        return [row if some_return else row[:-1] for row in (header, *rows)] if rows else []
 
     def _facts(self) -> Rows:
         gap = self.largest_gap

@@ -14,8 +14,17 @@ from syconia.report.style import BLUE, COLOURS, GREEN, GREY, INK, MARKERS, RED
 from syconia.studies.bistability import Bistable
 from syconia.studies.passage import FirstPassage
 from syconia.studies.result import column
+from syconia.studies.summary import ABSENCE
 from syconia.studies.threshold import ExtinctionThreshold
 from syconia.studies.wording import between, figure, moment, percent, theory
+
+_MOST_ROWS = 30
+
+
+def _rate(found: dict[str, Any]) -> str:
+    if found["rate"] is None:
+        return "unknown"
+    return f"{figure(found['rate'], 3)} ({between(found['interval'])})" if found["interval"][1] else "never"
 
 
 def _with_errors(axes: Any, x: Any, value: Any, low: Any, high: Any, **look: Any) -> None:
@@ -33,10 +42,11 @@ class Bistability(Bistable, Reported):
 
     def _listing(self) -> Rows:
         rows: Rows = [
-            (s["from"], s["to"], percent(s["share"]), f"{figure(s['rate'], 3)} ({between(s['interval'])})")
-            for s in self.switching
+            (s["from"], s["to"], percent(s["share"]), _rate(s), figure(s.get("exact_rate"), 3)) for s in self.switching
         ]
-        return [("from", "to", "share", "rate"), *rows] if rows else []
+        columns = 5 if any(s.get("exact_rate") for s in self.switching) else 4
+        header = ("from", "to", f"share by {moment(self.model, self.until or 0)}", "rate", "exact rate")
+        return [row[:columns] for row in (header, *rows[:_MOST_ROWS])] if rows else []
 
     def _plots(self) -> dict[str, Plot]:
         plots, count = {}, min(len(self.model.species), drawing.MAX_PANELS)
@@ -107,9 +117,8 @@ class Threshold(ExtinctionThreshold, Reported):
     _question = "where is the extinction threshold?"
 
     def _facts(self) -> Rows:
-        facts: Rows = [
-            ("deterministic", ", ".join(figure(value, 7) for value in self.deterministic_thresholds) or "none")
-        ]
+        found = [figure(value, self.deterministic_digits) for value in self.deterministic_thresholds]
+        facts: Rows = [("deterministic", ", ".join(found) or "none found")]
         if self.stochastic is not None:
             facts.append(("stochastic", f"{figure(self.stochastic)} ({between(self.interval)})"))
         if self.width is not None:
@@ -128,10 +137,13 @@ class Threshold(ExtinctionThreshold, Reported):
         return facts
 
     def _plots(self) -> dict[str, Plot]:
-        return {"threshold": Plot(f"The share of replicates that lose {self.species}, with 95% intervals.", self._draw)}
+        fate = "lack" if self.measures == ABSENCE else "lose"
+        caption = f"The share of replicates that {fate} {self.species}, with 95% intervals."
+        return {"threshold": Plot(caption, self._draw)}
 
     def _draw(self, axes_list: list[Any]) -> None:
         (axes,), curve = axes_list, self.curve
+        fate, by = ("absent", "at") if self.measures == ABSENCE else ("extinct", "by")
         _with_errors(
             axes,
             curve["value"],
@@ -147,7 +159,7 @@ class Threshold(ExtinctionThreshold, Reported):
             axes.axvline(value, color=INK, label=f"the {theory(self.model)}'s threshold")
         if self.interval:
             axes.axvspan(*self.interval, color=RED, alpha=0.25, lw=0)
-            axes.axvline(self.stochastic, color=RED, ls="--", label="half are extinct")
+            axes.axvline(self.stochastic, color=RED, ls="--", label=f"half are {fate}")
         if "invasion" in curve and curve["invasion"].max() > 0:
             label = "branching process" if self.varied == self.species else "a lone founder fails (branching)"
             axes.plot(curve["value"], 1 - curve["invasion"], color=GREEN, ls="-.", label=label)
@@ -155,7 +167,7 @@ class Threshold(ExtinctionThreshold, Reported):
         start = "starting " * (self.varied in self.model.species)
         axes.set(
             xlabel=start + self.varied,
-            ylabel=f"share extinct by {moment(self.model, self.until or 0)}",
+            ylabel=f"share {fate} {by} {moment(self.model, self.until or 0)}",
             ylim=(-0.03, 1.03),
         )
 

@@ -31,10 +31,13 @@ class SweepPlots:
         self.run, self.theory, self.species = run, theory(run.model), list(run.model.species)[:MAX_PANELS]
         self.last = run.summary[run.summary["time"] == run.until]
         self.when = moment(run.model, run.until or 0)
+        # Absence is all there is to show where every species can come back, or in a folder from before `lost`.
+        some_lost = "lost" in self.last and self.last["lost"].any()
+        self.gone, self.fate = ("lost", "lost for good") if some_lost else ("extinct", "absent")
 
     def all(self) -> dict[str, Plot]:
         count, means = len(self.species), f"Each species at {self.when}"
-        extinct = f"The share of replicates in which each species is at zero at {self.when}"
+        extinct = f"The share of replicates in which each species is {self.fate} at {self.when}"
         if len(self.run.swept) == 2:
             return {
                 "verdicts": Plot("The verdict at each point.", self.verdicts),
@@ -42,7 +45,7 @@ class SweepPlots:
                     f"{means}: the ensemble's mean. Blank cells went over a limit.", partial(self.heat, "mean"), count
                 ),
                 "deterministic": Plot(f"{means}: the {self.theory}.", partial(self.heat, "deterministic"), count),
-                "extinct": Plot(f"{extinct}.", partial(self.heat, "extinct"), count),
+                "extinct": Plot(f"{extinct}.", partial(self.heat, self.gone), count),
             }
         plots = {
             "mean": Plot(f"{means}, with the 95% simultaneous band for its mean.", self.means, count),
@@ -72,7 +75,7 @@ class SweepPlots:
             values, rows = self.along(species)
             axes.fill_between(values, rows["band_low"].clip(lower=0), rows["band_high"], color=RED, alpha=0.25, lw=0)
             axes.plot(values, rows["mean"], "o--", color=RED, label="ensemble mean")
-            if rows["extinct"].any():
+            if (rows["survivor_mean"] > rows["mean"] * (1 + 1e-9)).any():
                 axes.plot(values, rows["survivor_mean"], "^:", color=BLUE, label="mean among survivors")
             axes.plot(values, rows["deterministic"], color=INK, label=self.theory)
             axes.set_ylabel(species)
@@ -82,15 +85,15 @@ class SweepPlots:
         (axes,), total = axes_list, self.run.replicates or 1
         for species, marker in zip(self.species, "os^Dvp", strict=False):
             values, rows = self.along(species)
-            (line,) = axes.plot(values, rows["extinct"], marker=marker, label=species)
+            (line,) = axes.plot(values, rows[self.gone], marker=marker, label=species)
             axes.fill_between(
                 values,
-                *share_interval(np.rint(rows["extinct"].to_numpy() * total), total),
+                *share_interval(np.rint(rows[self.gone].to_numpy() * total), total),
                 color=line.get_color(),
                 alpha=0.2,
                 lw=0,
             )
-        axes.set(ylabel="share extinct", ylim=(-0.02, 1.02))
+        axes.set(ylabel=f"share {self.fate}", ylim=(-0.02, 1.02))
         self.label(axes, "x", self.run.swept[0])
 
     def mesh(self, axes: Any, x: Array, y: Array, values: Any, **options: Any) -> Any:
@@ -118,9 +121,9 @@ class SweepPlots:
         for axes, species in zip(axes_list, self.species, strict=True):
             rows = self.last[self.last["species"] == species]
             # The mean and the deterministic value share a scale, so that their maps can be compared.
-            top = 1 if quantity == "extinct" else np.nan_to_num(rows[["mean", "deterministic"]].max().max()) or 1
+            top = 1 if quantity == self.gone else np.nan_to_num(rows[["mean", "deterministic"]].max().max()) or 1
             mesh = self.plane(axes, rows, rows[quantity].to_numpy(), vmin=0, vmax=top)
-            title = {"extinct": "share extinct:", "mean": "mean", "deterministic": self.theory}[quantity]
+            title = {self.gone: f"share {self.fate}:", "mean": "mean", "deterministic": self.theory}[quantity]
             axes.figure.colorbar(mesh, ax=axes, label=f"{title} {species}", location="top")
 
     def verdicts(self, axes_list: list[Any]) -> None:

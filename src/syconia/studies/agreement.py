@@ -13,35 +13,40 @@ import pandas as pd
 from syconia.ensemble.ensemble import Ensemble
 from syconia.ensemble.simulator import Simulator
 from syconia.model.expression import Expr
+from syconia.model.loss import subjects
 from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.model.points import Points, is_size
-from syconia.model.printing import listing
+from syconia.studies import expectation
+from syconia.studies.agreement_wording import Account
+from syconia.studies.beyond import look_beyond
 from syconia.studies.convergence import convergence
-from syconia.studies.equivalence import AGREES, DEPARTS, UNDECIDED
-from syconia.studies.explanation import Evidence, cause_of
-from syconia.studies.outcomes import by_basin
+from syconia.studies.equivalence import AGREES, DEPARTS, UNDECIDED, Expectation
+from syconia.studies.horizon import GIVEN, Horizon
+from syconia.studies.looks import Looks
+from syconia.studies.outcomes import Sorted, by_basin
 from syconia.studies.result import Sampled, joined, sampled_by, table
-from syconia.studies.statistics import share_interval
 from syconia.studies.summary import Summary
-from syconia.studies.wording import between, counted, figure, moment, percent, theory
+from syconia.studies.wording import moment
 from syconia.theory import noise
 from syconia.theory.basins import Basins
 from syconia.theory.trajectory import solve
 
 _MAX_BASIN_SPECIES = 6
-_Sorted = tuple[list[dict[str, Any]], pd.DataFrame]  # the outcomes, and the means within them
 
 
 @dataclass(kw_only=True, eq=False)
 class Agreement(Sampled):
-    """`extinct`, `survivors` and `basins` describe the last time, and are empty for a sweep."""
+    """`extinct` (at zero), `lost` (for good), `survivors` and `basins` describe the last time. A sweep has none."""
 
     tolerance: float
     largest_gap: dict[str, Any]
     cause: str | None = None
     replicates_needed: int | None = None
+    first_departure: float | None = None
+    beyond: dict[str, Any] | None = None  # for agreement up to a horizon that was not given: a longer look
     extinct: dict[str, Any] = field(default_factory=dict)
+    lost: dict[str, Any] = field(default_factory=dict)
     survivors: dict[str, Any] = field(default_factory=dict)
     basins: list[dict[str, Any]] = field(default_factory=list)
     linear_noise_warning: str | None = None
@@ -55,74 +60,134 @@ class Agreement(Sampled):
     life_table: pd.DataFrame = table()
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """With `adaptive`, `replicates` is only the first look."""
+
+    times: Array
+    horizon: Horizon
+    replicates: int
+    adaptive: bool
+    sweep: Mapping[str, Sequence[float]]
+    stop: Sequence[Expr]
+    keep: int
+    tolerance: float
+
+
 def sweep_points(model: Model, sweep: Mapping[str, Sequence[float]]) -> tuple[Points, dict[str, Array]]:
     """Every combination, with the last name changing fastest; and each name's value at each point."""
     changes = [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
     return Points.of(model, changes), {key: np.array([change[key] for change in changes]) for key in sweep}
 
 
-def compare(
-    model: Model,
-    simulator: Simulator,
-    times: Array,
-    replicates: int,
-    sweep: Mapping[str, Sequence[float]],
-    stop: Sequence[Expr],
-    keep: int,
-    tolerance: float,
-) -> tuple[Agreement, Ensemble]:
-    points, swept = sweep_points(model, sweep)
-    ensemble = simulator.run(simulator.plan(model, points, times, stop=stop, keep=keep), replicates)
-    summary = Summary(ensemble, swept, solve(model, points, times, stop).values, tolerance)
-    verdicts = np.where(_explodes(summary), DEPARTS, summary.band.verdicts())
-    verdict = DEPARTS if DEPARTS in verdicts else UNDECIDED if UNDECIDED in verdicts else AGREES
+def compare(model: Model, simulator: Simulator, asked: Comparison) -> tuple[Agreement, Ensemble]:
+    points, swept = sweep_points(model, asked.sweep)
+    plan = simulator.plan(model, points, asked.times, stop=asked.stop, keep=asked.keep, count_losses=True)
+    ensemble = simulator.run(plan, asked.replicates)
+    solution = solve(model, points, asked.times, asked.stop, check=True)
+    linear = simulator.agents is None and expectation.is_linear(model, asked.stop)
+    expected = expectation.expectation(model, points, asked.times, solution, linear)
+    basins, spread = None, None
+    if not swept:
+        basins = _basins(ensemble, 0, asked)
+        spread = _linear_noise(ensemble, asked)
+        expected = _with_rare_outcomes(expected, ensemble, basins, spread if linear else None)
+
+    looks = Looks(ensemble, asked.adaptive)
+    while True:
+        summary = Summary(ensemble, swept, expected, asked.tolerance, looks.alpha)
+        verdicts = np.where(summary.explodes, DEPARTS, summary.band.verdicts())
+        verdict = next(kind for kind in (DEPARTS, UNDECIDED, AGREES) if kind in verdicts)
+        needed = summary.band.replicates_needed() if verdict == UNDECIDED else None
+        more = looks.following()
+        if needed is None or more is None:
+            break
+        simulator.extend(ensemble, plan[1], more)
+        looks.taken += 1
+
     result = Agreement(
         model=model,
         verdict=verdict,
         explanation="",
-        tolerance=tolerance,
+        tolerance=asked.tolerance,
         largest_gap=_largest_gap(summary),
-        replicates_needed=summary.band.replicates_needed() if verdict == UNDECIDED else None,
-        swept=list(sweep),
+        replicates_needed=needed,
+        swept=list(swept),
         trajectories=summary.trajectories(),
-        **sampled_by(simulator, replicates, float(times[-1])),
+        **sampled_by(simulator, ensemble.replicates, asked.horizon),
     )
-    extra: dict[str, Array] = {}
-    # In a sweep, only the point that will need explaining is sorted into basins.
-    basins = None if stop or (sweep and verdict != DEPARTS) else _basins_at(summary, summary.band.worst()[0])
-    if sweep:
+    if summary.band.outside.any():
+        result.first_departure = float(asked.times[summary.band.outside.any(axis=(0, 2))][0])
+    if verdict == AGREES and asked.horizon.source != GIVEN and not (swept or linear):
+        result.beyond = look_beyond(ensemble, simulator, asked.tolerance)
+    worst = summary.band.worst()[0]
+    if swept and verdict == DEPARTS:  # only the point that needs explaining is sorted into basins
+        basins = _basins(ensemble, worst, asked)
+    outcomes = _sorted_by_basin(basins, summary, worst)
+    if swept:
         _add_sweep(result, summary, verdicts)
     else:
-        result.extinct, result.survivors = summary.at_the_end()
-        result.survival = summary.survival()
-        result.basins, result.basin_means = basins or ([], pd.DataFrame())
-        extra = _linear_noise(result, summary, bool(stop) or simulator.agents is not None)
-    result.summary = summary.frame(extra)
-    result.explanation = " ".join(_sentences(result, summary, basins, simulator.agents is not None))
+        _add_last_time(result, summary, outcomes)
+        result.linear_noise_warning = _linear_noise_warning(summary, spread)
+    result.summary = summary.frame({} if spread is None else {"linear_noise_sd": spread})
+    account = Account(result, summary, solution, looks, asked.horizon)
+    result.cause, result.explanation = account.told(outcomes)
     return result, ensemble
 
 
-def _explodes(summary: Summary) -> Any:
-    """Whether so many replicates passed the limit on counts that they alone outweigh a finite solution."""
-    ensemble, band = summary.ensemble, summary.band
-    least = share_interval(ensemble.exploded, ensemble.replicates, 0.05 / len(ensemble.points))[0]
-    ceiling = (band.deterministic + band.allowed)[:, :, : len(ensemble.model.species)].max(axis=(1, 2))
-    return least * ensemble.request.max_counts / ensemble.points.sizes > ceiling
+def _basins(ensemble: Ensemble, point: int, asked: Comparison) -> Basins | None:
+    model = ensemble.points.model_at(point, ensemble.model)  # rounding the start may have moved a conserved total
+    changing = model.uses_time or model.interventions or asked.stop
+    if changing or len(model.species) > _MAX_BASIN_SPECIES or not asked.keep or asked.times[0]:
+        return None
+    basins = Basins(model)
+    return None if basins.has_continuum else basins
+
+
+def _sorted_by_basin(basins: Basins | None, summary: Summary, point: int) -> Sorted | None:
+    """None where the basins could not be examined."""
+    if basins is None:
+        return None
+    if len(basins.attractors()) > 1:
+        return by_basin(basins, summary.times, summary.paths[point, :, :, : len(basins.model.species)])
+    return None if basins.doubts else ([], pd.DataFrame())
+
+
+def _with_rare_outcomes(
+    expected: Expectation, ensemble: Ensemble, basins: Basins | None, exact_spread: Array | None
+) -> Expectation:
+    """Widen the band for large replicates that the model shows to be possible, though the sample may have none."""
+    species, far = len(ensemble.model.species), np.full(expected.deterministic.shape, -np.inf)
+    if exact_spread is not None:
+        far = np.fmax(far, expectation.carrying_size(expected.deterministic, exact_spread))
+    if basins is not None and len(basins.attractors()) > 1:
+        paths, solution = ensemble.paths()[0, :, :, :species], expected.deterministic[0, :, :species]
+        far[0, 1:, :species] = np.fmax(far[0, 1:, :species], expectation.attractors_in_reach(basins, paths, solution))
+    return expected._replace(far=far)
 
 
 def _largest_gap(summary: Summary) -> dict[str, Any]:
     band, place = summary.band, summary.band.worst()
-    gap, half = band.gap[place], band.half_width[place]
     return {
         "species": summary.names[place[2]],
         "time": summary.times[place[1]],
         "point": {key: values[place[0]] for key, values in summary.swept.items()},
         "mean": band.mean[place],
         "deterministic": band.deterministic[place],
-        "gap": gap,
-        "interval": [gap - half, gap + half],
+        "gap": band.gap[place],
+        "interval": [end[place] - band.deterministic[place] for end in (band.low, band.high)],
         "allowed": band.allowed[place],
     }
+
+
+def _add_last_time(result: Agreement, summary: Summary, outcomes: Sorted | None) -> None:
+    for key in subjects(result.model):
+        if key in result.model.species:
+            result.extinct[key] = summary.share_at_the_end(summary.zeros, key)
+        result.lost[key] = summary.share_at_the_end(summary.lost, key)
+        result.survivors[key] = summary.among_survivors(key)
+    result.survival = summary.survival()
+    result.basins, result.basin_means = outcomes or ([], pd.DataFrame())
 
 
 def _add_sweep(result: Agreement, summary: Summary, verdicts: Any) -> None:
@@ -139,130 +204,33 @@ def _add_sweep(result: Agreement, summary: Summary, verdicts: Any) -> None:
         fit |= {"time": summary.times[fit.pop("time_index")], "species": summary.names[fit.pop("column_index")]}
 
 
-def _basins_at(summary: Summary, point: int) -> _Sorted | None:
-    model, paths = summary.ensemble.model, summary.paths[point, :, :, : len(summary.ensemble.model.species)]
-    if (
-        model.uses_time
-        or model.interventions
-        or len(model.species) > _MAX_BASIN_SPECIES
-        or not len(paths)
-        or summary.times[0]
-    ):
+def _linear_noise(ensemble: Ensemble, asked: Comparison) -> Array | None:
+    model, species = ensemble.model, len(ensemble.model.species)
+    if asked.stop or ensemble.request.job.agents or model.interventions or species > noise.MAX_SPECIES:
         return None
-    basins = Basins(model.with_values({key: values[point] for key, values in summary.swept.items()}))
-    if basins.has_continuum:
-        return None
-    return by_basin(basins, summary.times, paths) if len(basins.attractors()) > 1 else ([], pd.DataFrame())
+    spread = np.full((1, len(asked.times), species + len(model.observables)), np.nan)
+    spread[0, :, :species] = noise.linear_noise(model, ensemble.points, asked.times)
+    return spread
 
 
-def _linear_noise(result: Agreement, summary: Summary, other_rules: bool) -> dict[str, Array]:
-    model, n = result.model, len(result.model.species)
-    if other_rules or model.interventions or n > noise.MAX_SPECIES:
-        result.linear_noise_warning = (
+def _linear_noise_warning(summary: Summary, spread: Array | None) -> str | None:
+    if spread is None:
+        return (
             "The linear noise approximation is not computed with interventions, stop conditions, "
             f"your own agents, or more than {noise.MAX_SPECIES} species."
         )
-        return {}
-    spread = np.full(summary.mean.shape, np.nan)
-    spread[0, :, :n] = noise.linear_noise(model, summary.ensemble.points, summary.times)
-    near_zero = ~(spread <= summary.band.deterministic / 3)[0, :, :n]
+    model, n = summary.ensemble.model, len(summary.ensemble.model.species)
+    level = summary.band.deterministic[0, :, :n]
+    near_zero = ~(spread[0, :, :n] <= level / 3)
     # A species that starts at zero is near it at first, which does no lasting harm.
-    near_zero &= np.maximum.accumulate(~near_zero & (summary.band.deterministic[0, :, :n] > 0), axis=0) | near_zero[
-        1:
-    ].all(axis=0)
+    has_risen = np.maximum.accumulate(~near_zero & (level > 0), axis=0)
+    near_zero &= has_risen | near_zero[1:].all(axis=0)
     doubtful = (near_zero & (summary.times[:, None] > 0)) | summary.band.outside[0, :, :n]
-    if doubtful.any():
-        time, species = np.argwhere(doubtful)[0]
-        reason = (
-            "its predicted spread is over a third of its density" if near_zero[time, species] else "its mean departs"
-        )
-        result.linear_noise_warning = (
-            f"The linear noise approximation is unreliable from {moment(model, summary.times[time])}: for "
-            f"{summary.names[species]}, {reason}. It assumes small, symmetric noise around one solution."
-        )
-    return {"linear_noise_sd": spread}
-
-
-def _sentences(result: Agreement, summary: Summary, basins: _Sorted | None, own_agents: bool) -> list[str]:
-    model, gap, name = result.model, result.largest_gap, theory(result.model)
-    where = f"{gap['species']} at {moment(model, gap['time'])}" + (
-        f" with {listing(gap['point'])}" if result.swept else ""
+    if not doubtful.any():
+        return None
+    time, species = np.argwhere(doubtful)[0]
+    reason = "its predicted spread is over a third of its density" if near_zero[time, species] else "its mean departs"
+    return (
+        f"The linear noise approximation is unreliable from {moment(model, summary.times[time])}: for "
+        f"{summary.names[species]}, {reason}. It assumes small, symmetric noise around one solution."
     )
-    numbers = f"the mean is {figure(gap['mean'])} and the {name} gives {figure(gap['deterministic'])}"
-    said = []
-    if result.swept:
-        tally = result.sweep["verdict"].value_counts()
-        said.append(
-            f"Of {len(result.sweep):,} points, {tally.get(AGREES, 0):,} agree, {tally.get(DEPARTS, 0):,} depart "
-            f"and {tally.get(UNDECIDED, 0):,} are undecided."
-        )
-    if result.verdict == AGREES:
-        said.append(
-            f"The mean stays within {percent(result.tolerance)} of the {name} at every recorded time, "
-            "with 95% confidence."
-        )
-        for key, found in list(result.extinct.items())[:20]:
-            if (
-                found["share"] > 0.05
-                and summary.band.deterministic[0, -1, summary.names.index(key)] * model.size >= 0.5
-            ):
-                said.append(f"Even so, {key} ends extinct in {percent(found['share'])} of replicates.")
-    elif summary.band.outside.any():
-        point, time, column = summary.band.worst()
-        evidence = Evidence(
-            model.with_size(summary.ensemble.points.sizes[point]),
-            summary.times,
-            summary.mean[point],
-            summary.band.deterministic[point],
-            summary.zeros[point] / summary.ensemble.replicates,
-            summary.paths[point],
-            basins[0] if basins else None,
-            _own_basin_mean(basins, summary.names[column], summary.times[time]),
-            own_agents,
-            time,
-            column,
-        )
-        result.cause, why = cause_of(evidence)
-        said += [f"For {where}, {numbers}.", why]
-    elif result.verdict == DEPARTS:
-        result.cause = "explosion"
-        said.append(f"Some replicates explode, while the {name} stays finite.")
-    elif result.replicates_needed:
-        said.append(
-            f"The confidence band straddles the {percent(result.tolerance)} tolerance. "
-            f"The largest gap is for {where}, where "
-            f"{numbers}. About {result.replicates_needed:,} replicates should settle it."
-        )
-    return said + _caveats(result, summary)
-
-
-def _own_basin_mean(basins: _Sorted | None, species: str, time: float) -> float:
-    if not basins or not len(means := basins[1]):
-        return np.nan
-    own = next(basin["basin"] for basin in basins[0] if basin["deterministic"])
-    return float(
-        means["mean"][(means["basin"] == own) & (means["species"] == species) & (means["time"] == time)].mean()
-    )
-
-
-def _caveats(result: Agreement, summary: Summary) -> list[str]:
-    said, ensemble = [], summary.ensemble
-    if over := result.status["over_limit"]:
-        limit = "max_count" if ensemble.exploded.any() else "max_events"
-        said.append(
-            f"{counted(over, 'replicate')} went over a limit, after which the mean is unknown; "
-            f"raise `{limit}` to follow them further."
-        )
-    if (lost := np.isnan(summary.band.deterministic).any(axis=(0, 2))).any():
-        said.append(
-            f"The {theory(result.model)} has no finite solution from "
-            f"{moment(result.model, summary.times[lost.argmax()])}."
-        )
-    if fit := result.convergence:
-        if fit["order"] is None:
-            said.append("The bias stands out from the noise at fewer than two sizes, so its order is unknown.")
-        else:
-            said.append(f"The bias falls as size to the power -{fit['order']:.2f} ({between(fit['interval'])}).")
-        if fit["spread_order"] is not None:
-            said.append(f"The spread falls as size to the power -{fit['spread_order']:.2f}.")
-    return said

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,20 +13,24 @@ import pandas as pd
 from syconia.engines.interface import Status
 from syconia.ensemble.simulator import Simulator
 from syconia.model.errors import SyconiaError
+from syconia.model.loss import Losses
 from syconia.model.model import Model
 from syconia.model.numeric import Array
-from syconia.model.points import Points
-from syconia.studies import switching
+from syconia.studies import bistability_wording as wording
+from syconia.studies.equivalence import UNDECIDED
+from syconia.studies.holding import BISTABLE, MONOSTABLE, OFTEN, time_scales, verdict_on
+from syconia.studies.horizon import Horizon, rounded_up
 from syconia.studies.outcomes import by_basin
+from syconia.studies.peaks import scattered_species
+from syconia.studies.residence import SETTLED, Residence
 from syconia.studies.result import Sampled, joined, sampled_by, table
 from syconia.studies.statistics import ALPHA, share_interval
-from syconia.studies.wording import between, counted, figure, moment, percent, theory
+from syconia.studies.switching import whole
 from syconia.theory.basins import Basins
-from syconia.theory.flow import from_states
 
-OFTEN, MOSTLY = 0.1, 0.5
-EXTINCTION = "extinction"
 _GRID = 7
+_MOST_EXAMINED = 6  # attractors
+_FEWEST_INTACT = 10  # replicates, to look for a second state in
 
 
 @dataclass(kw_only=True, eq=False)
@@ -33,6 +39,7 @@ class Bistable(Sampled):
     stochastic: str
     attractors: list[dict[str, Any]] = field(default_factory=list)
     switching: list[dict[str, Any]] = field(default_factory=list)
+    time_scales: list[dict[str, Any]] = field(default_factory=list)  # each verdict, and the horizon that it holds up to
     boundary: dict[str, float] | None = None  # where the line between the first two attractors crosses it
     commitment_time: float | None = None  # when the outcomes in `starts` were read
     starts: pd.DataFrame = table()
@@ -40,86 +47,145 @@ class Bistable(Sampled):
     basin_means: pd.DataFrame = table()
 
 
-def _whole(model: Model, states: Array) -> Points:
-    """The nearest whole individuals, with no species rounded away."""
-    points = from_states(model, states)
-    return replace(points, counts=np.maximum(np.rint(points.counts), points.counts > 0))
+@lru_cache(maxsize=1)
+def _basins_of(model: Model) -> Basins:
+    """The horizon and the study both need them."""
+    return Basins(model)
 
 
-def examine(model: Model, simulator: Simulator, until: float, replicates: int | None) -> Bistable:
+def time_to_switch(model: Model) -> float:
+    """The model's own horizon, unless that is too short for a population to spread around its attractor."""
+    settled = rounded_up(SETTLED * _basins_of(model).settling_time)
+    return max(model.until or 0, float(math.ceil(settled)) if model.discrete else settled)
+
+
+def examine(model: Model, simulator: Simulator, horizon: Horizon, replicates: int | None) -> Bistable:
     model.require_constant("The bistability study")
-    basins = Basins(model)
-    attractors = sorted(basins.attractors(), key=lambda index: basins.fates[index].state.sum())
+    basins, until = _basins_of(model), horizon.until
     if basins.has_continuum:
         raise SyconiaError(
             f"{model.name!r} has a continuum of equilibria or cycles, not separate attractors; use `run`"
         )
+    attractors = sorted(basins.attractors(), key=lambda index: basins.fates[index].state.sum())
     resting = [index for index in attractors if basins.fates[index].kind != "growth"]
-    times = np.arange(until + 1) if model.discrete else np.linspace(0, until, 101)
-    if replicates is None:  # 50 without a switch still show that fewer than a tenth switch
-        homes = _whole(model, np.array([basins.fates[index].state for index in resting] or [basins.system.start]))
-        replicates = 200 if simulator.plan(model, homes, times)[1].seconds.sum() < 0.05 else 50
+    chosen = _spread_through(resting)
+    if replicates is None:
+        replicates = _enough_replicates(basins, chosen, simulator, until)
     result = Bistable(
-        model=model,
-        verdict="",
-        explanation="",
-        stochastic="",
-        deterministic="bistable" if len(attractors) > 1 else "monostable",
+        model=model, verdict="", explanation="", stochastic="", deterministic=_in_theory(basins, attractors)
     )
-    stays = [_from_attractor(result, basins, attractors, index, simulator, times, replicates) for index in resting]
-    if stays:
-        result.finals, result.basin_means = (
-            pd.concat(frames, ignore_index=True) for frames in zip(*stays, strict=True)
-        )
+    residences, frames = [], []
+    for source in chosen:
+        others = [index for index in attractors if index != source]
+        residences.append(Residence(basins, source, others, simulator, until, replicates))
+        frames.append(_describe(result, residences[-1], simulator, ALPHA / len(attractors)))
+    if frames:
+        result.finals, result.basin_means = (pd.concat(some, ignore_index=True) for some in zip(*frames, strict=True))
     if len(attractors) > 1:
         _across_boundary(result, basins, attractors, simulator, until, replicates)
-    result = replace(result, **sampled_by(simulator, replicates, until))
-    result.stochastic, result.explanation = _judge(result, len(attractors) - len(resting))
-    result.verdict = result.stochastic
-    return result
+        found = _judge_several(result, basins, residences, len(attractors), len(attractors) - len(resting), horizon)
+    else:
+        found = _judge_one(result, basins, residences, simulator, horizon)
+    verdict, explanation = found
+    sampled = sampled_by(simulator, replicates, horizon)
+    return replace(result, verdict=verdict, stochastic=verdict, explanation=explanation, **sampled)
 
 
-def _from_attractor(
-    result: Bistable,
-    basins: Basins,
-    attractors: list[int],
-    source: int,
-    simulator: Simulator,
-    times: Array,
-    replicates: int,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    model, fate = basins.model, basins.fates[source]
-    point, alpha = _whole(model, fate.state[None]), ALPHA / len(attractors)
-    exits = {basins.label(other): switching.arrival(basins, source, other) for other in attractors if other != source}
-    if (lost := switching.collapse(basins, source)) is not None and lost not in exits.values():
-        exits[EXTINCTION] = lost
-    keep = min(replicates, 2000)
-    ensemble = simulator.run(simulator.plan(model, point, times, stop=list(exits.values()), keep=keep), replicates)
-    endings = ensemble.endings()[0]
-    left, unknown = (int((endings.status == status).sum()) for status in (Status.STOPPED, Status.OVER_LIMIT))
-    if left:  # the same replicates again, to see where they go on to
-        ensemble = simulator.run(simulator.plan(model, point, times, keep=keep), keep)
-    result.switching += switching.transitions(fate.label, list(exits), endings, alpha)
-    paths = ensemble.paths()[0, :, :, : len(model.species)]
-    outcomes, means = by_basin(basins, times, paths)
-    if left:  # a mean within the basin makes sense only for those that never left it
-        stayed = paths[endings.status[:keep] == Status.FINISHED]
-        means = by_basin(basins, times, stayed)[1] if len(stayed) > 1 else pd.DataFrame()
+def _in_theory(basins: Basins, attractors: list[int]) -> str:
+    if len(attractors) > 1:
+        return BISTABLE
+    return MONOSTABLE if attractors and not basins.doubts else UNDECIDED
+
+
+def _spread_through(resting: list[int]) -> list[int]:
+    """All of a few attractors; of many, some from the smallest to the largest."""
+    places = np.unique(np.linspace(0, len(resting) - 1, min(len(resting), _MOST_EXAMINED)).round().astype(int))
+    return [resting[place] for place in places]
+
+
+def _enough_replicates(basins: Basins, chosen: list[int], simulator: Simulator, until: float) -> int:
+    """50 without a switch still show that fewer than a tenth switch."""
+    homes = whole(basins, np.array([basins.fates[index].state for index in chosen] or [basins.system.start]))
+    return 200 if simulator.plan(basins.model, homes, [until])[1].seconds.sum() < 0.05 else 50
+
+
+def _paths(home: Residence, simulator: Simulator, until: float) -> tuple[Array, Array]:
+    """The same replicates again, with nothing to stop them. Return the times, and the densities at those."""
+    model, keep = home.basins.model, min(len(home.stays.exits), 2000)
+    times = np.linspace(0, until, 101)
+    if model.discrete:
+        times = np.unique(np.linspace(0, until, 1001).round())
+    ensemble = simulator.run(simulator.plan(model, home.point, times, keep=keep), keep)
+    return times, ensemble.paths()[0, :, :, : len(model.species)]
+
+
+def _describe(result: Bistable, home: Residence, simulator: Simulator, alpha: float) -> tuple[pd.DataFrame, ...]:
+    """Add one attractor to the result. Return its final states, and the mean of those that never left."""
+    model, fate = result.model, home.fate
+    times, paths = _paths(home, simulator, home.until)
+    outcomes, means = by_basin(home.basins, times, paths)
+    left, interval = home.share_by_horizon(home.stays.exits >= 0, alpha)
+    if left:
+        stayed = paths[home.stays.lengths[: len(paths)] >= home.until]
+        means = by_basin(home.basins, times, stayed)[1] if len(stayed) > 1 else pd.DataFrame()
+    result.switching += home.transitions(alpha)
     result.attractors.append(
         {
             "label": fate.label,
             "kind": fate.kind,
             "state": dict(zip(model.species, fate.state.tolist(), strict=True)),
-            "left": left / replicates,
-            "interval": [
-                share_interval(left, replicates, alpha)[0],
-                share_interval(left + unknown, replicates, alpha)[1],
-            ],
+            "left": left,
+            "interval": interval,
             "outcomes": outcomes,
+            "watched_until": home.watched,
         }
     )
     finals = joined({"start": np.full(len(paths), fate.label)}, dict(zip(model.species, paths[:, -1].T, strict=True)))
     return finals, means.assign(start=fate.label)
+
+
+def _judge_several(
+    result: Bistable, basins: Basins, residences: list[Residence], count: int, unbounded: int, horizon: Horizon
+) -> tuple[str, str]:
+    switched = {(found["from"], found["to"]): found["share_interval"] for found in result.switching}
+    verdict = verdict_on([home["interval"] for home in result.attractors], switched, unbounded)
+    unexamined = count - unbounded - len(residences)
+    doubts = []
+    if verdict == MONOSTABLE:  # another state, not found or not tried, might hold
+        doubts = [*basins.doubts, *wording.unexamined(unexamined)]
+    if verdict == BISTABLE:
+        doubts = [wording.strayed(home["label"]) for home in result.attractors if _strayed_unseen(home)]
+    if not doubts and not unexamined:
+        result.time_scales = time_scales(residences, unbounded, horizon.until)
+    verdict = UNDECIDED if doubts else verdict
+    over_limit = any((home.endings.status == Status.OVER_LIMIT).any() for home in residences)
+    return verdict, wording.of_several(result, verdict, count, doubts, over_limit, horizon)
+
+
+def _strayed_unseen(home: dict[str, Any]) -> bool:
+    """The second route: far more replicates end outside their own basin than were seen to leave."""
+    at_most = sum(outcome["interval"][1] for outcome in home["outcomes"] if outcome["basin"] == home["label"])
+    return bool(1 - at_most > home["interval"][1] + OFTEN)
+
+
+def _judge_one(
+    result: Bistable, basins: Basins, residences: list[Residence], simulator: Simulator, horizon: Horizon
+) -> tuple[str, str]:
+    if result.deterministic == UNDECIDED:
+        return UNDECIDED, wording.of_unknown(result, basins.doubts, horizon)
+    model, scattered, watched = result.model, None, None
+    if residences and residences[0].fate.kind == "equilibrium":
+        home = residences[0]
+        watched = max(horizon.until, min(time_to_switch(model), home.affordable))
+        times, paths = _paths(home, simulator, watched)
+        late = np.rint(paths[:, times >= watched / 2] * model.size)
+        intact = ~(Losses(model).lost(late[:, -1], 0) & ~home.fate.absent).any(axis=1) & np.isfinite(late[:, -1, 0])
+        if intact.sum() >= _FEWEST_INTACT:
+            scattered = scattered_species(late[intact])
+        else:
+            watched = None
+    verdict = MONOSTABLE if scattered is None else UNDECIDED
+    return verdict, wording.of_one(result, scattered, watched, horizon)
 
 
 def _across_boundary(
@@ -141,7 +207,7 @@ def _across_boundary(
     result.commitment_time = time = min(until, float(f"{max(model.discrete * 10, 3 * basins.settling_time):.1g}"))
     rows: list[tuple[Any, ...]] = []
     for layout, (states, each) in layouts.items():
-        points = _whole(model, states)
+        points = whole(basins, states)
         points = points[np.sort(np.unique(points.counts, axis=0, return_index=True)[1])]
         finals = simulator.run(simulator.plan(model, points, [time]), each).endings().final / model.size
         labels = basins.classify(finals.reshape(-1, len(model.species))).reshape(len(points), each)
@@ -154,41 +220,3 @@ def _across_boundary(
     columns = list(zip(*rows, strict=True))
     own_columns = dict(zip(("layout", "deterministic", "outcome", "share", "low", "high"), columns, strict=False))
     result.starts = joined(own_columns, dict(zip(model.species, columns[6:], strict=True)))
-
-
-def _judge(result: Bistable, unbounded: int) -> tuple[str, str]:
-    model, homes = result.model, result.attractors
-    scope = f"at size {figure(model.size)} up to {moment(model, result.until or 0)}"
-    leaving = "; ".join(
-        f"{percent(a['left'])} of replicates leave {a['label']} ({between(a['interval'], True)})" for a in homes
-    )
-    if result.deterministic == "monostable":
-        found = (
-            f"The {theory(model)} has {counted(len(homes) + unbounded, 'attractor')}, "
-            "so there is no second state to switch to."
-        )
-        return "monostable", found + (
-            f" {scope[0].upper()}{scope[1:]}, {percent(homes[0]['left'])} of replicates lose a species."
-            if homes
-            else ""
-        )
-
-    def mutual(end: int) -> bool:
-        often = {(s["from"], s["to"]) for s in result.switching if s["share_interval"][end] > OFTEN}
-        return any((target, source) in often for source, target in often)
-
-    surely_held = sum(a["interval"][1] < MOSTLY for a in homes) + unbounded
-    maybe_held = sum(a["interval"][0] < MOSTLY for a in homes) + unbounded
-    if mutual(0):
-        verdict, meaning = ("switching", "Noise carries the population back and forth, so the start is forgotten")
-    elif not mutual(1) and surely_held > 1:
-        verdict, meaning = "bistable", "Each state keeps most of the replicates that start in it"
-    elif not mutual(1) and maybe_held < 2:
-        verdict, meaning = "monostable", "The bistability is lost, as at most one state keeps its replicates"
-    else:
-        verdict, meaning = "undecided", "More replicates are needed to tell whether the states hold"
-    return (
-        verdict,
-        f"The {theory(model)} has {len(homes) + unbounded} attractors. {meaning}. "
-        f"{scope[0].upper()}{scope[1:]}, {leaving}.",
-    )

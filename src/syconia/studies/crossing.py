@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import expit
+from scipy.special import chdtrc, expit
 
 from syconia.model.numeric import Array
 from syconia.studies.statistics import ALPHA, share_interval
+
+_MISFIT = 0.01  # a curve that fits the trials worse than this share of right ones would is not used
+
+
+class Crossing(NamedTuple):
+    trials: Trials  # up to where the curve turns back, if it does
+    rising: bool
+    others: int  # further crossings
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,16 @@ class Trials:
         low, high = share_interval(self.hits, self.totals, ALPHA / len(self.values))
         sides: Array = 1.0 * (low > 0.5) - (high < 0.5)
         return sides
+
+    def first_crossing(self) -> Crossing | None:
+        """None unless some values are surely on one side of a half, and some on the other."""
+        sides = self.sides()
+        sure = np.flatnonzero(sides)
+        changes = np.flatnonzero(np.diff(sides[sure]))
+        if not len(changes):
+            return None
+        end = self.values[sure[changes[1]]] if len(changes) > 1 else self.values[-1]
+        return Crossing(self.within(self.values[0], end), bool(sides[sure[0]] < 0), len(changes) - 1)
 
     def smooth(self) -> Array:
         fitted: Array = isotonic_regression(self.hits / self.totals, weights=self.totals).x
@@ -90,6 +109,9 @@ class Trials:
             chances = expit(design @ fit)
             covariance = np.linalg.pinv(design.T @ (design * (self.totals * chances * (1 - chances))[:, None]))
             fit += covariance @ design.T @ (self.hits - self.totals * chances)
+        scatter = (self.hits - self.totals * chances) ** 2 / (self.totals * chances * (1 - chances) + 1e-9)
+        if chdtrc(len(self.values) - len(fit), scatter.sum()) < _MISFIT:
+            return None
         grid = np.linspace(self.values[0], self.values[-1], 4001)
         odds, error = (
             powers(grid) @ fit,

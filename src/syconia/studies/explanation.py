@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from syconia.model.loss import Losses, Mask
 from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.studies.wording import figure, moment, percent, theory
@@ -17,21 +18,24 @@ class Evidence:
     """One point's results, with shape (time, column), and the place of its largest gap."""
 
     model: Model
+    losses: Losses
     times: Array
     mean: Array
     deterministic: Array
-    extinct: Array
+    absent: Array  # shares of the replicates
+    lost: Array
     paths: Array  # (replicate, time, column)
     basins: list[dict[str, Any]] | None  # None if they could not be examined
     own_basin_mean: float  # at that place, among the replicates that stay in the deterministic basin
     own_agents: bool
+    explodes: bool  # whether the replicates that passed the limit on counts alone outweigh the solution
     time: int
     column: int
 
 
 def cause_of(evidence: Evidence) -> tuple[str, str]:
     """A word for the cause, and the sentence."""
-    for explain in (_split, _extinction, _cutoff, _assumptions, _timing, _phase):
+    for explain in (_split, _extinction, _cutoff, _assumptions, _timing, _absence, _phase, _explosion):
         if found := explain(evidence):
             return found
     if evidence.basins is None:
@@ -40,8 +44,8 @@ def cause_of(evidence: Evidence) -> tuple[str, str]:
             "every replicate a little or sends some a different way; the sample paths show which."
         )
     return "nonlinearity", (
-        "Neither extinction nor a split between basins accounts for this. That leaves the nonlinear response of the "
-        "rates to fluctuations, a bias that shrinks as the size grows."
+        "Neither extinction nor a split between the deterministic basins accounts for this. That leaves the nonlinear "
+        "response of the rates to fluctuations, a bias that shrinks as the size grows."
     )
 
 
@@ -63,48 +67,76 @@ def _split(evidence: Evidence) -> tuple[str, str] | None:
         f"The ensemble splits between basins: {percent(own['share'])} of replicates follow the "
         f"{theory(evidence.model)} towards {own['basin']}, while {percent(living[0]['share'])} head for "
         f"{living[0]['basin']}"
-        + (f" and {percent(lost)} lose a species to extinction" if lost else "")
+        + (f" and {percent(lost)} head for a state that lacks a species" if lost else "")
         + ". The mean mixes these outcomes, and describes none of them."
     )
 
 
 def _extinction(evidence: Evidence) -> tuple[str, str] | None:
+    model, now = evidence.model, evidence.times[evidence.time]
+    states = evidence.paths[:, evidence.time, : len(model.species)]
+    found = _missing_species(evidence, evidence.lost, evidence.losses.lost(states, now))
+    if found is None:
+        return None
+    sentence = f"The cause is extinction: by {moment(model, now)}, {found.name} is lost for good in {found.contrast}."
+    return "extinction", sentence + (found.elsewhere and f" Where no species is lost, {found.elsewhere}.")
+
+
+def _absence(evidence: Evidence) -> tuple[str, str] | None:
+    """Only for species that can always come back. An empty stage says nothing of a population."""
+    model, now = evidence.model, evidence.times[evidence.time]
+    species = len(model.species)
+    returning = np.array([not evidence.losses.can_be_lost([column], now) for column in range(species)])
+    gone = (evidence.paths[:, evidence.time, :species] == 0) & returning
+    found = _missing_species(evidence, evidence.absent[:, :species] * returning, gone)
+    if found is None:
+        return None
+    sentence = f"The cause is absence: at {moment(model, now)}, {found.name} is at zero in {found.contrast}."
+    sentence += " It is not extinct, since it can come back."
+    return "absence", sentence + (found.elsewhere and f" Where no species is absent, {found.elsewhere}.")
+
+
+class _Missing(NamedTuple):
+    name: str
+    contrast: str
+    elsewhere: str  # empty if the other replicates are no closer to the deterministic model
+
+
+def _missing_species(evidence: Evidence, shares: Array, gone: Mask) -> _Missing | None:
+    """The species whose going accounts for the gap, if any does. `gone` has a row for each kept replicate."""
     model, time, column = evidence.model, evidence.time, evidence.column
     n = len(model.species)
     # A species counts if the deterministic model has it now, or keeps a trace of it that later recovers.
-    expected = (evidence.deterministic[time:, :n] * model.size >= 0.5).any(axis=0) & (
-        evidence.deterministic[time, :n] > 0
-    )
-    extinct = np.where(expected, evidence.extinct[time, :n], 0)
-    intact = evidence.paths[(evidence.paths[:, time, :n][:, expected] > 0).all(axis=1), time, column]
+    expected = (evidence.deterministic[time:, :n] * model.size >= 0.5).any(axis=0)
+    expected &= evidence.deterministic[time, :n] > 0
+    shares = np.where(expected, shares[time, :n], 0)
+    intact = evidence.paths[~gone[:, expected].any(axis=1), time, column]
     target, mean = evidence.deterministic[time, column], evidence.mean[time, column]
     closer = len(intact) > 1 and abs(np.nanmean(intact) - target) < 0.6 * abs(mean - target)
     if column < n and mean > target and not closer:  # its own extinction cannot raise its mean
-        extinct[column] = 0
-    if not (extinct.max() > 0.5 or (extinct.max() > 0 and closer)):
+        shares[column] = 0
+    if not (shares.max() > 0.5 or (shares.max() > 0 and closer)):
         return None
-    lost = column if column < n and extinct[column] >= 0.9 * extinct.max() else int(extinct.argmax())
-    name, watched = list(model.species)[lost], [*model.species, *model.observables][column]
-    sentence = (
-        f"The cause is extinction: by {moment(model, evidence.times[time])}, {name} is extinct in "
-        f"{percent(extinct[lost])} of replicates, while the {theory(model)} keeps it at "
-        f"{figure(evidence.deterministic[time, lost])}."
+    chief = column if column < n and shares[column] >= 0.9 * shares.max() else int(shares.argmax())
+    contrast = (
+        f"{percent(shares[chief])} of replicates, while the {theory(model)} keeps it at "
+        f"{figure(evidence.deterministic[time, chief])}"
     )
-    return "extinction", sentence + (
-        f" Where no species is lost, {watched} averages {figure(float(np.nanmean(intact)))}." if closer else ""
-    )
+    watched = [*model.species, *model.observables][column]
+    elsewhere = f"{watched} averages {figure(float(np.nanmean(intact)))}" if closer else ""
+    return _Missing(list(model.species)[chief], contrast, elsewhere)
 
 
 def _cutoff(evidence: Evidence) -> tuple[str, str] | None:
     model, n = evidence.model, len(evidence.model.species)
-    lingering = (evidence.deterministic[: evidence.time + 1, :n] == 0) & (evidence.extinct[: evidence.time + 1, :n] < 1)
+    lingering = (evidence.deterministic[: evidence.time + 1, :n] == 0) & (evidence.absent[: evidence.time + 1, :n] < 1)
     if model.cutoff is None or not lingering[1:].any():
         return None
     time, species = np.argwhere(lingering[1:])[0] + (1, 0)
     return "extinction", (
         f"The cause is the timing of extinction: the map's cutoff removes {list(model.species)[species]} in "
         f"{moment(model, evidence.times[time])}, "
-        f"when it survives in {percent(1 - evidence.extinct[time, species])} of replicates."
+        f"when it survives in {percent(1 - evidence.absent[time, species])} of replicates."
     )
 
 
@@ -142,3 +174,11 @@ def _phase(evidence: Evidence) -> tuple[str, str] | None:
         f"The {theory(evidence.model)} oscillates, and replicates drift out of phase with it and with each other, "
         "so their mean follows none of them."
     )
+
+
+def _explosion(evidence: Evidence) -> tuple[str, str] | None:
+    return explosion(evidence.model) if evidence.explodes else None
+
+
+def explosion(model: Model) -> tuple[str, str]:
+    return "explosion", f"Some replicates explode, while the {theory(model)} stays finite."

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from syconia.model.numeric import Array
-from syconia.studies.statistics import share, t_quantile
+from syconia.studies.statistics import FEWEST, reach_of_mean, share
 from syconia.theory.basins import UNRESOLVED, Basins
 from syconia.theory.flow import from_states
 from syconia.theory.trajectory import solve
 
 MAX_CLASSIFIED = 2000
+Sorted = tuple[list[dict[str, Any]], pd.DataFrame]  # the outcomes, and the means within them
 
 
-def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str, Any]], pd.DataFrame]:
+def by_basin(basins: Basins, times: Array, paths: Array) -> Sorted:
     """`paths` has shape (replicate, time, species), from one start. Return each outcome, and the means within them."""
     model, paths = basins.model, paths[:MAX_CLASSIFIED]
     labels, own = basins.classify(paths[:, -1]), basins.classify(paths[:1, 0])[0]
@@ -31,7 +32,10 @@ def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str,
         if label == UNRESOLVED or not len(members):
             continue
         mean, solution = members.mean(axis=0), np.full(members.shape[1:], np.nan)
-        error = members.std(axis=0) * t_quantile(len(members)) / max(1, len(members) - 1) ** 0.5
+        sd = members.std(axis=0, ddof=min(1, len(members) - 1))
+        below, above = reach_of_mean(mean, sd, members.min(axis=0), members.max(axis=0), len(members))
+        if len(members) < FEWEST:
+            below = above = np.full(mean.shape, np.nan)
         first = _committed(basins, members, label)
         if first < len(times) - 1:
             solution[first:] = solve(model, from_states(model, mean[[first]]), times[first:] - times[first]).densities[
@@ -44,8 +48,8 @@ def by_basin(basins: Basins, times: Array, paths: Array) -> tuple[list[dict[str,
                     "time": np.repeat(times, len(model.species)),
                     "species": np.tile(list(model.species), len(times)),
                     "mean": mean.ravel(),
-                    "low": (mean - error).ravel(),
-                    "high": (mean + error).ravel(),
+                    "low": (mean - below).ravel(),
+                    "high": (mean + above).ravel(),
                     "deterministic": solution.ravel(),
                 }
             )

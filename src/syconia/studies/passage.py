@@ -12,10 +12,12 @@ from syconia.engines.interface import Status
 from syconia.ensemble.simulator import Simulator
 from syconia.model.counts import arguments, on_counts
 from syconia.model.errors import SyconiaError
-from syconia.model.expression import TIME, Expr
+from syconia.model.expression import TIME, ZERO, Expr
+from syconia.model.loss import Losses, summed_species
 from syconia.model.model import Model
 from syconia.model.numeric import array_function
 from syconia.model.points import Points
+from syconia.studies.horizon import Horizon
 from syconia.studies.result import Sampled, joined, sampled_by, table
 from syconia.studies.statistics import mean_interval, share_interval, survival_curve
 from syconia.studies.wording import between, counted, figure, moment, percent
@@ -69,6 +71,15 @@ class Question:
         before = "" if self.before is None else f" before {self.before}"
         return f"{self.to}{before}" + ("" if self.until is None else f" by {moment(self.model, self.until)}")
 
+    def _only_absence(self) -> str:
+        """A caution, if the target is a species' being at zero, from which it could come back."""
+        if self.to.op not in ("<=", "==") or self.to.args[1] is not ZERO:
+            return ""
+        members = summed_species(self.to.args[0], self.model)
+        if not members or Losses(self.model).lost_at_zero(members):
+            return ""
+        return f" {self.to.args[0]} can come back from zero, so this measures its absence, not its extinction."
+
     def result(self, method: str, explanation: str, **found: Any) -> FirstPassage:
         found.setdefault("until", self.until)
         result = FirstPassage(
@@ -77,7 +88,7 @@ class Question:
             to=str(self.to),
             before=None if self.before is None else str(self.before),
             verdict="",
-            explanation=explanation,
+            explanation=explanation + self._only_absence(),
             **found,
         )
         if not self.asks_chance and result.mean_time is not None:
@@ -187,4 +198,5 @@ def by_simulation(question: Question, simulator: Simulator, replicates: int) -> 
             "a limit first and are censored; "
             "raise `max_events` or `max_count`, or give `until` or `before`."
         )
-    return question.result("simulate", sentence, **found, **sampled_by(simulator, replicates, until))
+    horizon = None if until is None else Horizon(until)
+    return question.result("simulate", sentence, **found, **sampled_by(simulator, replicates, horizon))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from syconia.ensemble.simulator import Simulator
 from syconia.model.model import Model
+from syconia.studies.horizon import Horizon
 
 
 def table() -> Any:
@@ -49,18 +50,20 @@ class Sampled(Study):
     seed: int | None = None
     replicates: int | None = None
     until: float | None = None
+    horizon: str | None = None  # where `until` came from: "given", "model" or "dynamics"
     events: int = 0
     status: dict[str, int] = field(default_factory=dict)
 
 
-def sampled_by(simulator: Simulator, replicates: int, until: float | None) -> dict[str, Any]:
+def sampled_by(simulator: Simulator, replicates: int, horizon: Horizon | None) -> dict[str, Any]:
     """The fields of `Sampled`, once the sampling is over."""
     return {
         "engine": simulator.engine,
         "approximate": simulator.engine == "leap",
         "seed": simulator.seed,
         "replicates": replicates,
-        "until": until,
+        "until": horizon and horizon.until,
+        "horizon": horizon and horizon.source,
         "events": simulator.events,
         "status": simulator.status,
         "notices": simulator.notices,

@@ -22,6 +22,7 @@ from syconia.model.model import Model
 from syconia.model.numeric import Array, evaluate
 from syconia.model.points import Points
 from syconia.model.progress import progress_bar, showing_progress
+from syconia.studies.horizon import Horizon
 from syconia.studies.passage import FirstPassage, Question
 from syconia.studies.result import sampled_by
 from syconia.studies.statistics import mean_interval
@@ -156,5 +157,5 @@ def by_splitting(question: Question, score: Expr | None, simulator: Simulator, r
         probability=chance,
         interval=interval,
         levels=pd.DataFrame(shares, columns=["distance", "passed", "chance"]),
-        **sampled_by(simulator, each * GROUPS, question.until),
+        **sampled_by(simulator, each * GROUPS, Horizon(question.until)),
     )

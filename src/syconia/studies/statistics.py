@@ -11,13 +11,14 @@ from scipy import special
 from syconia.model.numeric import Array
 
 ALPHA = 0.05
+FEWEST = 8  # values; fewer can hide their skew, and give no interval for their mean
 
 
 def share_interval(hits: Any, trials: Any, alpha: float = ALPHA) -> tuple[Any, Any]:
     """Clopper and Pearson's interval, which never covers less often than it says."""
     hits, misses = np.asarray(hits, float), np.asarray(trials, float) - hits
-    low = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1), misses + 1, alpha / 2), 0.0)
-    high = np.where(misses > 0, special.betaincinv(hits + 1, np.maximum(misses, 1), 1 - alpha / 2), 1.0)
+    low = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1e-9), misses + 1, alpha / 2), 0.0)
+    high = np.where(misses > 0, special.betaincinv(hits + 1, np.maximum(misses, 1e-9), 1 - alpha / 2), 1.0)
     return low[()], high[()]
 
 
@@ -38,7 +39,33 @@ def mean_interval(values: Array) -> list[float] | None:
     return [float(mean * np.exp(sign * error / (mean or 1))) for sign in (-1, 1)]
 
 
-def rate_interval(events: int, exposure: float) -> list[float]:
+def reach_of_mean(
+    mean: Any, sd: Any, lowest: Any, highest: Any, count: int, alpha: float = ALPHA
+) -> tuple[Array, Array]:
+    """How far the true mean may lie below a sample's, and how far above. nan for fewer than two values.
+
+    Student's interval is too narrow when a few large values carry the mean. So, as in Fay and Feuer's (1997)
+    interval for a weighted sum of counts, each end is a gamma quantile for the sample with one more extreme value.
+    For a large, even sample that is Student's interval, and for zeros and ones it is near Clopper and Pearson's.
+    """
+    z = -special.ndtri(alpha / 2)
+    small_sample = t_quantile(count, alpha) / z
+
+    def towards(extreme: Array, opposite: Array) -> Array:
+        """Both are distances from the mean."""
+        shift = extreme / (count + 1)
+        variance = (sd**2 * (count - 1) + extreme * shift * count) / (count + 1) ** 2
+        centre = opposite + shift
+        with np.errstate(all="ignore"):
+            skew = np.where(centre > 0, np.sqrt(variance) / (3 * centre), 0)
+        quantile = centre * (1 - skew**2 + z * skew) ** 3  # Wilson and Hilferty's form
+        return np.asarray(np.maximum(quantile - opposite, 0) * small_sample)
+
+    down, up = np.maximum(mean - lowest, 0), np.maximum(highest - mean, 0)
+    return towards(down, up), towards(up, down)
+
+
+def rate_interval(events: float, exposure: float) -> list[float]:
     """Garwood's interval for a constant hazard."""
     low = special.gammaincinv(events, ALPHA / 2) if events else 0.0
     return [float(count / exposure) for count in (low, special.gammaincinv(events + 1, 1 - ALPHA / 2))]
@@ -49,11 +76,13 @@ def survival_curve(times: Array, happened: Any, steps: int = 300) -> pd.DataFram
     grid, where = np.unique(np.append(0, times), return_inverse=True)
     lost, ended = np.bincount(where[1:], happened, len(grid)), np.bincount(where[1:], minlength=len(grid))
     at_risk = len(times) - np.cumsum(ended) + ended
-    value, edge = np.cumprod(1 - lost / at_risk), (ALPHA / 2) ** (1 / len(times))
-    with np.errstate(all="ignore"):  # Greenwood's variance, on the log-log scale; it is undefined at 0 and 1
-        reach = np.exp(1.96 * np.sqrt(np.cumsum(lost / (at_risk * (at_risk - lost)))) / -np.log(value))
-        low = np.select([value == 1, value == 0], [edge, 0], value**reach)
-        high = np.select([value == 1, value == 0], [1, 1 - edge], value ** (1 / reach))
-    curve = pd.DataFrame({"time": grid, "surviving": value, "low": low, "high": high})
+    value = np.cumprod(1 - lost / at_risk)
+    # Clopper and Pearson's interval for the sample size that has Greenwood's variance, which without censoring is
+    # the true size. The usual normal interval misses too often after only a few events.
+    with np.errstate(all="ignore"):
+        effective = (1 - value) / (value * np.cumsum(lost / (at_risk * (at_risk - lost))))
+    effective = np.where(value == 1, at_risk, effective)
+    effective = pd.Series(np.where(value == 0, np.nan, effective)).ffill().fillna(len(times)).to_numpy()
     shown = np.unique(np.linspace(0, len(grid) - 1, steps).round().astype(int))
-    return curve.iloc[shown].reset_index(drop=True)
+    low, high = share_interval(value[shown] * effective[shown], effective[shown])
+    return pd.DataFrame({"time": grid[shown], "surviving": value[shown], "low": low, "high": high})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,24 @@ import pandas as pd
 
 from syconia.engines.interface import Endings, Status
 from syconia.ensemble.ensemble import Ensemble
+from syconia.model.loss import Losses, subjects
 from syconia.model.numeric import Array
-from syconia.studies.equivalence import Band
+from syconia.studies.equivalence import Band, Expectation, Sample
 from syconia.studies.result import joined
-from syconia.studies.statistics import share, survival_curve, t_quantile
+from syconia.studies.statistics import FEWEST, reach_of_mean, share, share_interval, survival_curve
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+LOSS, ABSENCE = "loss", "absence"  # what a share or a curve measures
 _MAX_SURVIVAL = 20_000  # replicates behind a survival curve
+_MAX_CURVES = 20  # of species; every sum of species has one
 
 
 class Summary:
     """Statistics in the model's units, with shape (point, time, column). `swept` has each point's values."""
 
-    def __init__(self, ensemble: Ensemble, swept: Mapping[str, Array], deterministic: Array, tolerance: float) -> None:
+    def __init__(
+        self, ensemble: Ensemble, swept: Mapping[str, Array], expected: Expectation, tolerance: float, alpha: float
+    ) -> None:
         self.ensemble, self.swept, self.times, n = ensemble, swept, ensemble.times, ensemble.replicates
         self.names = [*ensemble.model.species, *ensemble.model.observables]
         counts, observed, sizes = ensemble.counts, ensemble.observed, ensemble.points.sizes[:, None, None]
@@ -31,19 +37,34 @@ class Summary:
         def both(of_counts: Array, of_observed: Array) -> Array:
             return np.concatenate([of_counts, of_observed], axis=2)
 
-        self.known = both(counts.known, observed.known)
-        self.mean = np.where(self.known == n, both(counts.mean() / sizes, observed.mean()), np.nan)
-        self.sd = np.where(self.known == n, both(counts.sd() / sizes, observed.sd()), np.nan)
+        known = both(counts.known, observed.known) == n
+        self.mean = np.where(known, both(counts.mean() / sizes, observed.mean()), np.nan)
+        self.sd = np.where(known, both(counts.sd() / sizes, observed.sd()), np.nan)
         self.zeros = both(counts.zeros, observed.zeros)
-        span = both((counts.high - counts.low) / sizes, observed.high - observed.low)
-        # An observable has no natural grain, so a small share of its range stands in.
-        floor = 0.01 * np.fmax.reduce(np.abs(observed.high), axis=1, keepdims=True)
-        grain = both(np.broadcast_to(1 / sizes, counts.low.shape), np.broadcast_to(floor, observed.low.shape))
-        self.band = Band.of(self.mean, self.sd, span, deterministic, grain, n, tolerance)
-        self.paths = ensemble.paths()
+        self.lowest, self.highest = both(counts.low / sizes, observed.low), both(counts.high / sizes, observed.high)
+        self.band = Band.of(Sample(self.mean, self.sd, self.lowest, self.highest, n), expected, tolerance, alpha)
+        self.lost = np.full(self.mean.shape, np.nan)  # only species and their sums can be lost
+        self.lost[:, :, [self.names.index(key) for key in subjects(ensemble.model)]] = ensemble.lost
+        self.explodes = self._explodes(alpha)
+
+    def _explodes(self, alpha: float) -> Any:
+        """Per point: whether so many replicates passed the limit on counts that they outweigh a finite solution."""
+        ensemble, band, species = self.ensemble, self.band, len(self.ensemble.model.species)
+        least = share_interval(ensemble.exploded, ensemble.replicates, alpha / len(ensemble.points))[0]
+        ceiling = np.where(band.expected.testable, band.deterministic + band.allowed, np.nan)[:, :, :species]
+        outweighs = least * ensemble.request.max_counts / ensemble.points.sizes > ceiling.max(axis=(1, 2))
+        return outweighs & np.any(band.expected.can_depart[:species])
+
+    @cached_property
+    def paths(self) -> Array:
+        return self.ensemble.paths()
+
+    def losses(self, point: int = 0) -> Losses:
+        return Losses(self.ensemble.points.model_at(point, self.ensemble.model))
 
     def frame(self, extra: Mapping[str, Array]) -> pd.DataFrame:
         n, band, (points, times, columns) = self.ensemble.replicates, self.band, self.mean.shape
+        gone = np.where(np.isnan(self.lost), self.zeros, self.lost)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             values = {
@@ -51,18 +72,18 @@ class Summary:
                 "sd": self.sd,
                 "deterministic": band.deterministic,
                 "extinct": self.zeros / n,
-                "band_low": self.mean - band.half_width,
-                "band_high": self.mean + band.half_width,
+                "band_low": band.low,
+                "band_high": band.high,
                 "allowed": band.allowed,
-                "survivor_mean": self.mean * n / (n - self.zeros),
-                "over_limit": 1 - self.known[:, :, :1].repeat(columns, axis=2) / n,
+                "survivor_mean": self.mean * n / (n - gone),
+                "over_limit": self.ensemble.over_limit.repeat(columns, axis=2) / n,
             }
             if points == 1 and self.paths.shape[1]:
                 values |= zip(QUANTILES, np.quantile(self.paths, list(QUANTILES.values()), axis=1), strict=True)
         own = {
             "time": np.tile(np.repeat(self.times, columns), points),
             "species": np.tile(np.array(self.names, dtype=object), points * times),
-        } | {key: array.ravel() for key, array in {**values, **extra}.items()}
+        } | {key: array.ravel() for key, array in {**values, **extra, "lost": self.lost / n}.items()}
         return joined(own, {key: np.repeat(v, times * columns) for key, v in self.swept.items()}, named_first=True)
 
     def trajectories(self) -> pd.DataFrame:
@@ -75,26 +96,47 @@ class Summary:
             own = {"point": np.repeat(np.arange(points), kept * times), **own}
         return joined(own, {key: self.paths[..., index].ravel() for index, key in enumerate(self.names)})
 
-    def at_the_end(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """For a single point: each species' share extinct, and its mean where it survives."""
-        n, extinct, survivors = self.ensemble.replicates, {}, dict[str, dict[str, Any]]()
-        for index, key in enumerate(self.ensemble.model.species):
-            mean, sd, alive = (self.mean[0, -1, index], self.sd[0, -1, index], n - int(self.zeros[0, -1, index]))
-            extinct[key], survivors[key] = share(n - alive, n), {"mean": None, "interval": None}
-            if alive and np.isfinite(mean):
-                survivors[key]["mean"] = level = mean * n / alive
-                if alive > 1:
-                    variance = max(0, (n - 1) * sd**2 - mean * level * (n - alive)) / (alive - 1)
-                    error = t_quantile(alive) * (variance / alive) ** 0.5
-                    survivors[key]["interval"] = [max(0, level - error), level + error]
-        return extinct, survivors
+    def share_at_the_end(self, tally: Array, key: str) -> dict[str, Any]:
+        """For a single point. Replicates that went over a limit may have gone either way, which widens the interval."""
+        n, column = self.ensemble.replicates, self.names.index(key)
+        hits = int(tally[0, -1, column])
+        known = np.append(self.ensemble.counts.known[0, -1], self.ensemble.observed.known[0, -1])[column]
+        found = share(hits, n)
+        found["interval"][1] = share(hits + n - int(known), n)["interval"][1]
+        return found
+
+    def among_survivors(self, key: str) -> dict[str, Any]:
+        """For a single point: the last mean among the replicates that have not lost it."""
+        n, place = self.ensemble.replicates, (0, -1, self.names.index(key))
+        mean, alive = self.mean[place], n - int(self.lost[place])
+        if not alive or np.isnan(mean):
+            return {"mean": None, "interval": None}
+        level = mean * n / alive
+        if alive < FEWEST:
+            return {"mean": level, "interval": None}
+        variance = max(0, (n - 1) * self.sd[place] ** 2 - mean * level * (n - alive)) / (alive - 1)
+        # A few survivors can all be of one size by chance, so the range is taken an individual wider.
+        grain = self.band.expected.grain[place]
+        lowest, highest = max(0, self.lowest[place] - grain), self.highest[place] + grain
+        below, above = reach_of_mean(level, variance**0.5, lowest, highest, alive)
+        return {"mean": level, "interval": [max(0, level - float(below)), level + float(above)]}
 
     def survival(self) -> pd.DataFrame:
-        """For a single point: the share of replicates in which each species has never yet been at zero."""
-        endings, curves = self.ensemble.endings(_MAX_SURVIVAL)[0], []
-        for key, times in list(zip(self.ensemble.model.species, endings.extinction.T, strict=True))[:20]:
+        """For a single point: the share that has not lost each subject or, if it cannot be lost, never lacked it."""
+        model, losses, curves = self.ensemble.model, self.losses(), []
+        endings = self.ensemble.endings(_MAX_SURVIVAL)[0]
+        first_lost, sums_absent = (times[0] for times in self.ensemble.first_times(_MAX_SURVIVAL))
+        first_absent = np.column_stack([endings.extinction, sums_absent])
+        for index, (key, members) in enumerate(subjects(model).items()):
+            if _MAX_CURVES <= index < len(model.species):
+                continue
+            measure = LOSS if losses.can_be_lost(members, self.times[-1]) else ABSENCE
+            times = first_absent[:, index]  # for one species these are event times, not just recorded ones
+            if measure == LOSS and (self.ensemble.request.job.agents or not losses.lost_at_zero(members)):
+                times = first_lost[:, index]
             gone = np.isfinite(times)
-            curves.append(survival_curve(np.where(gone, times, endings.end_time), gone).assign(species=key))
+            curve = survival_curve(np.where(gone, times, endings.end_time), gone)
+            curves.append(curve.assign(species=key, measures=measure))
         return pd.concat(curves, ignore_index=True)
 
 

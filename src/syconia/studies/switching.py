@@ -1,21 +1,43 @@
-"""How often a population that starts at one attractor leaves it."""
+"""What it means for a population to leave an attractor, and the whole individuals that it starts from."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
-from typing import Any
 
 import numpy as np
 
-from syconia.engines.interface import Endings, Status
 from syconia.model.expression import Expr, name
-from syconia.studies.statistics import rate_interval, share_interval
+from syconia.model.loss import Losses, Mask, any_of
+from syconia.model.numeric import Array
+from syconia.model.points import Points
 from syconia.theory.basins import Basins
+from syconia.theory.flow import from_states
+from syconia.theory.invasion import without
 
 
-def arrival(basins: Basins, source: int, target: int) -> Expr:
+def whole(basins: Basins, states: Array) -> Points:
+    """The nearest whole individuals, with no species rounded away and each conserved total kept."""
+    points, laws = from_states(basins.model, states), basins.system.conserved
+    counts = np.maximum(np.rint(points.counts), points.counts > 0)
+    if len(laws):
+        counts = np.array([_keeping_totals(laws, *pair) for pair in zip(counts, points.counts, strict=True)])
+    return replace(points, counts=counts)
+
+
+def _keeping_totals(laws: Array, counts: Array, wanted: Array) -> Array:
+    """Add or remove one individual at a time, where rounding did most harm."""
+    moves = np.vstack([np.eye(len(counts)), -np.eye(len(counts))])
+    for _ in counts:
+        options = np.vstack([counts, counts + moves])
+        options = options[((options > 0) == (wanted > 0)).all(axis=1) & (options >= 0).all(axis=1)]
+        off_total = np.abs((options - wanted) @ laws.T).sum(axis=1).round(6)
+        counts = options[np.lexsort((np.abs(options - wanted).sum(axis=1), off_total))[0]]
+    return counts
+
+
+def arrival(basins: Basins, losses: Losses, source: int, target: int) -> Expr:
     """The condition for having arrived at another attractor, and not merely having crossed the boundary."""
     model, there, here = basins.model, basins.fates[target], basins.fates[source]
     names, goal = [name(key) for key in model.species], np.rint(there.state * model.size) / model.size
@@ -23,14 +45,9 @@ def arrival(basins: Basins, source: int, target: int) -> Expr:
         return Expr(">=", reduce(add, (key / float(top) for key, top in zip(names, there.state, strict=True))), 1)
     if len(names) == 1 and there.kind == here.kind == "equilibrium":
         return Expr(">=" if there.state[0] > here.state[0] else "<=", names[0], float(goal[0]))
-    # Losing a species for good is arrival, if that is where the loss leads.
-    doomed = [
-        Expr("<=", names[index], 0)
-        for index in np.flatnonzero(there.absent & ~here.absent & basins.system.proportional)
-        if basins.classify((here.state * (np.arange(len(names)) != index))[None])[0] == target
-    ]
-    if doomed:
-        return reduce(lambda a, b: Expr("or", a, b), doomed)
+    doomed = any_of(_losses_that_lead(basins, losses, source, target))
+    if doomed is not None:
+        return doomed
     # Otherwise, halfway from the boundary to the attractor. Square roots put each species' noise on one scale.
     edge = there.state + basins.boundary(there.state, here.state) * (here.state - there.state)
     radius = 0.5 * float(np.linalg.norm(np.sqrt(edge) - np.sqrt(there.state)))
@@ -38,31 +55,24 @@ def arrival(basins: Basins, source: int, target: int) -> Expr:
     return Expr("<=", reduce(add, (offset * offset for offset in offsets)), radius**2)
 
 
-def collapse(basins: Basins, source: int) -> Expr | None:
-    """The condition for having lost for good a species that the attractor has."""
-    at_risk = ~basins.fates[source].absent & basins.system.proportional
-    lost = [Expr("<=", name(key), 0) for key, risk in zip(basins.model.species, at_risk, strict=True) if risk]
-    return reduce(lambda a, b: Expr("or", a, b), lost) if lost else None
-
-
-def transitions(source: str, targets: Sequence[str], endings: Endings, alpha: float) -> list[dict[str, Any]]:
-    """For each stop condition, its share of the replicates and its rate per unit of time at the attractor."""
-    total, exposure, found = len(endings.status), float(endings.end_time.sum()), []
-    unknown = int((endings.status == Status.OVER_LIMIT).sum())
-    for index, target in enumerate(targets):
-        hits = int((endings.stopped_by == index).sum())
-        found.append(
-            {
-                "from": source,
-                "to": target,
-                "switches": hits,
-                "share": hits / total,
-                "share_interval": [
-                    share_interval(hits, total, alpha)[0],
-                    share_interval(hits + unknown, total, alpha)[1],
-                ],
-                "rate": hits / exposure if exposure else None,
-                "interval": rate_interval(hits, exposure) if exposure else None,
-            }
-        )
+def _losses_that_lead(basins: Basins, losses: Losses, source: int, target: int) -> list[Expr]:
+    """Losing a species for good is arrival, if that is where the loss leads."""
+    there, here = basins.fates[target], basins.fates[source]
+    found = []
+    for group in _groups(losses, there.absent & ~here.absent):
+        after = without(basins.system, here.state, sorted(group))
+        if basins.classify(after[None])[0] == target:
+            found.append(losses.all_gone(group))
     return found
+
+
+def collapse(basins: Basins, losses: Losses, source: int) -> Expr | None:
+    """The condition for having lost for good a species that the attractor has."""
+    groups = _groups(losses, ~basins.fates[source].absent)
+    return any_of([losses.all_gone(group) for group in groups if not any(other < group for other in groups)])
+
+
+def _groups(losses: Losses, species: Mask) -> list[frozenset[int]]:
+    """The sets of species whose going is the loss of one of these."""
+    found = {group for column in np.flatnonzero(species).tolist() for group in losses.closed_groups([column])}
+    return sorted(found, key=sorted)

@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from syconia.engines.interface import Status
 from syconia.ensemble.simulator import Simulator
-from syconia.model.expression import Expr, name, vanishes_with
 from syconia.model.model import Model
 from syconia.model.numeric import Array
-from syconia.model.points import Points
 from syconia.studies.crossing import Trials
+from syconia.studies.horizon import GIVEN
+from syconia.studies.loss_trials import LossTrials, Search
 from syconia.studies.result import Sampled, sampled_by, table
 from syconia.studies.statistics import share_interval
-from syconia.studies.wording import between, counted, figure, moment, percent, theory
+from syconia.studies.summary import LOSS
+from syconia.studies.threshold_wording import judged
+from syconia.studies.wording import counted
 from syconia.theory.invasion import invasion_chance
-from syconia.theory.persistence import deterministic_thresholds
+from syconia.theory.persistence import Thresholds
+
+_OTHER_HORIZONS = (1 / 4, 4)
+_MAX_INVASION_SPECIES = 12
 
 
 @dataclass(kw_only=True, eq=False)
 class ExtinctionThreshold(Sampled):
-    """A threshold is None if the range does not contain one. `width` runs from 10% to 90% extinct."""
+    """A threshold is None if none was found in the range. `width` runs from 10% to 90% extinct."""
 
     species: str
     varied: str
@@ -35,98 +40,69 @@ class ExtinctionThreshold(Sampled):
     width: float | None = None
     width_interval: list[float] | None = None
     extinct_side: str | None = None  # "above" or "below" the stochastic threshold
+    measures: str = LOSS  # or "absence", for a species that can always come back
     deterministic_thresholds: list[float] = field(default_factory=list)
+    deterministic_digits: int = 7  # of those that can be trusted
+    other_horizons: list[dict[str, Any]] = field(default_factory=list)  # if the horizon was not given
     invasion: dict[str, Any] | None = None  # the branching-process chance, at the stochastic threshold
     curve: pd.DataFrame = table()
 
 
-class _Sampler:
-    def __init__(self, model: Model, simulator: Simulator, species: str, varied: str, until: float) -> None:
-        self.model, self.simulator, self.varied, self.until = model, simulator, varied, until
-        self.column, self.stages, self.over_limit = list(model.species).index(species), count(1), 0
-        # Nothing more need be simulated once a species that cannot return has gone.
-        gains = (
-            [model.dynamics[species]]
-            if model.discrete
-            else [e.rate for e in model.events if e.change.get(species, 0) > 0]
-        )
-        final = all(vanishes_with(gain, species) for gain in gains) and not (model.interventions or simulator.agents)
-        self.stop = [Expr("<=", name(species), 0)] if final else []
-
-    def __call__(self, low: float, high: float, steps: int, replicates: int) -> Trials:
-        values = np.linspace(low, high, steps)
-        if self.varied in self.model.species:
-            values = np.unique(np.rint(values * self.model.size)) / self.model.size
-        points = Points.of(self.model, [{self.varied: value} for value in values])
-        plan = self.simulator.plan(self.model, points, [self.until], stop=self.stop, stage=next(self.stages))
-        endings = self.simulator.run(plan, replicates).endings()
-        self.over_limit += int(((endings.status == Status.OVER_LIMIT) & (endings.final[:, :, self.column] > 0)).sum())
-        return Trials(values, (endings.final[:, :, self.column] == 0).sum(axis=1), np.full(len(values), replicates))
-
-
-def locate(
-    model: Model,
-    simulator: Simulator,
-    species: str,
-    varied: str,
-    span: tuple[float, float],
-    until: float,
-    replicates: int,
-) -> ExtinctionThreshold:
-    model.require_species(species)
-    model.with_values({varied: span[0]})
-    theory_says = deterministic_thresholds(model, species, varied, span, until)
-    sample, few = _Sampler(model, simulator, species, varied, until), max(20, replicates // 5)
+def locate(model: Model, simulator: Simulator, search: Search) -> ExtinctionThreshold:
+    span, until = search.span, search.horizon.until
+    in_theory = Thresholds(model, search.members, search.varied, span, until)
+    sample = LossTrials(model, simulator, search)
     result = ExtinctionThreshold(
         model=model,
         verdict="",
         explanation="",
-        species=species,
-        varied=varied,
+        species=search.subject,
+        varied=search.varied,
+        measures=sample.measures,
         deterministic=None,
-        deterministic_thresholds=theory_says,
+        deterministic_thresholds=in_theory.values,
+        deterministic_digits=in_theory.digits,
     )
-    trials = sample(*span, 13, few)
+    # A window between two deterministic thresholds may be narrower than the grid.
+    values = np.array([*np.linspace(*span, 13), *((a + b) / 2 for a, b in pairwise(in_theory.values))])
+    trials = sample(values, search.few)
     if len(set(trials.sides()) - {0}) < 2 and (trials.sides() == 0).any():
-        trials += sample(*span, 13, replicates)
-    sure = np.flatnonzero(sides := trials.sides())
-    changes = np.flatnonzero(np.diff(sides[sure]))
-    if len(changes):
-        if len(changes) > 1:
+        trials += sample(values, search.replicates)
+    first = trials.first_crossing()
+    if first is not None:
+        if first.others:
             simulator.notice(
-                f"The share extinct crosses a half {len(changes)} times; this is the first. "
+                f"The share extinct crosses a half {first.others + 1} times; this is the first. "
                 "Narrow the range for another."
             )
-        end = trials.values[sure[changes[1]]] if len(changes) > 1 else span[1]
-        trials += _refine(result, sample, trials.within(span[0], end), sides[sure[0]] < 0, few, replicates)
-    if sample.over_limit:
+        trials += _refine(result, sample, first.trials, first.rising)
+    if sample.exploded:
         simulator.notice(
-            f"{counted(sample.over_limit, 'replicate')} went over a limit while {species} was alive, "
-            "and count as surviving."
+            f"In {counted(sample.exploded, 'replicate')} {search.subject} grew past the limit on counts, "
+            "and was taken to survive."
         )
     near = span[0] if result.stochastic is None else result.stochastic
-    result.deterministic = min(theory_says, key=lambda value: abs(value - near), default=None)
-    low, high = share_interval(trials.hits, trials.totals)
-    result.curve = pd.DataFrame(
-        {
-            "value": trials.values,
-            "replicates": trials.totals.astype(int),
-            "extinct": trials.hits / trials.totals,
-            "low": low,
-            "high": high,
-        }
-    )
-    if simulator.agents is None:
+    result.deterministic = min(in_theory.values, key=lambda value: abs(value - near), default=None)
+    result.curve = _curve(trials)
+    if simulator.agents is None and search.subject in model.species and len(model.species) <= _MAX_INVASION_SPECIES:
         _add_invasion(result, trials.values)
-    result = replace(result, **sampled_by(simulator, replicates, until))
-    result.verdict, result.explanation = _judge(result, span)
+    unknown = sample.unknown_near_half
+    if search.horizon.source != GIVEN:
+        result.other_horizons = [_at_horizon(sample, until * factor) for factor in _OTHER_HORIZONS]
+    result = replace(result, **sampled_by(simulator, search.replicates, search.horizon))
+    result.verdict, result.explanation = judged(result, search, trials, in_theory, unknown)
     return result
 
 
-def _refine(
-    result: ExtinctionThreshold, sample: _Sampler, coarse: Trials, rising: bool, few: int, replicates: int
-) -> Trials:
+def _curve(trials: Trials) -> pd.DataFrame:
+    low, high = share_interval(trials.hits, trials.totals)
+    columns = {"value": trials.values, "replicates": trials.totals.astype(int), "extinct": trials.hits / trials.totals}
+    return pd.DataFrame(columns | {"low": low, "high": high})
+
+
+def _refine(result: ExtinctionThreshold, sample: LossTrials, coarse: Trials, rising: bool) -> Trials:
     """Close in on the transition, then spend fresh replicates around its middle. Return the new trials."""
+    search, size = sample.search, result.model.size
 
     def upward(trials: Trials) -> Trials:
         return trials if rising else trials.flipped()
@@ -134,67 +110,52 @@ def _refine(
     added = Trials(np.empty(0), np.empty(0), np.empty(0))
     for _ in range(6):
         known = upward(coarse + added)
-        added += sample(*known.bracket(0.04, 0.96), 11, few)
+        added += sample(np.linspace(*known.bracket(0.04, 0.96), 11), search.few)
         shares = upward(coarse + added).smooth()
         if ((shares > 0.1) & (shares < 0.9)).sum() >= 5 or np.isin(added.values, known.values).all():
             break
     # The fit uses only this last stage, whose values were fixed before its replicates were drawn.
-    final = sample(*upward(coarse + added).bracket(0.25, 0.75), 7, replicates)
+    final = sample(np.linspace(*upward(coarse + added).bracket(0.25, 0.75), 7), search.replicates)
     everything = upward(coarse + added + final)
-    fitted = upward(final).logistic_crossing()
+    # Over a few whole counts, or in a step, a smooth curve is no guide; then only the sure sides are.
+    fitted = upward(final).logistic_crossing() if len(final.values) == 7 else None
     result.stochastic, result.interval = fitted or (everything.quantile(0.5), everything.sure_bracket())
+    if search.varied in result.model.species:
+        low, high = (round(end * size, 6) for end in result.interval)
+        result.interval = [math.floor(low) / size, math.ceil(high) / size]
     result.width, result.width_interval = everything.width(np.random.default_rng(sample.simulator.seed))
     result.extinct_side = "above" if rising else "below"
     return added + final
 
 
+def _at_horizon(sample: LossTrials, until: float) -> dict[str, Any]:
+    """A rough threshold for another horizon, or else the range of the shares extinct there."""
+    until = float(math.ceil(until)) if sample.model.discrete else until
+    each = min(100, sample.search.few)
+    trials = sample(np.linspace(*sample.search.span, 9), each, until)
+    shares, first = trials.hits / trials.totals, trials.first_crossing()
+    found = {"until": until, "stochastic": None, "extinct": [shares.min(), shares.max()]}
+    if first is not None:
+        known = first.trials if first.rising else first.trials.flipped()
+        closer = sample(np.linspace(*known.bracket(0.25, 0.75), 7), each, until)
+        found["stochastic"] = (known + (closer if first.rising else closer.flipped())).quantile(0.5)
+    return found
+
+
 def _add_invasion(result: ExtinctionThreshold, values: Array) -> None:
     model, species, varied = result.model, result.species, result.varied
-    if len(model.species) > 12:
-        return
     if varied == species:
         one = invasion_chance(model, species)
         chances = [None if one is None else 1 - (1 - one) ** round(value * model.size) for value in values]
     else:
         chances = [invasion_chance(model.with_values({varied: value}), species) for value in values]
     result.curve["invasion"] = np.array(chances, dtype=float)
-    if result.stochastic is not None:
-        founders = result.stochastic * model.size if varied == species else 1
-        chance = invasion_chance(model.with_values({varied: result.stochastic}), species, founders)
-        result.invasion = None if chance is None else {"chance": chance, "founders": founders}
-
-
-def _judge(result: ExtinctionThreshold, span: tuple[float, float]) -> tuple[str, str]:
-    model, varied, species, exact = result.model, result.varied, result.species, result.deterministic
-    horizon = f"by {moment(model, result.until or 0)} at size {figure(model.size)}"
-    said = [
-        f"The {theory(model)} has no threshold for {species} between {varied}={figure(span[0])} and {figure(span[1])}."
-        if exact is None
-        else f"The {theory(model)}'s threshold for {species} is at {varied}={figure(exact, 7)}."
-    ]
-    if model.uses_time or model.interventions:
-        said.append(
-            "In a changing environment that means the value at which it leaves half an individual at the horizon, "
-            "so it depends on the horizon and the size."
-        )
-    if result.stochastic is None or result.interval is None:
-        shares = result.curve["extinct"]
-        said.append(
-            f"The share extinct {horizon} stays between {percent(shares.min())} and "
-            f"{percent(shares.max())}, without clearly crossing a half; widen the range."
-        )
-        return "no stochastic threshold in the range", " ".join(said)
-    said.append(
-        f"Half of the replicates lose {species} {horizon} at {varied}={figure(result.stochastic)} "
-        f"({between(result.interval)}), and more do {result.extinct_side} that."
-    )
-    if result.width is not None:
-        said.append(f"Going from 10% to 90% extinct takes a change of {figure(result.width, 3)}.")
-    if exact is None:
-        return "a threshold made by noise", " ".join(said)
-    if (result.stochastic > exact) == (result.extinct_side == "above") and not result.interval[
-        0
-    ] <= exact <= result.interval[1]:
-        said.append(f"That is where the {theory(model)} dies out too, but slowly; a longer horizon would move it.")
-    moved = not result.interval[0] <= exact <= result.interval[1]
-    return "shifted" if moved else "no shift detected", " ".join(said)
+    if result.stochastic is None:
+        return
+    if varied == species:
+        founders = max(1, math.ceil(result.stochastic * model.size))
+        chance = invasion_chance(model, species, founders)
+    else:
+        founders = 1
+        chance = invasion_chance(model.with_values({varied: result.stochastic}), species)
+    result.invasion = None if chance is None else {"chance": chance, "founders": founders}

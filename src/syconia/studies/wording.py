@@ -14,6 +14,11 @@ def figure(value: float | None, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e6 else f"{value:.{digits}g}"
 
 
+def roughly(value: float) -> float:
+    """To two figures, for an estimate that deserves no more."""
+    return float(f"{value:.2g}")
+
+
 def percent(share: float) -> str:
     """Never rounds a rare outcome to none, or a common one to all."""
     if 0 < share < 0.001:

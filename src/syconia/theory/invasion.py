@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from syconia.model.calculus import derivatives
+from syconia.model.loss import Losses
 from syconia.model.model import Model
-from syconia.model.numeric import evaluate
+from syconia.model.numeric import Array, evaluate
 from syconia.theory.flow import long_run
+from syconia.theory.system import System
 
 
 def invasion_chance(model: Model, species: str, founders: float = 1) -> float | None:
@@ -19,11 +23,9 @@ def invasion_chance(model: Model, species: str, founders: float = 1) -> float | 
         return None
     keys, start = list(model.species), np.array(list(model.species.values()))
     scale, invader = np.where(start > 0, start, start.max() or 1), keys.index(species)
-    reach = _descendants(model, invader)
-    for absent in ([invader], reach):  # its other stages may have to go as well
-        state = start.copy()
-        state[absent] = 0
-        resident = long_run(model, state, scale)
+    system = System(model)
+    for absent in sorted(Losses(model).closed_groups([invader]), key=len):  # its other stages must go as well
+        resident = long_run(model, without(system, start, sorted(absent)), scale)
         if resident.resting(scale)[0] and resident.end[0, invader] < 1e-9 * scale[invader]:
             break
     else:
@@ -52,10 +54,14 @@ def invasion_chance(model: Model, species: str, founders: float = 1) -> float | 
     return chance if chance > 1e-6 else 0.0
 
 
-def _descendants(model: Model, invader: int) -> list[int]:
-    """The species, with those from which it is produced by conversion and that nothing else supplies."""
-    changes = model.stoichiometry
-    keys = list(model.species)
-    sources = {int(i) for row in changes[changes[:, invader] > 0] for i in np.flatnonzero(row < 0)}
-    needs_invader = [keys[invader] in event.rate.names for event in model.events]
-    return [invader, *(i for i in sources if all(np.array(needs_invader)[changes[:, i] > 0]))]
+def without(system: System, state: Array, gone: Sequence[int]) -> Array:
+    """`state` with these species removed. Their part of any conserved total goes to the others, in proportion."""
+    rest = state.copy()
+    rest[list(gone)] = 0
+    laws = system.conserved
+    if not len(laws):
+        return rest
+    weights = rest + 1e-9 * system.scale  # so that it has somewhere to go, even if the others are at zero
+    weights[list(gone)] = 0
+    shares = np.linalg.lstsq((laws * weights) @ laws.T, laws @ (state - rest))[0]
+    return np.asarray(np.maximum(rest + weights * (shares @ laws), 0))

@@ -2,57 +2,121 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from syconia.model.model import Model
 from syconia.model.numeric import Array
+from syconia.model.progress import progress_bar
 from syconia.theory.branches import Diagram
-from syconia.theory.flow import from_states, long_run
+from syconia.theory.flow import from_states, long_run, quickest_time
 from syconia.theory.system import System
 from syconia.theory.trajectory import solve
 
-
-def persists(model: Model, species: str, until: float, scale: Array) -> bool:
-    """In the long run. In a changing environment, which has none: whether half an individual is left at `until`."""
-    start, column = np.array(list(model.species.values())), list(model.species).index(species)
-    if model.uses_time or model.interventions:
-        end = solve(model, from_states(model, start[None]), np.array([until])).densities[0, -1, column]
-        return not end * model.size < 0.5
-    last = long_run(model, start, scale).states[0, :, column]
-    # A map is followed for too few generations to see a slow decline through, so its trend counts as well.
-    fading = model.discrete and last[-1] < 1e-3 * scale[column] and (np.diff(last) < -1e-5 * last[1:]).all()
-    return not (last.max() < 1e-9 * scale[column] or fading)
+_MAX_DIAGRAM_SPECIES = 12
+_TREND = 4000  # of the quickest times, over which a decline is looked for
 
 
-def deterministic_thresholds(
-    model: Model, species: str, varied: str, span: tuple[float, float], until: float
-) -> list[float]:
-    starts = np.array([list(model.with_values({varied: end}).species.values()) for end in span]).max(axis=0)
-    scale, width = np.where(starts > 0, starts, starts.max() or 1), span[1] - span[0]
+class Thresholds:
+    """`values` are where the fate of the `members`, together, flips. `doubts` say why some may be missing."""
 
-    def fate(value: float) -> bool:
-        return persists(model.with_values({varied: value}), species, until, scale)
+    def __init__(
+        self, model: Model, members: Sequence[int], varied: str, span: tuple[float, float], until: float
+    ) -> None:
+        self.model, self.members, self.varied, self.span, self.until = model, list(members), varied, span, until
+        starts = np.array([list(model.with_values({varied: end}).species.values()) for end in span]).max(axis=0)
+        self.scale = np.where(starts > 0, starts, starts.max() or 1)
+        self.changing = bool(model.uses_time or model.interventions)
+        self.values: list[float] = []
+        self.digits = 7  # that can be trusted
+        self._restless: set[float] = set()  # values at which the solution never came to rest
+        self._failed: list[float] = []
+        known = self._bifurcations()
+        grid = self._grid(known)
+        with progress_bar("deterministic fates", len(grid)) as bar:
+            fates = []
+            for value in grid:
+                fates.append((value, self._persists(value)))
+                bar.update()
+            for (low, first), (high, second) in pairwise(fate for fate in fates if fate[1] is not None):
+                inside = [point for point in known if low <= point <= high]
+                if first != second:
+                    self.values.append(inside[0] if inside else self._bisect(low, high, first))
+                bar.update(0)
+        self.tried = len(grid)
 
-    known: list[float] = []
-    if varied in model.parameters and not (model.uses_time or model.interventions) and len(scale) <= 12:
-        known = [float(found.point[-1]) for found in Diagram(System(model, [varied]), *span).bifurcations]
-    # Solutions crawl near a bifurcation, so look to either side of each one, and bisect only elsewhere.
-    margin = (2e-3 if model.discrete else 1e-5) * width
-    grid = [value for value in np.linspace(*span, 17).tolist() if all(abs(value - point) > margin for point in known)]
-    values = sorted(
-        {*grid, *(min(span[1], max(span[0], point + side)) for point in known for side in (-margin, margin))}
-    )
-    found = []
-    for (low, first), (high, second) in pairwise((value, fate(value)) for value in values):
-        if first == second:
-            continue
-        if inside := [point for point in known if low <= point <= high]:
-            found.append(inside[0])
-            continue
-        for _ in range(27):
+    @property
+    def doubts(self) -> list[str]:
+        if not self._failed:
+            return []
+        return [f"The deterministic solution could not be followed to its end at {self.varied}={self._failed[0]:.4g}."]
+
+    def _bifurcations(self) -> list[float]:
+        if self.varied in self.model.species or self.changing or len(self.scale) > _MAX_DIAGRAM_SPECIES:
+            return []
+        return [float(found.point[-1]) for found in Diagram(System(self.model, [self.varied]), *self.span).bifurcations]
+
+    def _grid(self, known: list[float]) -> list[float]:
+        """Solutions crawl near a bifurcation, so look to either side of each one, and bisect only elsewhere."""
+        low, high = self.span
+        margin = (2e-3 if self.model.discrete else 1e-5) * (high - low)
+        even = [value for value in np.linspace(low, high, 17).tolist() if all(abs(value - p) > margin for p in known)]
+        beside = [min(high, max(low, point + side)) for point in known for side in (-margin, margin)]
+        return sorted({*even, *beside})
+
+    def _bisect(self, low: float, high: float, at_low: bool | None) -> float:
+        for halvings in range(27):
+            # On a cycle the fate is read from a trend, which cannot place the change so finely.
+            if halvings >= 9 and {low, high} <= self._restless:
+                self.digits = 3
+                break
             middle = (low + high) / 2
-            low, high = (middle, high) if fate(middle) == first else (low, middle)
-        found.append(span[0] if low == span[0] else (low + high) / 2)
-    return found
+            fate = self._persists(middle)
+            if fate is None:
+                self.digits = min(self.digits, 1 + halvings // 4)
+                break
+            low, high = (middle, high) if fate == at_low else (low, middle)
+        return self.span[0] if low == self.span[0] else (low + high) / 2
+
+    def _persists(self, value: float) -> bool | None:
+        """In the long run. In a changing environment, which has none: whether half an individual is left at `until`."""
+        model = self.model.with_values({self.varied: value})
+        start = np.array(list(model.species.values()))
+        if self.changing:
+            solution = solve(model, from_states(model, start[None]), np.array([self.until]))
+            if np.any(solution.gave_up):
+                self._failed.append(value)
+                return None
+            return not (np.any(solution.negative) or solution.densities[0, -1, self.members].sum() * model.size < 0.5)
+        last = long_run(model, start, self.scale)
+        if np.any(last.gave_up):
+            self._failed.append(value)
+            return None
+        level = (last.states[0] / self.scale)[:, self.members].sum(axis=1)
+        if np.isnan(level).any():
+            return not np.any(last.negative) and not self._left_behind(model, start)
+        if last.resting(self.scale)[0]:
+            return bool(level.max() >= 1e-9)
+        self._restless.add(value)
+        return bool(level.max() >= 1e-9) and not self._declines(model, last.end[0])
+
+    def _declines(self, model: Model, state: Array) -> bool:
+        """Whether it falls at a steady rate on the logarithmic scale, however slowly, beneath any cycling."""
+        duration = _TREND * quickest_time(model, state)
+        times = np.arange(1.0, _TREND + 1) if model.discrete else np.linspace(0, duration, _TREND + 1)[1:]
+        path = solve(model, from_states(model, state[None]), times).densities[0]
+        level = (path / self.scale)[:, self.members].sum(axis=1).reshape(4, -1)
+        if level[-1].max() < 1e-9:
+            return True
+        window = np.hanning(level.shape[1])  # so that a part of a cycle at either end does not count
+        steps = np.diff(np.log(level + 1e-300) @ window / window.sum())
+        return bool((steps < -1e-3).all() and steps[-1] < 0.8 * steps[0])
+
+    def _left_behind(self, model: Model, start: Array) -> bool:
+        """For a solution that runs off to infinity: whether these species were dwindling away as it did."""
+        times = np.unique((quickest_time(model) * np.geomspace(1, 1e4, 200)).round(0 if model.discrete else 300))
+        path = solve(model, from_states(model, start[None]), times, rough=True).densities[0]
+        level = (path / self.scale)[np.isfinite(path).all(axis=1)][:, self.members].sum(axis=1)
+        return bool(len(level) and level[-1] < 1e-9)

@@ -12,6 +12,7 @@ from syconia.model.expression import Expr
 from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.model.points import Points
+from syconia.model.progress import progress_bar
 from syconia.theory import roots
 from syconia.theory.master.chain import Chain, TooLarge, axes_of, build
 from syconia.theory.system import System
@@ -41,6 +42,17 @@ class Truncated(Generic[T]):
 
 
 def converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain], Attempt[T]]) -> Truncated[T]:
+    with progress_bar("boxes of the master equation, at most", _MAX_BOXES) as bar:
+
+        def counted(chain: Chain) -> Attempt[T]:
+            tried = attempt(chain)
+            bar.update()
+            return tried
+
+        return _converge(model, conditions, counted)
+
+
+def _converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain], Attempt[T]]) -> Truncated[T]:
     point, axes = Points.of(model), axes_of(model)
     # The box must take in every equilibrium that the process can get to: a long stay there may follow a rare visit.
     resting = roots.search(System(model), np.empty((1, 0)))[0][:, axes] * model.size

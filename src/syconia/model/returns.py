@@ -1,0 +1,145 @@
+"""The ways in which a species at zero can come back: an event, the next generation, or an intervention."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from syconia.model.expression import ONE, TIME, ZERO, Expr, name, substitute
+from syconia.model.interventions import Intervention, deadlines
+from syconia.model.model import Model
+from syconia.model.numeric import Array, evaluate
+from syconia.model.vanishing import is_zero, simplified
+
+_END_OF_TIME = 1e17
+Supply = Callable[[Mapping[str, float]], Expr]  # how much arrives, once these values are put in
+
+
+class WayBack:
+    """One source of individuals for the species that it `restores`. Species are given by their column."""
+
+    def __init__(
+        self,
+        model: Model,
+        free: Collection[str],
+        restores: Collection[str],
+        supply: Supply,
+        uses: Collection[str],
+        ends: float = math.inf,
+    ) -> None:
+        self._keys, self._free, self._supply, self._ends = list(model.species), free, supply, ends
+        self._values = {key: model.parameters[key] for key in uses if key in model.parameters and key not in free}
+        self._closings: dict[frozenset[int], float] = {}
+        self.restores = [self._keys.index(key) for key in restores]
+        self._used = frozenset(self._keys.index(key) for key in uses if key in model.species)
+        self._needs = sorted(column for column in self._used if self.closes([column]) == 0)
+        self._others = sorted(self._used.difference(self._needs))
+
+    def closes(self, gone: Collection[int]) -> float:
+        """The time from which it gives nothing while these species are at zero: 0, later, or infinity."""
+        key = self._used.intersection(gone)
+        if key not in self._closings:
+            left = self._supply(self._values | {self._keys[column]: 0.0 for column in key})
+            self._closings[key] = min(self._ends, _silent_from(left, self._free))
+        return self._closings[key]
+
+    def is_open(self, gone: NDArray[np.bool_], times: Array) -> NDArray[np.bool_]:
+        """For each column of `gone`, which has a row per species: whether it may yet give something."""
+        closings: Array | float = self.closes([])
+        if self.closes(self._others) != closings:
+            patterns, which = np.unique(gone[self._others], axis=1, return_inverse=True)
+            groups = [np.compress(pattern, self._others).tolist() for pattern in patterns.T]
+            closings = np.array([self.closes(group) for group in groups])[which.ravel()]
+        return np.asarray((times < closings) & ~gone[self._needs].any(axis=0))
+
+    def plugs(self) -> Iterator[frozenset[int]]:
+        """Sets of species whose absence stops it: each one that it needs, and a group that it needs one of."""
+        for column in self._needs:
+            yield frozenset([column])
+        group = frozenset(self._others)
+        if self.closes(group) == 0:
+            for column in self._others:
+                if self.closes(group - {column}) == 0:
+                    group -= {column}
+            yield group
+
+
+def ways_back(model: Model, free: Collection[str]) -> list[WayBack]:
+    """The `free` parameters may have any value."""
+    ways = []
+    for event in model.events:
+        gained = [key for key, step in event.change.items() if step > 0]
+        rate = event.rate
+        for key, step in event.change.items():
+            if step < 0:  # it cannot fire on an empty pool
+                rate = rate * name(key)
+        if gained:
+            ways.append(WayBack(model, free, gained, partial(simplified, rate), rate.names))
+    if model.discrete:
+        for key in model.species:
+            ways.append(WayBack(model, free, [key], partial(_next_count, model, key), _inputs(model, key)))
+    for item in model.interventions:
+        last = _last_action(item, model, free)
+        for key, amount in (*item.release.items(), *item.set.items()):
+            supply = amount if item.when is None else Expr("if", item.when, amount, 0)
+            if key in model.species:
+                ways.append(WayBack(model, free, [key], partial(simplified, supply), supply.names, last))
+    return ways
+
+
+def _inputs(model: Model, species: str) -> set[str]:
+    """The names that a species' next count depends on, directly or through draws."""
+    names = set(model.generation.next[species].names)
+    for draw in reversed(model.generation.draws):
+        if draw.name in names:
+            names.update(*(arg.names for arg in draw.args))
+    return names
+
+
+def _next_count(model: Model, species: str, values: Mapping[str, float]) -> Expr:
+    """A draw stays unknown, unless these values leave it no choice."""
+    certain: dict[str, Expr] = {}
+    for draw in model.generation.draws:
+        args = [simplified(substitute(arg, certain), values) for arg in draw.args]
+        is_binomial = draw.kind == "binomial"
+        if is_zero(args[0], model.parameters) or (is_binomial and is_zero(args[1], model.parameters)):
+            certain[draw.name] = ZERO
+        elif is_binomial and args[1] is ONE:
+            certain[draw.name] = args[0]
+    return simplified(substitute(model.generation.next[species], certain), values)
+
+
+def _last_action(item: Intervention, model: Model, free: Collection[str]) -> float:
+    if item.when is not None:
+        by_the_clock = item.when.names.isdisjoint([*model.species, *free])
+        times = deadlines(item.when) if by_the_clock else []
+    elif item.every is not None:
+        times = [item.until] if item.until else []
+    else:
+        times = list(item.at)
+    if not times or any(not time.names.isdisjoint(free) for time in times):
+        return math.inf
+    last = float(evaluate(times, model.parameters).max())
+    if item.when is not None:  # `t > 5` acts just after 5
+        last = math.nextafter(last, math.inf)
+    return math.ceil(last) if model.discrete else last
+
+
+def _silent_from(supply: Expr, free: Collection[str]) -> float:
+    if is_zero(supply, free):
+        return 0.0
+    if TIME not in supply.names or not is_zero(supply, free, _END_OF_TIME):
+        return math.inf
+    # Positive doubles are in the order of their bits, so this finds the very moment in 60 halvings or so.
+    low, high = (int(np.float64(time).view(np.int64)) for time in (0, _END_OF_TIME))
+    while high - low > 1:
+        middle = (low + high) // 2
+        if is_zero(supply, free, float(np.int64(middle).view(np.float64))):
+            high = middle
+        else:
+            low = middle
+    return float(np.int64(high).view(np.float64))

@@ -1,0 +1,178 @@
+"""The explanation of the main study, built from the fields that decided its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from syconia.model.printing import listing
+from syconia.studies.equivalence import AGREES, DEPARTS, UNDECIDED
+from syconia.studies.explanation import Evidence, cause_of, explosion
+from syconia.studies.horizon import GIVEN, Horizon
+from syconia.studies.looks import Looks
+from syconia.studies.outcomes import Sorted
+from syconia.studies.summary import Summary
+from syconia.studies.wording import between, counted, figure, moment, percent, theory
+from syconia.theory.trajectory import Solution
+
+if TYPE_CHECKING:
+    from syconia.studies.agreement import Agreement
+
+_MOST_NAMED = 4
+
+
+class Account:
+    def __init__(self, result: Agreement, summary: Summary, solution: Solution, looks: Looks, horizon: Horizon) -> None:
+        self.result, self.summary, self.solution, self.looks, self.horizon = result, summary, solution, looks, horizon
+        self.model, self.band, self.theory = result.model, summary.band, theory(result.model)
+        gap = result.largest_gap
+        self.place = f"{gap['species']} at {moment(self.model, gap['time'])}"
+        if result.swept:
+            self.place += f" with {listing(gap['point'])}"
+        self.numbers = f"the mean is {figure(gap['mean'])} and the {self.theory} gives {figure(gap['deterministic'])}"
+
+    def told(self, outcomes: Sorted | None) -> tuple[str | None, str]:
+        """A word for the cause of any departure, and the explanation."""
+        cause, said = None, list(self._tally())
+        if self.result.verdict == AGREES:
+            said += self._agreement()
+        elif self.result.verdict == UNDECIDED:
+            said += self._indecision()
+        elif self.band.outside.any():
+            cause, why = cause_of(self._evidence(outcomes))
+            said += [f"For {self.place}, {self.numbers}.", why]
+        else:
+            cause, why = explosion(self.model)
+            said.append(why)
+        return cause, " ".join([*said, *self._caveats(), *self._convergence(), *self._time_scale()])
+
+    def _tally(self) -> Iterator[str]:
+        if self.result.swept:
+            tally = self.result.sweep["verdict"].value_counts()
+            yield (
+                f"Of {len(self.result.sweep):,} points, {tally.get(AGREES, 0):,} agree, {tally.get(DEPARTS, 0):,} "
+                f"depart and {tally.get(UNDECIDED, 0):,} are undecided."
+            )
+
+    def _agreement(self) -> Iterator[str]:
+        band, tolerance = self.band, self.result.tolerance
+        farthest = np.maximum(band.high - band.deterministic, band.deterministic - band.low)
+        excused = farthest > tolerance * np.abs(band.deterministic)
+        within = f"{percent(tolerance)} of the {self.theory}"
+        if excused.any():
+            individuals = (band.allowed / band.expected.grain)[excused].max()
+            within += f" (or, where that is near zero, within {individuals:.2g} of an individual)"
+        yield f"The mean stays within {within} at every recorded time, with 95% confidence."
+        for key in self._dwindling()[:_MOST_NAMED]:
+            yield f"Even so, {key} is lost in {percent(self.result.lost[key]['share'])} of replicates."
+
+    def _dwindling(self) -> list[str]:
+        """What many replicates lose, although the deterministic model keeps it."""
+        kept = self.band.deterministic[0, -1] >= 0.5 * self.band.expected.grain[0, -1]
+        return [
+            key
+            for key, found in self.result.lost.items()
+            if found["share"] > 0.05 and kept[self.summary.names.index(key)]
+        ]
+
+    def _indecision(self) -> Iterator[str]:
+        result, band = self.result, self.band
+        if result.replicates_needed is None:
+            yield "No number of replicates would decide this, since the two cannot be compared at every recorded time."
+            return
+        yield (
+            f"The confidence band straddles the {percent(result.tolerance)} tolerance. "
+            f"The largest gap is for {self.place}, where {self.numbers}."
+        )
+        if not np.all(band.expected.can_depart) and (np.abs(band.gap) > band.allowed).any():
+            yield (
+                "The rates are linear, so the true mean of each species is exactly the ODE; "
+                "it may rest on replicates too rare for this sample to show."
+            )
+        if self.looks.adaptive:
+            yield f"The budget of {self.looks.budget()} allowed {counted(band.replicates, 'replicate')}."
+        yield f"About {result.replicates_needed:,} replicates should settle it."
+
+    def _evidence(self, outcomes: Sorted | None) -> Evidence:
+        summary, ensemble = self.summary, self.summary.ensemble
+        point, time, column = self.band.worst()
+        return Evidence(
+            model=self.model.with_size(ensemble.points.sizes[point]),
+            losses=summary.losses(point),
+            times=summary.times,
+            mean=summary.mean[point],
+            deterministic=self.band.deterministic[point],
+            absent=summary.zeros[point] / ensemble.replicates,
+            lost=summary.lost[point] / ensemble.replicates,
+            paths=summary.paths[point],
+            basins=outcomes[0] if outcomes else None,
+            own_basin_mean=_own_basin_mean(outcomes, summary.names[column], summary.times[time]),
+            own_agents=ensemble.request.job.agents is not None,
+            explodes=bool(summary.explodes[point]),
+            time=time,
+            column=column,
+        )
+
+    def _caveats(self) -> Iterator[str]:
+        if over := self.result.status["over_limit"]:
+            limit = "max_count" if self.summary.ensemble.exploded.any() else "max_events"
+            yield (
+                f"{counted(over, 'replicate')} went over a limit, after which the mean is unknown; "
+                f"raise `{limit}` to follow them further."
+            )
+        yield from self.solution.doubts
+        ended = np.isnan(self.solution.densities[~self.solution.gave_up]).any(axis=(0, 2))
+        if ended.any():
+            fate = "goes below zero at" if np.any(self.solution.negative) else "has no finite solution from"
+            yield f"The {self.theory} {fate} {moment(self.model, self.summary.times[ended.argmax()])}."
+        undefined = np.isnan(self.band.gap) & ~np.isnan(self.band.gap[:, :, : len(self.model.species)]).any(
+            axis=2, keepdims=True
+        )
+        if undefined.any():
+            _, time, column = np.argwhere(undefined)[0]
+            yield (
+                f"The observable {self.summary.names[column]} is not always a finite number, as at "
+                f"{moment(self.model, self.summary.times[time])}, so it cannot be compared; bound it or remove it."
+            )
+
+    def _convergence(self) -> Iterator[str]:
+        fit = self.result.convergence
+        if not fit:
+            return
+        if fit["order"] is None:
+            yield "The bias stands out from the noise at fewer than two sizes, so its order is unknown."
+        else:
+            yield f"The bias falls as size to the power -{fit['order']:.2f} ({between(fit['interval'])})."
+        if fit["spread_order"] is not None:
+            yield f"The spread falls as size to the power -{fit['spread_order']:.2f}."
+
+    def _time_scale(self) -> Iterator[str]:
+        """For a horizon that the user did not choose: how much the verdict owes to it."""
+        if self.horizon.source == GIVEN:
+            return
+        opening, departure = self.horizon.introduced(self.model), self.result.first_departure
+        if departure is not None:
+            yield f"{opening}; the first sure departure is at {moment(self.model, departure)}."
+            return
+        yield f"{opening}, and the verdict holds only that far."
+        beyond = self.result.beyond
+        if not np.any(self.band.expected.can_depart) and self.result.verdict == AGREES:
+            yield "The rates are linear, though, so the true mean follows the ODE for ever."
+        elif beyond and beyond["departure"] is None:
+            yield (
+                f"Another {counted(beyond['replicates'], 'replicate')} showed no sure departure up to "
+                f"{moment(self.model, beyond['until'])}."
+            )
+        elif beyond:
+            yield f"Run for longer, the mean surely departs by {moment(self.model, beyond['departure'])}."
+
+
+def _own_basin_mean(outcomes: Sorted | None, species: str, time: float) -> float:
+    if not outcomes or not len(outcomes[1]):
+        return np.nan
+    basins, means = outcomes
+    own = next(basin["basin"] for basin in basins if basin["deterministic"])
+    rows = (means["basin"] == own) & (means["species"] == species) & (means["time"] == time)
+    return float(means["mean"][rows].mean())
