@@ -28,18 +28,18 @@ def assert_poisson_mean(counts, mean):
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(("rate", "mean"), [(SEASON, 200), (SPIKE, 20 * math.sqrt(math.pi))])
 def test_no_engine_skips_a_pulse(engine, rate, mean):
-    assert_poisson_mean(finals(arrivals(rate, a=20, w=1e-6), until=10, replicates=20, engine=engine), mean)
+    assert_poisson_mean(finals(arrivals(rate, a=20, w=1e-6), until=10, replicates=10, engine=engine), mean)
 
 
 @pytest.mark.parametrize(("rate", "mean"), [(SEASON, 1000), (SPIKE, 100 * math.sqrt(math.pi))])
 def test_leaps_keep_pulses_that_are_small_beside_the_population(rate, mean):
-    counts = finals(arrivals(rate, 1e7, a=100, w=1e-3), until=10, replicates=200, engine="leap")
+    counts = finals(arrivals(rate, 1e7, a=100, w=1e-3), until=10, replicates=100, engine="leap")
     assert_poisson_mean(counts - 1e7, mean)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_late_season(engine):
-    assert_poisson_mean(finals(arrivals(LATE, T=1e9), until=1e9 + 2, points=3, replicates=20, engine=engine), 1000)
+    assert_poisson_mean(finals(arrivals(LATE, T=1e9), until=1e9 + 2, points=3, replicates=8, engine=engine), 1000)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -46,6 +46,10 @@ PULSES = [
     ("1e4/(1 + exp(-(t - 40)/1e-6))/(1 + exp((t - 40.0001)/1e-6))", 1),
     ("1e5*(ceil(t - 20) - ceil(t - 20.00001))", 100),
     ("1e3*exp(-floor(t)/10 - ((t - floor(t) - 0.5)/1e-3)^2)", ROOT_PI * (1 - math.exp(-10)) / (1 - math.exp(-0.1))),
+    ("1e6*(mod(t, 0.7) > 0.7 - 1e-6)", 142),
+    ("1e6*(sign(t - 7) - sign(t - 7.000001))", 2),
+    ("1e6*(tanh((t - 7)/1e-6) - tanh((t - 7.000003)/1e-6))", 6),
+    ("1e3/cosh((mod(t, 10) - 5)*1e3)", 10 * math.pi),
     ("1 + sin(t)^2 + cos(t)^2", 200),
     ("if(t > 5, sqrt(t - 5), 0)", 2 / 3 * 95**1.5),
     ("if(t > 0, sin(t/50)/t*t, 0)", 50 * (1 - math.cos(2))),
@@ -101,6 +105,7 @@ def test_a_thousand_seasons_fit_a_small_budget():
         ("1e4*max(0, 1 - abs(X - 50)/1e-4)", 1),
         ("1e3*(X/10 - floor(X/10) > 0.9999)", 9),
         ("floor(X) == 50", 1),
+        ("1e4*sech((X - 50)/1e-4)", math.pi),
     ],
 )
 def test_narrow_windows_in_the_state(window, total):
@@ -125,6 +130,16 @@ def test_sliding_ends_when_the_push_does():
 )
 def test_a_trigger_on_equality(when):
     assert end(arrivals("k", k=5.5, interventions={"close": {"when": when, "set": {"k": 0}}}), 30) == pytest.approx(50)
+
+
+@pytest.mark.parametrize(("size", "when", "level"), [(3, "==", 6.99), (3, ">=", 3.55), (12345.6, ">", 3.69)])
+def test_a_threshold_that_rounds_differently_as_a_count(size, when, level):
+    rules = {"close": {"when": f"N {when} {level}", "set": {"k": 0}}}
+    assert end(arrivals("k", k=1.3, interventions=rules).with_size(size), 30) == pytest.approx(level)
+
+
+def test_the_check_follows_a_very_narrow_pulse():
+    assert end(arrivals("max(0, 1 - abs(t - 7.4)/2e-9)/2e-9"), 100, check=True) == pytest.approx(1, rel=1e-5)
 
 
 def test_equality_from_above_again_and_again():

@@ -94,8 +94,13 @@ class Lookout:
         ends = self.reach(*lows, *highs, *self.fixed, walk.origin + walk.before, walk.clock)
         return not all(low > 0 or high < 0 or low == high for low, high in zip(ends[::2], ends[1::2], strict=True))
 
+    def _as_stored(self, state: Array, least: Array) -> Array:
+        """A restart keeps counts, and rounding on the way there and back must not undo a crossing."""
+        size = self.fixed[-1]
+        return np.asarray(np.maximum(state, least) * size / size)
+
     def _sides(self, time: float, state: Array) -> list[int]:
-        gaps = self.one(*np.maximum(state, self.least).tolist(), *self.fixed, time)
+        gaps = self.one(*self._as_stored(state, self.least).tolist(), *self.fixed, time)
         return [_sign(gap) for gap in gaps]
 
     def _bracket(
@@ -104,7 +109,7 @@ class Lookout:
         """Two close times with the first crossing between them."""
         self._looks += 1
         times = start + (end - start) * _SAMPLES
-        gaps = self.many(*np.maximum(curve(times), self.least[:, None]), *self.fixed, walk.origin + times)
+        gaps = self.many(*self._as_stored(curve(times), self.least[:, None]), *self.fixed, walk.origin + times)
         crossed = (np.sign(np.nan_to_num(gaps[:, 1:])) != np.array(sides)[:, None]).any(axis=0)
         # Between samples, a gap can reach zero only if it is no wider than its bend.
         bends = np.abs(np.diff(gaps, n=2, axis=1))

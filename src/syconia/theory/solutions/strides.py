@@ -16,6 +16,7 @@ from syconia.theory.solutions.effort import RESTART, BlewUp, Blurred, Budget, Ga
 Slope = Callable[[float, Array], Sequence[float] | Array]
 _MOST_FAILURES = 40
 _PULSE = 150  # steps that a rough solve earns for each jump or pulse
+_CRAMPED = 1e-11  # a step this small beside the elapsed time needs a nearer origin
 _BLUR = 1e-3  # the share of a population that may hang on one tick of the clock
 
 
@@ -140,6 +141,9 @@ class Walk:
             self.before, self.previous = self.elapsed, self.state
             self.elapsed, self.state = solver.t, solver.y
             yield
+            cramped = self.elapsed - self.before < _CRAMPED * self.elapsed
+            if cramped and self.elapsed > 4 * math.ulp(origin) and self.clock < target:
+                return
         self._arrive(start, target)
 
     def _recover(self, solver: LSODA, length: float) -> None:

@@ -71,7 +71,7 @@ def centres(rates: Sequence[Expr], species: Collection[str]) -> list[Expr]:
             slopes += [inner.args[0] for inner in walk(node.args[1:]) if inner.op == "exp"]
         elif node.op in ("tanh", "atan"):
             slopes.append(node.args[0])
-        elif node.op == "cosh":
+        elif node.op in ("cosh", "sech"):
             peaks.append(node.args[0])
         elif node.op in ("sin", "cos"):
             peaks.append(Expr("sin", node.args[0] * 2))
