@@ -3,6 +3,9 @@ import pytest
 from helpers import model, one_species, roughly
 
 import syconia
+from syconia.theory import regimes
+from syconia.theory.branches import Diagram
+from syconia.theory.system import System
 
 LEVINS = one_species(0.5, "c*N*(1 - N)", "0.3*N", parameters={"c": 1})
 BUDWORM = one_species(1, "r*N", "r*N^2/K + N^2/(1 + N^2)", parameters={"r": 0.5, "K": 10})
@@ -76,3 +79,52 @@ def test_a_hopf_curve():
     hopf = curves[curves["kind"] == "hopf"]
     assert hopf["m"].max() == pytest.approx(0.7)
     np.testing.assert_allclose(hopf["K"], (1 + hopf["m"]) / (1 - hopf["m"]), rtol=1e-6)
+
+
+def test_a_split_into_events_adds_no_kink(reef):
+    result = syconia.bifurcations(reef, vary="g=0:0.6")
+    assert result.verdict == "2 transcritical points"
+    # Where algae can invade coral, and where coral can invade algae.
+    expected = [0.44 * (0.1 * 0.56 + 0.8 * 0.44), 0.8 * 0.54 / 1.1]
+    assert [p["parameters"]["g"] for p in result.points] == pytest.approx(expected)
+
+
+def test_a_conserved_total_follows_the_varied_parameter():
+    events = ("0.003*S*I", {"S": -1, "I": 1}), ("0.1*I", {"I": -1, "S": 1})
+    result = syconia.bifurcations(model({"S": "N - 1", "I": 1}, *events, parameters={"N": 100}), vary="N=10:100")
+    assert [p["parameters"]["N"] for p in result.points] == pytest.approx([0.1 / 0.003])
+
+
+def test_a_branch_that_runs_to_infinity_ends_its_stretch():
+    result = syconia.bifurcations(one_species(1, "1 + b*N", "N", parameters={"b": 0.5}), vary="b=0:3")
+    assert result.verdict == "no bifurcation"
+    assert "1 stable state from 0 to 1, then 0 stable states from 1 to 3" in result.explanation
+
+
+def test_a_continuum_that_was_not_followed_is_not_called_free_of_bifurcations():
+    events = ("b*S*I", {"S": -1, "I": 1}), ("0.1*I", {"I": -1})
+    result = syconia.bifurcations(model({"S": 99, "I": 1}, *events, parameters={"b": 0.003}), vary="b=0.001:0.01")
+    assert (result.verdict, result.points) == ("undecided", [])
+    assert "continuum" in result.doubts[0]
+
+
+def test_the_separate_search_supplies_a_branch_that_was_missed(monkeypatch):
+    monkeypatch.setattr(Diagram, "_search", lambda *_: np.empty((0, 2)))
+    diagram = Diagram(System(BUDWORM, ["r"]), 0.1, 1)
+    assert [found.point[-1] for found in diagram.bifurcations] == pytest.approx(BUDWORM_FOLDS)
+    assert not diagram.doubts
+
+
+def test_a_hopf_curve_that_ends_on_a_curve_of_folds(monkeypatch):
+    """Bazykin's predator and prey."""
+    events = [("x", {"x": 1}), ("0.01*x^2", {"x": -1}), ("x*y/(1 + a*x)", {"x": -1, "y": 1}), ("y + d*y^2", {"y": -1})]
+    built = model({"x": 2, "y": 2}, *events, parameters={"a": 0.3, "d": 0.1})
+    monkeypatch.setattr(regimes, "ROWS", 4)
+    monkeypatch.setattr(regimes, "CROSS_CUTS", 3)
+    result = syconia.bifurcations(built, vary={"a": (0.01, 1), "d": (0.01, 1)}, progress=False)
+    hopf = result.curves.query("kind == 'hopf'")
+    x, y, a, d = (hopf[key] for key in "xyad")
+    trace = x * (a * y / (1 + a * x) ** 2 - 0.01) - d * y
+    assert len(hopf)
+    assert not result.doubts
+    np.testing.assert_allclose(trace, 0, atol=1e-5)

@@ -106,3 +106,31 @@ def test_gompertz_from_its_equation():
     built = syconia.Model(species={"N": 3}, equations={"N": "N*log(9/N)"})
     assert [(row[0], row[-1]) for row in found(built)[0]] == rows((0, False), (9, True))
     assert found(built)[1].equilibria[1]["eigenvalues"] == [[pytest.approx(-1), 0]]
+
+
+def test_eigenvalues_are_those_of_the_equations_as_written(reef):
+    states, result = found(reef)
+    assert states[1] == pytest.approx((0, 0.56, "stable node", True))
+    assert result.equilibria[1]["eigenvalues"][0] == pytest.approx([0.056 - 0.3 / 0.44 + 0.8 * 0.44, 0])
+    assert result.verdict == "two stable states"
+
+
+def test_where_nothing_is_stable_the_solutions_say_why():
+    cycling = syconia.equilibria(syconia.Model(species={"N": 10}, next={"N": "N*exp(2.3*(1 - N/100))"}))
+    assert cycling.verdict == "no stable state"
+    assert "all settle into a lasting oscillation" in cycling.explanation
+    assert "all grow without bound" in syconia.equilibria(one_species(1, "2*N", "N")).explanation
+
+
+def test_an_epidemic_that_burns_out_rests_on_a_continuum():
+    sir = model({"S": 99, "I": 1, "R": 0}, ("0.003*S*I", {"S": -1, "I": 1}), ("0.1*I", {"I": -1, "R": 1}))
+    states, result = found(sir)
+    assert [row[-2] for row in states] == ["line of equilibria"]
+    assert result.verdict == "a continuum of resting states"
+
+
+def test_a_weak_focus_is_not_a_centre():
+    at_hopf = model(
+        {"N": 1, "P": 1}, ("N", {"N": 1}), ("N^2/3", {"N": -1}), ("N*P/(1 + N)", {"N": -1, "P": 1}), ("P/2", {"P": -1})
+    )
+    assert found(at_hopf)[0][1] == pytest.approx((1, 4 / 3, "non-hyperbolic", True))

@@ -16,6 +16,7 @@ from syconia.report.style import BLUE, GREEN, INK, ORANGE, PURPLE, RED, spread_o
 from syconia.studies.result import column
 from syconia.studies.steady_states import ParameterStudy, SteadyStates
 from syconia.studies.wording import counted
+from syconia.theory.stability import CENTRE, LINE
 
 # kind: colour, marker, line
 _LOOKS = {
@@ -28,6 +29,28 @@ _LOOKS = {
 }
 _OTHER = (ORANGE, "v", ":")
 _SHADES = ("#FFFFFF", "#E4E4E4", "#CFE6F5", "#E5BCD3", "#F6DDA6", "#9AD9C5", "#E69F00", "#8A8A8A")
+_MOST_ROWS = 30
+_STABLE = {True: "yes", False: "no", None: "undecided"}
+_NEITHER = {CENTRE: "neutral", LINE: "not isolated"}
+
+
+def _state(densities: dict[str, float], digits: int = 7) -> str:
+    """Short enough for a line: of many species, only the first few of those present."""
+    if len(densities) <= 6:
+        return listing(densities, digits if len(densities) <= 4 else 4)
+    present = [(key, value) for key, value in densities.items() if value]
+    parts = [listing(dict(present[:6]), 4)] if present else []
+    if len(present) > 6:
+        parts.append(f"{len(present) - 6} more")
+    if len(present) < len(densities):
+        parts.append(f"{len(densities) - len(present)} at zero")
+    return ", ".join(parts)
+
+
+def _left_out(total: int, key: str, order: str = "") -> Rows:
+    if total <= _MOST_ROWS:
+        return []
+    return [("shown", f"{_MOST_ROWS} of {total:,}{order}. All are under `{key}` in result.json, and in --json.")]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -43,18 +66,22 @@ class Equilibria(SteadyStates, Reported):
         header = ("state", "kind", "stable", "multipliers" if self.model.discrete else "eigenvalues")
         return [header] + [
             (
-                listing(found["state"], 7),
+                _state(found["state"]),
                 found["kind"],
-                {True: "yes", False: "no", None: "undecided"}[found["stable"]],
-                ", ".join(written(*value) for value in found["eigenvalues"][:6]),
+                _NEITHER.get(found["kind"]) or _STABLE[found["stable"]],
+                ", ".join(written(*value) for value in found["eigenvalues"][: 6 if len(found["state"]) <= 6 else 2]),
             )
-            for found in self.equilibria
+            for found in self._shown()
         ]
 
+    def _shown(self) -> list[dict[str, Any]]:
+        if len(self.equilibria) <= _MOST_ROWS:
+            return self.equilibria
+        return sorted(self.equilibria, key=lambda found: found["stable"] is False)[:_MOST_ROWS]
+
     def _facts(self) -> Rows:
-        return [
-            ("note", f"At {listing(found['state'])}: {found['note']}") for found in self.equilibria if found["note"]
-        ]
+        notes = [f"At {_state(found['state'], 6)}: {found['note']}" for found in self._shown() if found["note"]]
+        return [("note", note) for note in notes[:8]] + _left_out(len(self.equilibria), "equilibria", ", stable first")
 
     def _plots(self) -> dict[str, Plot]:
         projected = len(self.model.species) - len(self.conserved) > 2
@@ -69,8 +96,11 @@ class Bifurcations(ParameterStudy, Reported):
     _question = "how do its equilibria change?"
 
     def _listing(self) -> Rows:
-        rows: Rows = [(p["kind"], listing(p["parameters"], 8), listing(p["state"], 7)) for p in self.points]
-        return [("kind", "at", "state"), *rows] if rows else []
+        rows: Rows = [(p["kind"], listing(p["parameters"], 8), _state(p["state"])) for p in self.points]
+        return [("kind", "at", "state"), *rows[:_MOST_ROWS]] if rows else []
+
+    def _facts(self) -> Rows:
+        return _left_out(len(self.points), "points")
 
     def _plots(self) -> dict[str, Plot]:
         if len(self.ranges) == 2:

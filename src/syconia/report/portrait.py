@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import LSODA
 
 from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.report.style import BLUE, GREEN, GREY, INK, RED, spread_out
 from syconia.theory.basins import Basins
-from syconia.theory.equilibria import LINE
 from syconia.theory.flow import from_states, quickest_time
+from syconia.theory.stability import LINE
 from syconia.theory.trajectory import solve
+
+_MOST_STEPS = 4000  # along a basin boundary, which can wind for ever around a cycle
 
 
 class Portrait:
@@ -23,6 +27,7 @@ class Portrait:
     def __init__(self, model: Model) -> None:
         self.model, self.basins = model, Basins(model)
         self.system = system = self.basins.system
+        self.region = self.basins.census.region
         self.dimension, self.shown = system.free.shape[1], list[int]()
         for index in range(system.n):
             if len(self.shown) < 2 and np.linalg.matrix_rank(system.free[[*self.shown, index]], 1e-9) > len(self.shown):
@@ -57,16 +62,22 @@ class Portrait:
             spread_out(axes, which, [e.state[index] for e in self.basins.equilibria])
 
     def equilibria(self, axes: Any, place: Any) -> None:
+        places = defaultdict(list)
         for e in self.basins.equilibria:
-            label, face = {True: ("stable", INK), False: ("unstable", "white"), None: ("neutral", GREY)}[e.stable]
-            marker = "D" if e.kind == LINE else "o"
-            axes.plot(*place(e.state), marker, color=INK, mfc=face, ms=6, label=label, zorder=5, clip_on=False)
+            places[e.stable, "D" if e.kind == LINE else "o"].append(place(e.state))
+        size = 6 if len(self.basins.equilibria) <= 30 else 4
+        for (stable, marker), points in places.items():
+            label, face = {True: ("stable", INK), False: ("unstable", "white"), None: ("neutral", GREY)}[stable]
+            # In a projection many coincide, and the stable ones must stay in view.
+            look = {"color": INK, "mfc": face, "ms": size, "zorder": 6 if stable else 5, "clip_on": False}
+            axes.plot(*np.unique(points, axis=0).T, marker, label=label, **look)
 
     def growth_curve(self, axes: Any) -> None:
         index = self.shown[0] if self.shown else 0
         densities = np.linspace(0, self.top[index], 600)
         states = self.lift(densities[:, None]) if self.shown else np.tile(self.system.start, (600, 1))
-        change = np.where((states >= -1e-9).all(axis=1), self.system.evaluate(states)[0][:, index], np.nan)
+        inside = (states >= -1e-9).all(axis=1) & self.region.contains(states)
+        change = np.where(inside, self.system.evaluate(states)[0][:, index], np.nan)
         key = self.system.species[index]
         axes.axhline(0, color=GREY, lw=0.7)
         axes.plot(densities, change, color=BLUE)
@@ -86,7 +97,8 @@ class Portrait:
 
     def nullclines(self, axes: Any) -> None:
         x, y, states = self.grid(160, self.top[self.shown])
-        change = np.where((states >= 0).all(axis=1, keepdims=True), self.system.evaluate(states)[0], np.nan)
+        inside = (states >= 0).all(axis=1) & self.region.contains(states)
+        change = np.where(inside[:, None], self.system.evaluate(states)[0], np.nan)
         for index, colour, dashes in zip(self.shown, (BLUE, RED), ("-", "-."), strict=True):
             values = np.ma.masked_invalid(change[:, index].reshape(x.shape))
             if values.count() and values.min() < 0 < values.max():
@@ -99,17 +111,9 @@ class Portrait:
             edge = [(1, 0.05), (1, 0.4), (0.75, 1), (0.25, 1), (0.02, 0.6), (0.02, 0.1), (0.05, 0.01), (0.4, 0.02)]
             starts = self.lift(np.array(edge) * self.top[self.shown])
         else:
-            starts = (
-                self.system.start
-                + (self.top * rng.uniform(0, 1, (10, self.system.n)) ** 2 - self.system.start)
-                @ self.system.free
-                @ self.system.free.T
-            )
-        starts = (
-            self.system.start[None]
-            if model.discrete
-            else np.vstack([self.system.start, starts[(starts >= 0).all(axis=1)]])
-        )
+            starts = self.region.admitted(self.top * rng.uniform(0, 1, (10, self.system.n)) ** 2)
+        usable = (starts >= 0).all(axis=1) & self.region.contains(starts)
+        starts = self.system.start[None] if model.discrete else np.vstack([self.system.start, starts[usable]])
         longest = min(10 * self.basins.settling_time, 3000 * quickest_time(model))
         times = np.arange(41.0) if model.discrete else longest * np.linspace(0, 1, 400) ** 2
         for path in solve(model, from_states(model, starts), times, rough=True).densities[:, :, self.shown]:
@@ -146,13 +150,17 @@ class Portrait:
         values, vectors = np.linalg.eig(system.evaluate(saddle)[2])
         direction = vectors[:, np.argmin(values.real)].real
 
-        def outside(_: float, state: Array) -> float:
-            return float(min((1.1 - state[self.shown] / reach).min(), (state / self.top).min() + 1e-9))
-
-        outside.terminal = True  # type: ignore[attr-defined]
         start = saddle + side * 1e-4 * direction / np.abs(direction / self.top).max()
-        span = (0, 200 / abs(values.real.min()))
-        line: Array = solve_ivp(
-            lambda _, s: -system.evaluate(s)[0], span, start, "LSODA", events=outside, rtol=1e-8, atol=1e-11 * self.top
-        ).y
-        return line
+        end = 200 / abs(values.real.min())
+        solver = LSODA(lambda _, state: -system.evaluate(state)[0], 0, start, end, rtol=1e-8, atol=1e-11 * self.top)
+        line = [start]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the line just ends where the solver fails
+            while solver.status == "running" and len(line) < _MOST_STEPS:
+                solver.step()
+                if not self.region.contains(solver.y):
+                    break
+                line.append(solver.y.copy())
+                if (solver.y[self.shown] > 1.1 * reach).any() or (solver.y < -1e-9 * self.top).any():
+                    break
+        return np.array(line).T

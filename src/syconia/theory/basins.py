@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -10,118 +10,61 @@ from numpy.typing import NDArray
 
 from syconia.model.model import Model
 from syconia.model.numeric import Array
-from syconia.model.printing import listing
-from syconia.theory.equilibria import LINE, find_equilibria
-from syconia.theory.flow import Tail, from_states, long_run, quickest_time, tail
+from syconia.theory.equilibria import Census
+from syconia.theory.fates import UNRESOLVED, Fate, Loose, Register
+from syconia.theory.flow import quickest_time
+from syconia.theory.following import Following
+from syconia.theory.stability import CENTRE, LINE
+from syconia.theory.survey import FEW_SPECIES
 
-UNRESOLVED = -1
+__all__ = ["UNRESOLVED", "Basins", "Fate"]
 
-
-@dataclass(frozen=True)
-class Fate:
-    """Somewhere that solutions end up. It is an attractor if nearby states with every species end up there too."""
-
-    label: str
-    state: Array  # a point on it
-    kind: str  # equilibrium, oscillation or growth
-    attractor: bool
-    high: Array  # the largest density of each species on it
-
-    @property
-    def absent(self) -> NDArray[np.bool_]:
-        return np.asarray(self.high == 0)
+_ROUNDS = 4  # of trial solutions, each twice as many as the last, for as long as they find new attractors
 
 
 class Basins:
-    """`fates` lists the isolated equilibria, then any oscillation or unbounded growth that a solution has shown."""
+    """`fates` lists the isolated equilibria, then whatever else a solution has shown."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.census = model, find_equilibria(model, prove=False)
+    def __init__(self, model: Model, prove: bool = False) -> None:
+        self.model, self.census = model, Census(model, prove, follow=False)
         self.system, self.equilibria = self.census.system, self.census.equilibria
-        self.doubts = list(self.census.doubts)  # why the attractors may be wrong; complete after `attractors()`
-        self.has_continuum = any(e.kind in (LINE, "centre") for e in self.equilibria)
-        isolated = [e for e in self.equilibria if e.kind != LINE]
-        self.fates = [Fate(self._name(e.state), e.state, "equilibrium", bool(e.stable), e.state) for e in isolated]
-        self._resting = np.array([e.state for e in isolated]).reshape(-1, self.system.n)
-        self.scale = np.vstack([self._resting, self.system.scale]).max(axis=0)
-        smallest = np.where(self._resting > 0, self._resting, np.inf).min(axis=0, initial=np.inf)
-        self._swings: dict[int, Array] = {}  # the range of each species on an oscillation
-        self._fine = np.minimum(smallest, self.system.scale)
+        resting = [e.state for e in self.equilibria if e.kind != LINE]
+        self.scale = np.vstack([*resting, self.system.scale]).max(axis=0)
+        self.register = Register(self.census, self.scale)
+        self.fates = self.register.fates
+        self.trials: Counter[int] = Counter()  # how the trial solutions ended: by index in `fates`, or as `Loose`
+        self.from_start: int = UNRESOLVED  # and how the model's own did
+        self._doubts: list[str] = []
 
-    def _name(self, state: Array) -> str:
-        return listing(dict(zip(self.system.species, state, strict=True)), 4)
+    @property
+    def has_continuum(self) -> bool:
+        return any(e.kind in (LINE, CENTRE) for e in self.equilibria)
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why the attractors may be incomplete or wrong, in whole sentences. Call `attractors` first."""
+        return self.census.doubts + self._doubts
 
     @cached_property
     def settling_time(self) -> float:
         """The time over which the slowest equilibrium attracts or repels."""
         rates = [abs(g) for e in self.equilibria for g in self.system.growth(e.eigenvalues) if abs(g) > 0]
-        quickest = quickest_time(self.model)
-        return float(np.clip(1 / min(rates, default=1 / quickest), quickest, 1000 * quickest))
+        return float(np.clip(1 / min(rates, default=1 / self._quickest), self._quickest, 1000 * self._quickest))
+
+    @cached_property
+    def _quickest(self) -> float:
+        return quickest_time(self.model)
 
     def attractors(self) -> list[int]:
-        """Indices into `fates`, after looking for oscillation and growth from starts all around."""
-        rng, system = np.random.default_rng(0), self.system
-        starts = [system.start, *(self.scale * 10 ** rng.uniform(-2, 0.5, (24, system.n)))]
-        starts += [np.maximum(e.state, 0.01 * self._fine) * rng.uniform(0.98, 1.02, system.n) for e in self.equilibria]
-        moved = system.start + (np.array(starts) - system.start) @ system.free @ system.free.T
-        self.classify(moved[(moved >= 0).all(axis=1)])
+        """Indices into `fates`, after following solutions from the start and from all around."""
+        if not self.trials:
+            self._run_trials()
         return [index for index, fate in enumerate(self.fates) if fate.attractor]
 
     def classify(self, states: Array) -> NDArray[np.int64]:
         """The index in `fates` of where each state leads, or UNRESOLVED."""
         unique, where = np.unique(states, axis=0, return_inverse=True)
-        labels, current = np.full(len(unique), UNRESOLVED), unique.copy()
-        pending, duration = np.flatnonzero(np.isfinite(unique).all(axis=1)), max(30, 10 * self.settling_time)
-        swing = np.full(len(unique), np.inf)
-        for _ in range(5):
-            if not len(pending):
-                break
-            last = tail(self.model, from_states(self.model, current[pending]), duration)
-            before, swing[pending] = swing[pending], np.ptp(last.states / self.scale, axis=1).max(axis=1)
-            steady = np.abs(swing[pending] / np.maximum(before, 1e-300) - 1) < 0.1
-            labels[pending] = self._match(last, unique[pending], steady & (swing[pending] > 1e-3))
-            for index, known in self._swings.items():  # a known cycle is recognised without waiting
-                alike = np.abs(np.ptp(last.states, axis=1) - known) <= 0.1 * known + 1e-9 * self._fine
-                labels[pending[alike.all(axis=1) & (labels[pending] == UNRESOLVED)]] = index
-            current[pending] = last.end
-            pending, duration = pending[(labels[pending] == UNRESOLVED) & np.isfinite(last.end[:, 0])], duration * 3
-        for row in pending[: 0 if self.has_continuum else 8]:  # a slow creep, as at a bifurcation
-            labels[row] = self._match(long_run(self.model, current[row], self.scale), unique[[row]], np.array([False]))[
-                0
-            ]
-        return labels[where.ravel()]
-
-    def _match(self, last: Tail, starts: Array, cycling: NDArray[np.bool_]) -> NDArray[np.int64]:
-        labels = np.full(len(starts), UNRESOLVED)
-        for index, state in enumerate(self._resting):
-            near = (np.abs(last.states - state) <= 1e-3 * np.where(state > 0, state, self._fine)).all(axis=(1, 2))
-            if not self.fates[index].attractor:  # a solution may only be passing by, unless it cannot leave
-                near &= last.resting(self._fine) & ~(
-                    (state == 0) & (last.end > last.states[:, 0]) & (last.end > 1e-9 * self._fine)
-                ).any(axis=1)
-            labels[near] = index
-        growing = ~(last.states < 1e7 * self.scale).all(axis=(1, 2)) & np.logical_not(last.negative)
-        for row in np.flatnonzero((labels == UNRESOLVED) & (growing | cycling)):
-            high = np.where(last.high[row] > 1e-9 * self._fine, last.high[row], 0)
-            labels[row] = self._other("growth" if growing[row] else "oscillation", starts[row], last.states[row], high)
-        return labels
-
-    def _other(self, kind: str, start: Array, states: Array, high: Array) -> int:
-        """Oscillations of the same species count as one attractor, and so does all unbounded growth."""
-        if kind == "growth":
-            label, state, high = "unbounded growth", 10 * self.scale, np.full(len(start), np.inf)
-        else:
-            present = ", ".join(np.array(self.system.species)[high > 0])
-            label, state = (
-                f"oscillation of {present}",
-                states[np.argmax((states / self.scale)[:, high > 0].min(axis=1))],
-            )
-        index = next((i for i, fate in enumerate(self.fates) if fate.label == label), len(self.fates))
-        if index == len(self.fates) or (not self.fates[index].attractor and (start > 0).all()):
-            self.fates[index : index + 1] = [Fate(label, state, kind, bool((start > 0).all()), high)]
-        if kind == "oscillation":
-            self._swings.setdefault(index, np.ptp(states, axis=0))
-        return index
+        return np.asarray(np.maximum(self._follow(unique).labels, UNRESOLVED)[where.ravel()])
 
     def label(self, index: int) -> str:
         return "unsettled" if index == UNRESOLVED else self.fates[index].label
@@ -135,3 +78,99 @@ class Basins:
             first = int(np.argmax(np.append(differs, True)))
             low, high = shares[first], shares[first + 1]
         return (low + high) / 2
+
+    def _follow(self, states: Array) -> Following:
+        duration = np.clip(10 * self.settling_time, 30 * self._quickest, 100 * self._quickest)
+        return Following(self.register, states, float(duration))
+
+    def _run_trials(self) -> None:
+        rng, count = np.random.default_rng(0), 24 if self.system.n <= FEW_SPECIES else 48
+        starts = np.vstack([self.system.start, self._scattered(count, rng), self._near_equilibria(rng)])
+        for turn in range(_ROUNDS):
+            known = len(self.fates)
+            followed = self._follow(starts)
+            if not turn:  # the model's own start may lack a species, or sit on a boundary between basins
+                self.from_start = int(followed.labels[0])
+            labels = self._past_saddles(followed, rng)
+            self.trials.update(labels[0 if turn else 1 :].tolist())
+            new = Counter(fate.kind for fate in self.fates[known:] if fate.attractor)
+            finding = bool(new["equilibrium"]) or new["oscillation"] > (0 if turn else 1)
+            if not finding or self.census.doubts:
+                break
+            count *= 2
+            starts = self._scattered(count, rng)
+        else:
+            doubts = self.census.unconfirmed if new["equilibrium"] else self._doubts
+            doubts.append(
+                f"The last of {self.trials.total()} trial solutions were still finding new attractors, "
+                "so there are probably more."
+            )
+        self._question_trials()
+
+    def _scattered(self, count: int, rng: np.random.Generator) -> Array:
+        """Half are sized by the equilibria alone, since the start can be far from them all."""
+        region = self.census.region
+        highest = np.vstack([e.state for e in self.equilibria] or [self.scale]).max(axis=0)
+        scales = self.scale, np.where(highest > 0, highest, self.scale)
+        return np.vstack([region.scattered(count // 2, scale, rng) for scale in scales])
+
+    def _near_equilibria(self, rng: np.random.Generator) -> Array:
+        """Beside those that are nearest to being stable, and at several distances from a focus, for nested cycles."""
+        system, fine = self.system, self.census.fine
+        ranked = sorted(self.equilibria, key=lambda e: int((system.growth(e.eigenvalues) > 0).sum()))
+        unstable = [e for e in ranked if not e.stable][:16]
+        starts = [np.maximum(e.state, 0.01 * fine) * rng.uniform(0.98, 1.02, system.n) for e in unstable]
+        for focus in [e for e in ranked if "focus" in e.kind][:3]:
+            way = rng.choice([-1, 1], system.n)
+            starts += [np.maximum(focus.state, 0.01 * fine) * np.exp(way * far) for far in (0.1, 0.25, 0.5, 1, 2)]
+        return self.census.region.admitted(np.reshape(starts, (-1, system.n)))
+
+    def _past_saddles(self, followed: Following, rng: np.random.Generator) -> Array:
+        """A solution can stall at a saddle, when a species falls too low to compute. Put some back, and go on."""
+        labels, states = followed.labels.copy(), followed.states.copy()
+        if self.model.cutoff is not None:  # then the loss is real
+            return labels
+        for attempt in range(3):
+            saddles = [
+                index for index, e in self.register.equilibria.items() if "saddle" in e.kind or "unstable" in e.kind
+            ]
+            rows = np.flatnonzero(np.isin(labels, saddles))
+            if not len(rows):
+                break
+            if attempt == 2 or (labels == Loose.MOVING).any():  # which raises a doubt in any case
+                labels[rows] = Loose.CRASHED
+                break
+            restored = np.maximum(states[rows], 1e-4 * self.census.fine) * rng.uniform(0.99, 1.01, states[rows].shape)
+            again = self._follow(self.census.region.on_totals(restored))
+            labels[rows], states[rows] = again.labels, again.states
+        return labels
+
+    def _question_trials(self) -> None:
+        census, total = self.census, self.trials.total() + 1
+        ended = self.trials + Counter([min(self.from_start, 0)])
+        # Algebra settles the stable states whatever solutions do, unless they can stick at a jump in a rate.
+        doubts = self._doubts if census.exhaustive and not self.system.jumps else census.unconfirmed
+        if ended[Loose.FAILED]:
+            cause = " A rate that jumps can cause this; try a steep, smooth one." if self.system.jumps else ""
+            doubts.append(
+                f"The solver could not follow {ended[Loose.FAILED]} of {total} trial solutions, "
+                f"so they may lead somewhere that is not listed.{cause}"
+            )
+        if ended[Loose.MOVING]:
+            doubts.append(
+                f"{ended[Loose.MOVING]} of {total} trial solutions had not settled when their budget ended, "
+                "so they may lead somewhere that is not listed."
+            )
+        if ended[Loose.CRASHED]:
+            self._doubts.append(
+                f"{ended[Loose.CRASHED]} of {total} trial solutions swing so widely that a species falls too low to "
+                "compute, so where they lead is not known."
+            )
+        if self.from_start == Loose.NEGATIVE:
+            self._doubts.append("From the model's own start the map goes below zero; use max(0, ...) in [next].")
+        for index, e in self.register.equilibria.items():
+            if self.trials[index] and e.stable is False and self.model.cutoff is None:
+                self._doubts.append(
+                    f"{self.trials[index]} of {total} trial solutions end at {self.label(index)}, which attracts from "
+                    "some directions only, and so is not counted as an attractor."
+                )

@@ -58,18 +58,22 @@ class Chart:
         jacobian[np.arange(self.k), np.arange(self.k)] -= self.per_capita * residual / divisor
         if len(self.laws):
             laws = system.conserved[self.laws]
-            residual = np.concatenate([residual[self.rows], laws @ point[: system.n] - system.totals[self.laws]])
-            jacobian = np.vstack([jacobian[self.rows], np.pad(laws[:, self.present], ((0, 0), (0, len(self.ranges))))])
+            totals, slopes = system.totals_at(point)
+            residual = np.concatenate([residual[self.rows], laws @ point[: system.n] - totals[self.laws]])
+            jacobian = np.vstack([jacobian[self.rows], np.hstack([laws[:, self.present], -slopes[self.laws]])])
         return residual, jacobian * (self.unit * self.stretch * np.cosh(coordinates * self.stretch + self.origin))
 
     def holds(self, coordinates: Array) -> bool:
         """Whether the absent species do stay absent here."""
+        if self.system.proportional[~self.present].all():
+            return True
         return not self.system.evaluate(self.to_point(coordinates))[0][~self.present].any()
 
 
 def units(system: System, states: Array) -> Array:
     """A density for each species that is small beside those of most of its equilibria."""
     columns = [column[column > 0] for column in states.T]
-    return np.array(
-        [0.2 * np.quantile(c, 0.1) if len(c) else 0.01 * s for c, s in zip(columns, system.scale, strict=True)]
-    )
+    small = [0.2 * np.quantile(c, 0.1) if len(c) else 0.01 * s for c, s in zip(columns, system.scale, strict=True)]
+    # A trickle from other species, as in a distant patch, sets no scale.
+    largest = np.array([np.quantile(c, 0.8) if len(c) else 0 for c in columns])
+    return np.where(system.proportional | (system.n == 1), small, np.maximum(small, 1e-3 * largest))

@@ -50,13 +50,13 @@ class Curve:
         return None
 
     def between(self, a: Array, b: Array, share: float) -> Array:
-        guess = a + share * (b - a)
+        guess = (1 - share) * a + share * b  # exactly a or b at the ends, where a test may be all but zero
         point = self.correct(guess, b - a, 30) if 0 < share < 1 else None
         return guess if point is None else point
 
     def locate(self, a: Array, b: Array, test: Callable[[Array], float]) -> Array:
         """The point between two neighbours at which `test` changes sign."""
-        if not test(a) * test(b) < 0:
+        if not np.sign(test(a)) * np.sign(test(b)) < 0:
             return a if abs(test(a)) <= abs(test(b)) else b
         return self.between(
             a, b, brentq(lambda s: np.nan_to_num(test(self.between(a, b, s))), 0, 1, xtol=1e-12, disp=False)
@@ -89,7 +89,8 @@ class Curve:
                     break
                 there, turned = corner
             if self.margin(there) < 0:
-                points += [self.locate(here, there, self.margin)] * (self.margin(here) > 0)
+                if self.margin(here) > 0:
+                    points.append(self.locate(here, there, self.margin))
                 break
             if len(points) > 8 and turned @ first > 0.9 and distance_to(np.array([here, there]), seed) < 0.05 * length:
                 return [*points, seed], True

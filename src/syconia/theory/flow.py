@@ -8,9 +8,11 @@ import numpy as np
 
 from syconia.model.calculus import derivatives
 from syconia.model.model import Model
-from syconia.model.numeric import Array, evaluate
+from syconia.model.numeric import Array, evaluate, scalar_function
 from syconia.model.points import Points
 from syconia.theory.trajectory import solve
+
+_STEPS = 100_000  # of the solver, for one solution
 
 
 def from_states(model: Model, states: Array) -> Points:
@@ -56,15 +58,41 @@ class Tail:
         return still
 
 
-def tail(model: Model, points: Points, duration: float) -> Tail:
+def tail(model: Model, points: Points, duration: float, rough: bool = False, steps: int = _STEPS) -> Tail:
     """Run for `duration`, and keep the last fifth."""
     if model.discrete:
         times = np.arange(int(duration) - min(200, int(duration) // 5), int(duration) + 1.0)
     else:
         # Irregular, so that no cycle is sampled in step. The early times give the solver room for its steps.
         times = duration * np.append(np.linspace(0.1, 0.7, 7), 0.8 + 0.2 * np.linspace(0, 1, 120) ** 1.1)
-    solution = solve(model, points, times)
+    solution = solve(model, points, times, rough=rough, steps=steps)
     return Tail(solution.densities[:, 0 if model.discrete else 7 :], solution.negative, solution.gave_up)
+
+
+def path(model: Model, state: Array, duration: float, samples: int, rough: bool = False) -> Array:
+    """One solution at even times; for a map, at `samples` generations. It is nan once it cannot be computed."""
+    if not model.discrete:
+        times = np.linspace(0, duration, samples + 1)[1:]
+        return np.asarray(solve(model, from_states(model, state[None]), times, rough=rough, steps=_STEPS).densities[0])
+    # Plain numbers are many times quicker than arrays of one.
+    step = scalar_function(list(model.dynamics.values()), [*model.species, *model.parameters])
+    states, densities = np.full((samples, len(state)), np.nan), state.tolist()
+    parameters, cutoff = list(model.parameters.values()), model.cutoff or 0
+    for generation in range(samples):
+        densities = step(*densities, *parameters)
+        if not all(-1e-9 < density < 1e250 for density in densities):
+            break
+        densities = [0.0 if density < cutoff else density for density in densities]
+        states[generation] = densities
+    return states
+
+
+def turns(states: Array, scale: Array) -> Array:
+    """How many peaks the busiest species has in each path, of shape (start, time, species). Ripples do not count."""
+    reversals = np.diff(np.diff(states, axis=1) > 0, axis=1).sum(axis=1)
+    swing = np.ptp(states, axis=1)
+    real = (swing > 1e-5 * states.max(axis=1)) & (swing > 1e-9 * scale)
+    return np.asarray(np.where(real, reversals / 2, 0).max(axis=1))
 
 
 def long_run(model: Model, state: Array, scale: Array) -> Tail:
@@ -74,9 +102,8 @@ def long_run(model: Model, state: Array, scale: Array) -> Tail:
         result = tail(model, from_states(model, state[None]), duration)
         if np.isnan(result.end).any() or (result.end > 1e30 * scale).any():
             break
-        turns = (np.diff(np.sign(np.diff(result.states[0], axis=0)), axis=0) != 0).sum(axis=0)
         swing = np.ptp(result.states[0], axis=0)
-        cycling = ((turns > 6) & (swing > 1e-5 * result.high[0]) & (swing > 1e-9 * scale)).any()
+        cycling = turns(result.states, scale)[0] > 3
         # A cycle costs steps in proportion to time, whereas a creep towards a fold or towards zero is nearly free.
         if cycling and previous is not None:
             break

@@ -9,12 +9,17 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from syconia.model.errors import SyconiaError
 from syconia.model.model import Model
 from syconia.model.numeric import Array
-from syconia.theory.branches import COVERED, Bifurcation, Diagram, seed_values
+from syconia.model.printing import listing
+from syconia.model.progress import progress_bar
+from syconia.theory.branches import Diagram, seed_values
 from syconia.theory.chart import Chart, units
 from syconia.theory.curves import Curve, distance_to
+from syconia.theory.survey import FEW_SPECIES
 from syconia.theory.system import System
+from syconia.theory.tracing import COVERED, Bifurcation
 
 ROWS, COLUMNS, CROSS_CUTS = 48, 160, 8
 
@@ -34,14 +39,26 @@ class RegimeMap:
         self.curves: list[BifurcationCurve] = []
         self.cusps: list[Bifurcation] = []
         self.cells: list[tuple[float, float, list[Array]]] = []  # both parameters, and the stable equilibria there
-        self.skipped, seeds, n = 0, [], self.system.n
+        self.doubts: list[str] = []
+        self.only_stable = False
+        seeds, n = [], self.system.n
         for key, other, span, values in (
             (first, second, across, _centres(*up, ROWS)),
             (second, first, up, seed_values(*across, CROSS_CUTS)),
         ):
-            for value in values:
-                diagram = Diagram(System(model.with_values({other: value}), [key]), *span, searches=10, effort=12)
-                self.skipped += diagram.skipped
+            for row, value in enumerate(values):
+                # Every fourth diagram is checked, at places that spread over the window.
+                checks = [span[0] + (row * 0.1545 + 0.4) % 1 * (span[1] - span[0])] if row % 4 == 0 else []
+                system = System(model.with_values({other: value}), [key])
+                diagram = Diagram(system, *span, searches=10 if n <= FEW_SPECIES else 3, effort=12, checks=checks)
+                self.only_stable |= diagram.only_stable
+                if diagram.doubts and not self.doubts:
+                    self.doubts.append(f"The diagram at {other}={value:.6g} is in doubt. {diagram.doubts[0]}")
+                if diagram.exhausted:
+                    raise SyconiaError(
+                        f"{model.name!r} has too many equilibria for a map of two parameters; "
+                        "vary one, or analyse a few species at a time"
+                    )
                 where = n + (key == first)
                 seeds += [Bifurcation(b.kind, np.insert(b.point, where, value)) for b in diagram.bifurcations]
                 if key == first:
@@ -49,9 +66,15 @@ class RegimeMap:
                 advance()
         self.unit = units(self.system, np.array([seed.point[:n] for seed in seeds]).reshape(-1, n))
         self._lines: list[tuple[str, Chart, Array]] = []
-        with np.errstate(all="ignore"):
-            for seed in seeds:
+        self._points_left = 300_000 // (n + 2) ** 2
+        self._unfollowed: list[Array] = []  # points on curves of folds, beyond which a cusp could hide
+        with np.errstate(all="ignore"), progress_bar("curves", len(seeds)) as bar:
+            for seed in sorted(seeds, key=lambda seed: seed.kind != "fold"):
                 self._follow(seed)
+                bar.update()
+        if self._unfollowed:
+            place = listing(dict(zip(ranges, self._unfollowed[0][n:], strict=True)))
+            self.doubts.append(f"A curve of folds could not be followed at {place}, so a cusp on it could be missed.")
 
     def _follow(self, seed: Bifurcation) -> None:
         chart = Chart(self.system, seed.point[: self.system.n] > 0, self.unit, self.ranges)
@@ -61,12 +84,17 @@ class RegimeMap:
             return
         test = partial(_test, seed.kind, chart)
         curve = Curve(partial(_with_test, chart, test), partial(_margin, seed.kind, chart), accuracy=1e-6)
-        exact = curve.correct(start, curve.tangent(start))
+        exact = curve.correct(start, curve.tangent(start)) if self._points_left > 0 else None
         if exact is None or np.abs(exact - start).max() > 1e-4:  # at a kink, no smooth test marks the place
             self.curves.append(BifurcationCurve(seed.kind, seed.point[None]))
+            if seed.kind == "fold" and (self._points_left <= 0 or not self.system.kinks):
+                self._unfollowed.append(seed.point)
             return
         line = curve.trace(exact, careful=lambda tangent: float(np.linalg.norm(tangent[-2:])))
         self._lines.append((seed.kind, chart, line))
+        self._points_left -= len(line)
+        if seed.kind == "fold" and not self.system.kinks and (line[0] != line[-1]).any():
+            self._unfollowed += [chart.to_point(end) for end in line[[0, -1]] if chart.margin(end) > 1e-3]
         points = [line[0]]
         for a, b in pairwise(line):
             # At a cusp the curve stops and goes back on itself, as seen in the plane of the parameters.

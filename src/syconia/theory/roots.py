@@ -17,17 +17,27 @@ def _faces(system: System, rng: np.random.Generator) -> Array:
     """Rows of 1 for present and 0 for absent."""
     n = system.n
     if 2**n <= _MAX_FACES:
-        return np.array(list(product((0.0, 1.0), repeat=n)))
-    return np.vstack([np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n), rng.integers(0, 2, (_MAX_FACES // 2, n))])
+        faces = np.array(list(product((0.0, 1.0), repeat=n)))
+    else:
+        # Those that start most common, such as the susceptible classes, often make up a face.
+        commonest = system.start >= np.unique(system.start)[-8:, None]
+        some = rng.integers(0, 2, (_MAX_FACES // 2, n))
+        faces = np.vstack([np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n), commonest, some])
+    if n > 3 and not system.varied and not system.kinks:  # a species that others supply cannot be absent
+        supplied = replenished(system, faces * system.scale * rng.uniform(0.01, 0.1, n))
+        faces = np.unique(supplied > 0, axis=0).astype(float)
+    return faces
 
 
 def search(system: System, parameters: Array, effort: int = 150) -> list[Array]:
     """For each row of varied parameters, the distinct equilibria found."""
     rng, n = np.random.default_rng(0), system.n
     faces = _faces(system, rng)
-    each = max(3, min(effort, 8 * effort // len(faces)))
+    each = max(3 if n <= 12 else 1, min(effort, 8 * effort // len(faces)))
     # Each species covers its decades evenly, in its own random order. Most starts are near the model's own scale.
     strata = np.column_stack([rng.permutation(np.linspace(-1, 1, each)) for _ in range(n)])
+    if n > 12:  # one wild species in so many would spoil every start
+        strata *= np.linspace(0.1, 0.8, each)[:, None]
     spread = system.scale * 10 ** (2.5 * strata + 4 * strata**5)
     starts = np.unique((faces[:, None] * spread).reshape(-1, n), axis=0)
     found = _solve_all(system, parameters, [starts] * len(parameters))
@@ -55,6 +65,8 @@ def newton(system: System, points: Array, iterations: int = 60) -> Array:
     """Damped steps in the logarithms of the densities, so that zeros stay zero and the rest stay positive."""
     points, n, laws = points.copy(), system.n, system.conserved
     active = np.flatnonzero(points[:, :n].any(axis=1))
+    # Heading for zero is left to the face without that species. A distant patch can rest far below any scale.
+    least = np.minimum(1e-18 * system.scale, 1e-6 * points[:, :n])
     for _ in range(iterations):
         if not len(active):
             break
@@ -65,20 +77,51 @@ def newton(system: System, points: Array, iterations: int = 60) -> Array:
             # Solve for per-capita growth where it exists, or every start would slide to the boundary.
             slopes -= np.eye(n) * (residual * system.proportional)[:, :, None]
             slopes = np.concatenate([slopes, laws * states[:, None]], axis=1)
-            residual = np.concatenate([residual, states @ laws.T - system.totals], axis=1)
+            residual = np.concatenate([residual, states @ laws.T - system.totals_at(points[active])[0]], axis=1)
             weight = 1 / (np.abs(slopes).sum(axis=2) + np.abs(residual) + 1e-300)
             weight[:, :n] *= np.abs(residual[:, :n]) + np.abs(slopes[:, :n]).sum(axis=2) > 1e-15 * magnitude
             slopes, residual = slopes * weight[:, :, None], residual * weight
             sound = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
         active, slopes, residual = active[sound], slopes[sound], residual[sound]
         transposed = slopes.swapaxes(1, 2)
-        step = -np.linalg.solve(transposed @ slopes + 1e-15 * np.eye(n), transposed @ residual[:, :, None])[:, :, 0]
+        step = -_solve(transposed @ slopes, transposed @ residual[:, :, None])[:, :, 0]
         length = np.abs(step).max(axis=1, initial=0)
         points[active, :n] *= np.exp(step * (1.5 / np.maximum(length, 1.5))[:, None])
-        relative = points[active, :n] / system.scale
-        in_range = ((relative < 1e18) & ((relative > 1e-18) | (relative == 0))).all(axis=1)
+        states = points[active, :n]
+        in_range = ((states < 1e18 * system.scale) & (states >= least[active])).all(axis=1)
         active = active[(length > 1e-13) & in_range]
     return points
+
+
+def _solve(matrices: Array, sides: Array) -> Array:
+    """A trace of damping lets the step exist where a species is absent, or the equilibria form a line."""
+    identity = np.eye(matrices.shape[-1])
+    try:
+        return np.linalg.solve(matrices + 1e-15 * identity, sides)
+    except np.linalg.LinAlgError:  # it was lost in rounding
+        return np.linalg.solve(matrices + 1e-12 * identity, sides)
+
+
+def replenished(system: System, states: Array) -> Array:
+    """Give each absent species that others supply about the density that the supply would sustain."""
+    states = states.copy()
+    rows = np.flatnonzero(((states == 0) & ~system.proportional).any(axis=1))
+    for _ in range(system.n):  # the supply moves one link along a chain each time
+        if not len(rows):
+            break
+        supply, _, jacobian = system.evaluate(states[rows])
+        filling = (states[rows] == 0) & (supply > 0)
+        with np.errstate(all="ignore"):
+            sustained = np.fmin(supply / np.abs(np.diagonal(jacobian, axis1=1, axis2=2)), system.scale)
+        states[rows] = np.where(filling, sustained, states[rows])
+        rows = rows[filling.any(axis=1)]
+    return states
+
+
+def polished(system: System, states: Array, trace: Array) -> Array:
+    """The equilibrium near each state, or nan. A density below `trace` is zero unless something supplies it."""
+    reached = newton(system, replenished(system, np.where(states < trace, 0, states)), 30)
+    return np.where(system.imbalance(reached)[:, None] < BALANCED, reached, np.nan)
 
 
 def distinct(system: System, points: Array) -> Array:

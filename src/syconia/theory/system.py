@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +11,13 @@ from scipy.linalg import null_space
 
 from syconia.model.calculus import derivatives
 from syconia.model.errors import SyconiaError, unknown
-from syconia.model.expression import Expr, fold, name, substitute, walk
+from syconia.model.expression import COMPARISONS, ZERO, Expr, fold, name, number, substitute, walk
 from syconia.model.model import Model
 from syconia.model.numeric import Array, array_function, scalar_function
 from syconia.model.vanishing import vanishes
 
 MAX_SPECIES = 60
+_JUMPS = ("if", "floor", "ceil", "and", "or", "not", *COMPARISONS)
 
 
 class System:
@@ -30,59 +32,131 @@ class System:
             if key not in model.parameters:
                 raise SyconiaError(unknown("parameter", key, model.parameters))
         self.model, self.varied, self.species = model, list(varied), list(model.species)
-        self.n = len(self.species)
-        following = model.formulas_in(varied)
-        dynamics = [substitute(_smoothest(model, key), following) for key in self.species]
-        self.exprs = (
-            [e - name(key) for e, key in zip(dynamics, self.species, strict=True)] if model.discrete else dynamics
-        )
+        following, starts = _following(model, varied)
+        # The user's own equations where there are any, since their split into events can have kinks that they lack.
+        written = model.dynamics | model.equations
+        dynamics = {key: substitute(written[key], following) for key in self.species}
+        self.exprs = [expr - name(key) if model.discrete else expr for key, expr in dynamics.items()]
         # Whether each species, once absent, stays absent whatever the others do.
-        self.proportional = np.array(
-            [vanishes(substitute(_written(model, key), following), [key], model, varied) for key in self.species]
-        )
-        fixed = {key: value for key, value in model.parameters.items() if key not in varied}
-        self._fixed = list(fixed.values())
-        columns = [derivatives(self.exprs, key) for key in (*self.species, *varied)]
-        everything = [*self.exprs, *_magnitudes(self.exprs), *(col[row] for row in range(self.n) for col in columns)]
-        names = [*self.species, *varied, *fixed]
-        self._many, self._one = array_function(everything, names), scalar_function(everything, names)
+        self.proportional = np.array([vanishes(expr, [key], model, varied) for key, expr in dynamics.items()])
+        self.fixed = {key: value for key, value in model.parameters.items() if key not in varied}
         self.start = np.array(list(model.species.values()))
         self.scale = np.where(self.start > 0, self.start, self.start.max() or 1)
-        self.conserved = self._conservation_laws()
-        self.totals = self.conserved @ self.start
+        self._compile()
+        self._conserve(self._conservation_laws())
+        self._starts = None
+        if any(start.names for start in starts):
+            slopes = [slope for key in varied for slope in derivatives(starts, key)]
+            self._starts = array_function([*starts, *slopes], [*varied, *self.fixed])
+
+    def _compile(self) -> None:
+        self.n = len(self.species)
+        keys = [*self.species, *self.varied]
+        # Whether each species' equation (rows) mentions each species (columns).
+        self.reads = np.array([[key in expr.names for key in self.species] for expr in self.exprs])
+        slopes = {}
+        for column, key in enumerate(keys):
+            rows = [row for row, expr in enumerate(self.exprs) if key in expr.names]
+            for row, slope in zip(rows, derivatives([self.exprs[row] for row in rows], key), strict=True):
+                if slope is not ZERO:
+                    slopes[row * len(keys) + column] = slope
+        self._filled = np.array(list(slopes), dtype=np.intp)
+        everything, names = [*self.exprs, *_magnitudes(self.exprs), *slopes.values()], [*keys, *self.fixed]
+        self._many, self._one = array_function(everything, names), scalar_function(everything, names)
+        self._values = list(self.fixed.values())
+        varying = [node for node in walk(self.exprs) if not node.names.isdisjoint(keys)]
+        self.jumps = any(node.op in _JUMPS for node in varying)
+        self.kinks = self.jumps or any(node.op in ("min", "max", "abs") for node in varying)
+        self.polynomial = all(self._keeps_polynomial(node) for node in varying)
+
+    def _keeps_polynomial(self, node: Expr) -> bool:
+        if node.op == "/":
+            return node.args[1].names <= self.fixed.keys()
+        if node.op == "^":
+            return node.args[1].op == "number" and node.args[1].value in range(99)
+        return node.op in ("name", "+", "-", "neg", "*")
+
+    def _conserve(self, laws: Array) -> None:
+        self.conserved, self.totals = laws, laws @ self.start
         # Directions in which the state can move.
-        self.free = null_space(self.conserved) if len(self.conserved) else np.eye(self.n)
+        self.free = null_space(laws) if len(laws) else np.eye(self.n)
+
+    def part(self, members: Array) -> tuple[System, Array]:
+        """Some species by themselves, and the others that they depend on, which become its varied parameters."""
+        others = np.setdiff1d(np.arange(self.n), members)
+        inputs = others[self.reads[members][:, others].any(axis=0)]
+        part = copy.copy(self)
+        part.species = [self.species[index] for index in members]
+        part.varied = [self.species[index] for index in inputs]
+        part.exprs = [self.exprs[index] for index in members]
+        part.proportional, part.start, part.scale = self.proportional[members], self.start[members], self.scale[members]
+        part._compile()
+        own = ~self.conserved[:, others].any(axis=1)
+        part._conserve(self.conserved[own][:, members])
+        return part, inputs
 
     def evaluate(self, points: Array) -> tuple[Array, Array, Array]:
         """The residual, the size of the terms that make it up, and its Jacobian, for one point or for rows of them."""
-        flat = (
-            np.array(self._one(*points.tolist(), *self._fixed))
-            if points.ndim == 1
-            else self._many(*points.T, *self._fixed).T
+        n, rows, width = self.n, points.shape[:-1], points.shape[-1]
+        if points.ndim == 1:
+            flat = np.array(self._one(*points.tolist(), *self._values))
+        else:
+            flat = self._many(*points.T, *self._values).T
+        if not self.polynomial and not np.isfinite(flat).all():
+            flat = self._with_limits(np.atleast_2d(points), np.atleast_2d(flat)).reshape(flat.shape)
+        jacobian = np.zeros((*rows, n * width))
+        jacobian[..., self._filled] = flat[..., 2 * n :]
+        return flat[..., :n], flat[..., n : 2 * n], jacobian.reshape(*rows, n, width)
+
+    def _with_limits(self, points: Array, flat: Array) -> Array:
+        """Fill in what cannot be computed at a density of zero, such as N*log(K/N), by approaching zero."""
+        absent = points == 0
+        absent[:, self.n :] = False
+        rows = np.flatnonzero(absent.any(axis=1) & np.isnan(flat).any(axis=1))
+        if not len(rows):
+            return flat
+        near, nearer = (
+            self._many(*np.where(absent[rows], tiny, points[rows]).T, *self._values).T for tiny in (1e-50, 1e-100)
         )
-        n = self.n
-        return (
-            flat[..., :n],
-            flat[..., n : 2 * n],
-            flat[..., 2 * n :].reshape(*points.shape[:-1], n, points.shape[-1]),
-        )
+        with np.errstate(all="ignore"):
+            limit = np.where(np.abs(nearer) < np.abs(near), 0, nearer * np.inf)
+            limit = np.where(np.abs(nearer - near) <= 1e-6 * np.abs(near), nearer, limit)
+        flat[rows] = np.where(np.isnan(flat[rows]), limit, flat[rows])
+        return flat
+
+    def totals_at(self, points: Array) -> tuple[Array, Array]:
+        """The conserved totals and their slopes in the varied parameters, on which a start may depend."""
+        if self._starts is None:
+            return self.totals, np.zeros((len(self.totals), len(self.varied)))
+        values = self._starts(*points.T[self.n :], *self._values).T
+        totals = values.reshape(*points.shape[:-1], 1 + len(self.varied), self.n) @ self.conserved.T
+        return totals[..., 0, :], totals[..., 1:, :].swapaxes(-1, -2)
 
     def imbalance(self, points: Array) -> Any:
         """How far from equilibrium, relative to the terms that must cancel."""
         residual, magnitude, _ = self.evaluate(points)
         with np.errstate(all="ignore"):
             states = points[..., : self.n]
-            drift = np.abs(states @ self.conserved.T - self.totals) / (states @ np.abs(self.conserved).T + 1e-300)
+            drift = np.abs(states @ self.conserved.T - self.totals_at(points)[0])
+            drift /= states @ np.abs(self.conserved).T + 1e-300
             worst = np.concatenate([np.abs(residual) / (magnitude + 1e-300), drift], axis=-1).max(axis=-1)
         return np.nan_to_num(worst, nan=np.inf)
 
     def eigenvalues(self, points: Array) -> Any:
         """Eigenvalues of the ODE, or multipliers of the map, apart from those of the conserved totals."""
-        jacobian = self.free.T @ self.evaluate(points)[2][..., : self.n] @ self.free
+        jacobian = self.evaluate(points)[2][..., : self.n]
         sound: Array = np.asarray(np.isfinite(jacobian).all(axis=(-2, -1), keepdims=True))
-        values = np.linalg.eigvals(np.where(sound, jacobian, 0)).astype(complex) + self.model.discrete
+        jacobian = np.where(sound, jacobian, 0)
+        if len(self.conserved):
+            jacobian = self.free.T @ jacobian @ self.free
+        values = np.linalg.eigvals(jacobian).astype(complex) + self.model.discrete
         values = np.where(sound[..., 0], values, np.nan)
         return np.take_along_axis(values, np.lexsort((-values.imag, -self.growth(values))), axis=-1)
+
+    def undamped(self, points: Array) -> Any:
+        """The number of directions in which a disturbance does not clearly decay. It is 0 at a stable point."""
+        noise = 100 * np.asarray(self.noise(points))[..., None]
+        return (~(self.growth(self.eigenvalues(points)) < -noise)).sum(axis=-1)
 
     def growth(self, eigenvalues: Any) -> Any:
         """Positive for each direction in which a disturbance grows."""
@@ -118,16 +192,15 @@ class System:
         return np.where(np.abs(laws - np.round(laws, 6)) < 1e-10, np.round(laws, 6), laws) + 0.0
 
 
-def _written(model: Model, key: str) -> Expr:
-    """The user's own equation where there is one, since its split into events can have kinks that it lacks."""
-    return model.equations.get(key, model.dynamics[key])
-
-
-def _smoothest(model: Model, key: str) -> Expr:
-    """A term that was split by its sign into a birth and a death has a kink that its equation lacks."""
-    summed, equation = model.dynamics[key], model.equations.get(key)
-    kinked = [any(node.op in ("max", "if") for node in walk([expr])) for expr in (summed, equation or summed)]
-    return Expr("if", Expr(">", name(key), 0), equation, summed) if equation and kinked == [True, False] else summed
+def _following(model: Model, varied: Sequence[str]) -> tuple[dict[str, Expr], list[Expr]]:
+    """The parameters that follow the `varied` ones, and every start, in terms of those."""
+    known = {key: number(value) for key, value in model.species.items()}
+    for key, formula in model.formulas.items():
+        written_out = substitute(formula, known)
+        if key not in varied and not written_out.names.isdisjoint(varied):
+            known[key] = written_out
+    parameters = {key: expr for key, expr in known.items() if key in model.parameters}
+    return parameters, [known[key] for key in model.species]
 
 
 def _magnitudes(exprs: Sequence[Expr]) -> list[Expr]:
