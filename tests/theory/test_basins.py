@@ -30,7 +30,7 @@ def test_a_slow_spiral_is_not_an_oscillation():
 
 
 def test_two_cycles_of_the_same_species_are_two_attractors():
-    found, basins = attractors(circling("-0.05*(R - 1)*(R - 4)*(R - 9)/(1 + R^2)"))
+    found, basins = attractors(circling("-0.02*(R - 1)*(R - 4)*(R - 9)/(1 + R)"))
     assert sorted(fate.high[0] for fate in found) == pytest.approx([6, 8], rel=1e-3)
     ends = basins.classify(np.array([[6.9, 5], [7.1, 5]]))
     assert [basins.fates[index].high[0] for index in ends] == pytest.approx([6, 8], rel=1e-3)

@@ -119,7 +119,7 @@ class Census:
         reached = roots.polished(system, ends, 1e-7 * self.fine)
         with np.errstate(invalid="ignore"):
             close = (np.abs(reached - ends) <= 0.05 * np.maximum(ends, self.fine)).all(axis=1)
-        on_line = np.zeros(len(ends), dtype=bool)
+        on_line: Array = np.zeros(len(ends), dtype=bool)
         on_line[close] = [on_a_line(system, state) for state in reached[close]]
         if on_line.any() and all(e.kind != LINE for e in self.equilibria):
             self._enter(reached[on_line])
@@ -135,9 +135,9 @@ class Census:
     def _unlisted(self, states: Array) -> Array:
         listed = np.array([e.state for e in self.equilibria]).reshape(-1, self.system.n)
         gaps = cdist(np.arcsinh(states / self.fine), np.arcsinh(listed / self.fine), "chebyshev")
-        new = states[(gaps > 1e-4).all(axis=1)]
+        new: Array = states[(gaps > 1e-4).all(axis=1)]
         self.exhaustive &= not len(new)
-        return np.asarray(new)
+        return new
 
 
 def find_equilibria(model: Model, prove: bool = True) -> Census:
@@ -148,7 +148,8 @@ def _small_densities(system: System, states: Array) -> Array:
     """For each species, the least of its start and its equilibria. A trickle from other species does not count."""
     least = np.minimum(system.scale, np.where(states > 0, states, np.inf).min(axis=0, initial=np.inf))
     trickle = ~system.proportional & (system.n > 1)
-    return np.where(trickle, np.maximum(least, 1e-4 * states.max(axis=0, initial=0)), least)
+    floor = np.where(trickle, 1e-4 * states.max(axis=0, initial=0), 0)
+    return np.asarray(np.maximum(least, floor))
 
 
 def _proved(system: System) -> Array | None:

@@ -29,7 +29,7 @@ class Following:
         self.system, self.model = self.census.system, self.census.system.model
         self.states = starts.copy()
         self.labels = np.where(self.census.region.contains(starts), UNRESOLVED, Loose.BEYOND)
-        self._from_all = ((starts > 0) | ~self._possible()).all(axis=1)
+        self._from_all = np.asarray(((starts > 0) | ~self._possible()).all(axis=1))
         self._durations = np.full(len(starts), float(duration))
         self._turns = np.zeros(len(starts))
         self._swings = np.full(len(starts), np.inf)
@@ -95,7 +95,7 @@ class Following:
         """Rare species that rise and fall through many powers of ten cost steps too, without making a peak."""
         with np.errstate(invalid="ignore"):
             logs = np.log(last.states + np.where(self.system.proportional, 1e-50, 1e-6) * self.fine)
-            return np.nan_to_num(np.abs(np.diff(logs, axis=1)).sum(axis=(1, 2)))
+            return np.asarray(np.nan_to_num(np.abs(np.diff(logs, axis=1)).sum(axis=(1, 2))))
 
     def _update(self, rows: Array, labels: Array) -> None:
         self.labels[rows] = np.where(self.labels[rows] == UNRESOLVED, labels, self.labels[rows])

@@ -50,7 +50,7 @@ class Region:
         return bool((closer > 100 * close).any())
 
     def contains(self, points: Array) -> NDArray[np.bool_]:
-        inside: NDArray[np.bool_] = np.isfinite(points).all(axis=-1)
+        inside = np.asarray(np.isfinite(points).all(axis=-1))
         if self.poles:
             values = self._poles(*points.T, *self.system.fixed.values()).T
             inside = inside & (values * self._sides >= 0).all(axis=-1)

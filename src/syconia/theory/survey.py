@@ -139,7 +139,7 @@ class Survey:
             affordable = self.unstable and self._guesses_left > 2 * _BATCH and len(self.states) < self._room
         if not affordable or not len(waiting):
             return waiting[:0]
-        return waiting[self.undamped[waiting] == self.undamped[waiting].min()]
+        return np.asarray(waiting[self.undamped[waiting] == self.undamped[waiting].min()])
 
     @cached_property
     def _parts(self) -> list[tuple[Array, Array]]:
