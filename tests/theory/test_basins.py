@@ -5,7 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import syconia
+from syconia.theory import following, roots
 from syconia.theory.basins import UNRESOLVED, Basins
+from syconia.theory.flow import Tail
 
 pytestmark = pytest.mark.filterwarnings("ignore::syconia.Notice")
 
@@ -48,11 +50,30 @@ def test_chaos_is_one_attractor():
     assert not basins.doubts
 
 
-def test_sticking_at_a_jump_is_neither_growth_nor_nothing():
+def test_a_harvest_above_a_threshold_holds_the_population_there():
     built = syconia.Model(species={"N": 20}, equations={"N": "N*(1 - N/100) - if(N > 50, 0.8*N, 0)"})
     found, basins = attractors(built)
-    assert all(fate.kind == "equilibrium" and fate.state[0] == pytest.approx(50) for fate in found)
-    assert found or basins.doubts
+    assert [fate.state[0] for fate in found] == pytest.approx([50], rel=1e-4)
+    assert not basins.doubts
+
+
+def test_a_failed_solve_is_a_doubt_and_not_growth(monkeypatch):
+    def failing(model, points, duration, **_):
+        return Tail(np.full((len(points), 120, 1), np.nan), False, np.ones(len(points), dtype=bool))
+
+    monkeypatch.setattr(following, "tail", failing)
+    built = syconia.Model(species={"N": 1}, equations={"N": "N*(2*exp(-N) - 1)"})
+    found, basins = attractors(built)
+    assert [fate.kind for fate in found] == ["equilibrium"]
+    assert "could not follow" in basins.doubts[0]
+    assert syconia.equilibria(built).verdict == "undecided"
+
+
+def test_a_solution_adds_the_state_that_newtons_method_missed(monkeypatch):
+    monkeypatch.setattr(roots, "search", lambda *_, **__: [np.zeros((1, 1))])
+    found, basins = attractors(syconia.Model(species={"N": 1}, equations={"N": "N*(2*exp(-N) - 1)"}))
+    assert [fate.state[0] for fate in found] == pytest.approx([np.log(2)])
+    assert not basins.doubts
 
 
 def random_model(rng, discrete):

@@ -187,6 +187,9 @@ def parameter_study(model: Model, ranges: Mapping[str, tuple[float, float]]) -> 
             else f"No bifurcation was met on {regimes.ROWS + regimes.CROSS_CUTS} lines across it.",
             *(f"A cusp lies at {listing(_describe(model, ranges, cusp)['parameters'], 7)}." for cusp in found),
         ]
+        if "fold" in kinds and not found and not doubts:
+            smooth = " wherever the rates are smooth" if plane.system.kinks else ""
+            said.append(f"Each curve of folds was followed{smooth}, and none has a cusp in the window.")
     if only_stable:
         said.append("The equilibria are so many that only branches with a stable part, and their changes, are given.")
     tally = Counter(point.kind for point in found)

@@ -11,7 +11,7 @@ from syconia.model.numeric import Array
 from syconia.theory import roots
 from syconia.theory.chart import units
 from syconia.theory.equilibria import Census
-from syconia.theory.stability import CENTRE, HELD, LINE
+from syconia.theory.stability import CENTRE, HELD, LINE, STUCK
 from syconia.theory.survey import FEW_SPECIES
 from syconia.theory.system import System
 from syconia.theory.tracing import Tracing
@@ -69,7 +69,7 @@ class Diagram(Tracing):
         for value in values[np.argsort(np.abs(np.arange(len(values)) - len(values) // 2))]:
             census = self._census(value, unstable=not self.only_stable)
             self.only_stable |= len(census.equilibria) > _MOST_EQUILIBRIA or not census.all_unstable
-            found += [(np.append(e.state, value), e.stable) for e in census.equilibria if e.kind != HELD]
+            found += [(np.append(e.state, value), e.stable) for e in census.equilibria if e.kind not in (HELD, STUCK)]
             if not census.all_stable:
                 break
         seeds = [seed for seed, stable in found if stable]
@@ -151,7 +151,7 @@ class Diagram(Tracing):
         """Follow what an independent search finds at these values, and say whether any of it was new."""
         before = len(self._lines)
         for value in values:
-            found = [e for e in self._census(value).equilibria if e.kind not in (HELD, LINE)]
+            found = [e for e in self._census(value).equilibria if e.kind not in (HELD, LINE, STUCK)]
             self._follow([np.append(e.state, value) for e in found if e.stable or not self.only_stable])
         return len(self._lines) > before
 

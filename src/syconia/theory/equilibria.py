@@ -16,7 +16,7 @@ from syconia.theory import coupling, roots
 from syconia.theory.field import overdrawn
 from syconia.theory.flow import long_run
 from syconia.theory.region import Region
-from syconia.theory.stability import CENTRE, LINE, Equilibrium, Judge, lines, on_a_line
+from syconia.theory.stability import CENTRE, HELD, LINE, Equilibrium, Judge, lines, on_a_line
 from syconia.theory.survey import FEW_SPECIES, Survey
 from syconia.theory.system import System
 
@@ -48,12 +48,14 @@ class Census:
         self._judge = Judge(close_up)
         self.equilibria: list[Equilibrium] = []
         self._enter(states)
-        self._seek_held()
-        self.equilibria.sort(key=lambda e: tuple(e.state))
         # Elimination does not cover populations that are held at zero alongside others.
         held = any(overdrawn(model)) and system.n > 1
         # Whether algebra proves that there are no others.
         self.exhaustive = certain is not None and not held and all(e.kind != LINE for e in self.equilibria)
+        self._seek_held()
+        if follow and system.jumps:
+            self._seek_stuck()
+        self.equilibria.sort(key=lambda e: tuple(e.state))
         self.unconfirmed: list[str] = []  # doubts that trial solutions have raised
 
     @property
@@ -107,11 +109,21 @@ class Census:
             if last.resting(self.fine)[0]:
                 self._admit_held(last.end[0])
 
+    def _seek_stuck(self) -> None:
+        """Newton's method cannot find a state that rests on a jump in a rate."""
+        system = self.system
+        for start in (system.start, *self.region.scattered(2, system.scale, np.random.default_rng(0))):
+            last = long_run(system.model, start, self.fine)
+            if last.resting(self.fine)[0]:
+                self._admit_held(last.end[0])
+
     def _admit_held(self, end: Array) -> None:
         state = np.where(end > 1e-10 * self.fine, end, 0)
         if not any(np.allclose(state, e.state, 1e-4, 0) for e in self.equilibria):
-            held = self._judge.held_at_zero(state)
-            self.equilibria += [held] if held else []
+            held = self._judge.held_at_zero(state) or self._judge.stuck(state)
+            if held:
+                self.equilibria.append(held)
+                self.exhaustive &= held.kind == HELD and self.system.n == 1
 
     def admit(self, ends: Array) -> Array:
         """Add what is new among the states at which solutions have come to rest. Say which lie on a continuum."""

@@ -14,7 +14,7 @@ from syconia.theory.oscillations import TURNS, Pursuer
 from syconia.theory.region import Region
 from syconia.theory.system import System
 
-LINE, CENTRE, HELD = "line of equilibria", "centre", "held at zero"
+LINE, CENTRE, HELD, STUCK = "line of equilibria", "centre", "held at zero", "held at a jump"
 _NEUTRAL = "An eigenvalue is neutral, so stability was judged from small disturbances."
 
 
@@ -123,6 +123,17 @@ class Judge:
         note = f"{names} would fall below zero, and is held there. The eigenvalues are the other species'."
         values = np.linalg.eigvals(np.nan_to_num(jacobian[~held][:, ~held])).astype(complex)
         return Equilibrium(state, values, self._survives_disturbance(state), HELD, note)
+
+    def stuck(self, state: Array) -> Equilibrium | None:
+        """For a resting state at which a rate jumps, as where a harvest begins at a threshold."""
+        system = self.system
+        if not system.jumps or system.imbalance(state) < 1e-3:
+            return None
+        nearby = system.evaluate(np.vstack([state, _neighbours(system, state, 1e-4)]))[0]
+        if not ((nearby.min(axis=0) < 0) & (nearby.max(axis=0) > 0))[state > 0].all():
+            return None
+        note = "A rate jumps here, and pushes back from both sides. Stability was judged from small disturbances."
+        return Equilibrium(state, np.empty(0, dtype=complex), self._survives_disturbance(state), STUCK, note)
 
     def _circled(self, state: Array, values: Any, neutral: complex) -> Equilibrium:
         """A true centre, or a spiral too weak for its eigenvalues to show, as at a Hopf point."""

@@ -42,20 +42,21 @@ class System:
         self.fixed = {key: value for key, value in model.parameters.items() if key not in varied}
         self.start = np.array(list(model.species.values()))
         self.scale = np.where(self.start > 0, self.start, self.start.max() or 1)
-        self._compile()
+        self._compile([*self.species, *varied])
         self._conserve(self._conservation_laws())
         self._starts = None
         if any(start.names for start in starts):
             slopes = [slope for key in varied for slope in derivatives(starts, key)]
             self._starts = array_function([*starts, *slopes], [*varied, *self.fixed])
 
-    def _compile(self) -> None:
+    def _compile(self, sloped: Sequence[str]) -> None:
+        """`sloped` are the first columns of the Jacobian. Any others are left at zero."""
         self.n = len(self.species)
         keys = [*self.species, *self.varied]
         # Whether each species' equation (rows) mentions each species (columns).
         self.reads = np.array([[key in expr.names for key in self.species] for expr in self.exprs])
         slopes = {}
-        for column, key in enumerate(keys):
+        for column, key in enumerate(sloped):
             rows = [row for row, expr in enumerate(self.exprs) if key in expr.names]
             for row, slope in zip(rows, derivatives([self.exprs[row] for row in rows], key), strict=True):
                 if slope is not ZERO:
@@ -90,7 +91,7 @@ class System:
         part.varied = [self.species[index] for index in inputs]
         part.exprs = [self.exprs[index] for index in members]
         part.proportional, part.start, part.scale = self.proportional[members], self.start[members], self.scale[members]
-        part._compile()
+        part._compile(part.species)
         own = ~self.conserved[:, others].any(axis=1)
         part._conserve(self.conserved[own][:, members])
         return part, inputs
