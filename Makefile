@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint dsmts benchmark
+.PHONY: demo test verify verify-coverage verify-errors lint dsmts benchmark
 
 demo: $(VENV)/.has-base
 	$(BIN)/syconia run fig-wasp-boundary
 
 test: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+verify: verify-errors verify-coverage
+
+verify-coverage: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.coverage $(ONLY)
+
+verify-errors: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.planted $(ONLY)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,1 @@
+"""Slow checks: the coverage of every interval, and whether the tests catch planted errors."""

@@ -1,0 +1,183 @@
+"""Studies with exact answers. A case runs one seed, and yields a `Check` for each interval that it printed."""
+
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+import syconia
+
+from .exact import BirthsAndDeaths, PoissonGenerations, linear_loss
+
+
+class Check(NamedTuple):
+    """Arrays are checked all at once, as a simultaneous band."""
+
+    interval: str
+    exact: object
+    estimate: object
+    low: object
+    high: object
+
+
+def one_species(start, birth, death, **rest):
+    events = {"birth": {"rate": birth, "change": {"N": 1}}, "death": {"rate": death, "change": {"N": -1}}}
+    return syconia.Model(species={"N": start}, events=events, **rest)
+
+
+def refuge_deaths(n):
+    exposed = np.maximum(0, n - 10)
+    return 0.23 * n * n / 500 + 49 * exposed / (exposed + 150)
+
+
+LINEAR = one_species(10, "b*N", "d*N", parameters={"b": 1, "d": 1})
+LOGISTIC = one_species(3, "N", "N^2/12"), BirthsAndDeaths(lambda n: n, lambda n: n * n / 12, 60)
+CRASH = one_species(60, "N", "N^2/4"), BirthsAndDeaths(lambda n: n, lambda n: n * n / 4, 80)
+ALLEE = (
+    one_species(12, "N^2/20", "N/2 + N^3/1000"),
+    BirthsAndDeaths(lambda n: n * n / 20, lambda n: n / 2 + n**3 / 1000, 130),
+)
+BOTTOM = ALLEE[0].with_values(N=1), ALLEE[1]
+RICKER = (
+    syconia.Model(species={"N": 20}, next={"N": "poisson(N*exp(0.3*(1 - N/20)))"}),
+    PoissonGenerations(lambda n: n * np.exp(0.3 * (1 - n / 20)), 120),
+)
+REFUGE = (
+    syconia.load("prey-refuge").with_values(Nm=10, Pk=49),
+    BirthsAndDeaths(lambda n: 0.23 * n, refuge_deaths, 560),
+)
+SCHLOGL = (
+    one_species(20, "5 + 0.3*N^2", "2.1*N + 0.01*N^3"),
+    BirthsAndDeaths(lambda n: 5 + 0.3 * n * n, lambda n: 2.1 * n + 0.01 * n**3, 100),
+)
+SATURATING = (one_species(3, "3*(1 - exp(-N))", "N"), BirthsAndDeaths(lambda n: 3 * (1 - np.exp(-n)), lambda n: n, 40))
+
+
+def _of_run(result, means, lost):
+    """`means` and `lost` are exact, at each recorded time."""
+    rows = result.summary
+    known = rows["mean"].notna().to_numpy()
+    yield Check("band", means[known], *(rows[key][known].to_numpy() for key in ("mean", "band_low", "band_high")))
+    yield Check("share lost", lost[-1], result.lost["N"]["share"], *result.lost["N"]["interval"])
+    if result.survivors["N"]["interval"]:
+        among = result.survivors["N"]
+        yield Check("mean among survivors", means[-1] / (1 - lost[-1]), among["mean"], *among["interval"])
+    early = len(rows) // 10
+    step = result.survival.iloc[result.survival["time"].searchsorted(rows["time"][early], "right") - 1]
+    yield Check("survival curve", 1 - lost[early], step["surviving"], step["low"], step["high"])
+
+
+def linear_run(b, seed, **settings):
+    result = syconia.run(LINEAR, set={"b": b}, **seed, **settings)
+    times = result.summary["time"].to_numpy()
+    yield from _of_run(result, 10 * np.exp((b - 1) * times), linear_loss(b, 1, times) ** 10)
+
+
+@cache
+def _course(chain, start, until, points):
+    return chain.course(start, np.linspace(0, until, points))
+
+
+def chain_run(subject, seed, **settings):
+    model, chain = subject
+    result = syconia.run(model, **seed, **settings)
+    chances = _course(chain, int(model.species["N"]), result.until, len(result.summary))
+    yield from _of_run(result, chances @ chain.counts, chances[:, 0])
+    if subject is ALLEE:  # the upper basin begins above 25 - sqrt(125) individuals
+        upper, (basin,) = chances[-1] * (chain.counts > 13.82), [b for b in result.basins if not b["extinct"]]
+        yield Check("share in a basin", upper.sum(), basin["share"], *basin["interval"])
+        last = result.basin_means[result.basin_means["basin"] == basin["basin"]].iloc[-1]
+        yield Check("mean in a basin", upper @ chain.counts / upper.sum(), last["mean"], last["low"], last["high"])
+
+
+def size_sweep(seed):
+    """Counts are Poisson, so the bias of their square is exactly in proportion to 1/size."""
+    model = one_species(0, "1", "N", observables={"square": "N^2"})
+    fit = syconia.run(model, sweep="size=2:16:4:log", until=3, replicates=5000, keep=0, **seed).convergence
+    yield Check("order of the bias", 1, fit["order"], *fit["interval"])
+    fit = syconia.run(one_species(0, "1", "N"), sweep="size=2:16:4:log", until=3, replicates=200, **seed).convergence
+    yield Check("order of the spread", 0.5, fit["spread_order"], *fit["spread_interval"])
+
+
+def founders(seed, **settings):
+    result = syconia.threshold(LINEAR, set={"b": 1.3}, vary="N=1:10", until=8, **seed, **settings)
+    yield Check("threshold", np.log(0.5) / np.log(linear_loss(1.3, 1, 8)), result.stochastic, *result.interval)
+
+
+def birth_rate(seed, **settings):
+    result = syconia.threshold(LINEAR, vary="b=0.2:1.3", **seed, **settings)
+
+    def rate_for(share):
+        return brentq(lambda b: linear_loss(b, 1, result.until) ** 10 - share, 0.01, 1.9)
+
+    yield Check("threshold", rate_for(0.5), result.stochastic, *result.interval)
+    if result.width_interval:
+        yield Check("width", rate_for(0.1) - rate_for(0.9), result.width, *result.width_interval)
+    first = result.curve.iloc[(result.curve["value"] - 0.75).abs().argmin()]
+    yield Check(
+        "share at a value", linear_loss(first["value"], 1, result.until) ** 10, *first[["extinct", "low", "high"]]
+    )
+
+
+@cache
+def _leaving(chain, start, goal, until):
+    inside = chain.counts < goal if goal > start else chain.counts > goal
+    return chain.exit_chance(start, inside, until), chain.mean_stay(start, inside)
+
+
+def switching(subject, seed, **settings):
+    model, chain = subject
+    result = syconia.bistability(model, **seed, **settings)
+    counts = {home["label"]: round(home["state"]["N"]) for home in result.attractors}
+    ways = [way for way in result.switching if way["to"] in counts] or result.switching
+    for direction, way in zip(("first", "second"), ways, strict=False):
+        share, stay = _leaving(chain, counts[way["from"]], counts.get(way["to"], 0), result.until)
+        yield Check(f"{direction} rate", 1 / stay, way["rate"], *way["interval"])
+        yield Check(f"{direction} share", share, way["share"], *way["share_interval"])
+
+
+def simulated_passage(subject, seed, until=None, **settings):
+    model, chain = subject
+    result = syconia.passage(model, to="N <= 0", until=until, **{"method": "simulate"} | settings, **seed)
+    chance, time = _leaving(chain, int(model.species["N"]), 0, until or 1)
+    if until:
+        yield Check("chance", chance, result.probability, *result.interval)
+    else:
+        yield Check("mean time", time, result.mean_time, *result.interval)
+
+
+CASES = {
+    "run": {
+        "b = d, 200 replicates": partial(linear_run, 1, replicates=200),
+        "b = d to t = 1,000, 200 replicates": partial(linear_run, 1, until=1000, replicates=200),
+        "declining to zero": partial(linear_run, 0.5, until=20),
+        "declining to zero, 200 replicates": partial(linear_run, 0.5, until=20, replicates=200),
+        "logistic from 3": partial(chain_run, LOGISTIC),
+        "crash from above": partial(chain_run, CRASH),
+        "Allee, at its threshold": partial(chain_run, ALLEE, until=10),
+        "Allee, from 1": partial(chain_run, BOTTOM, until=20, replicates=2000),
+        "Ricker": partial(chain_run, RICKER, until=100),
+        "sweep of the size": size_sweep,
+    },
+    "threshold": {
+        "1 to 10 founders": founders,
+        "1 to 10 founders, 10,000 replicates": partial(founders, replicates=10_000),
+        "birth rate": birth_rate,
+        "birth rate to t = 4, 100 replicates": partial(birth_rate, until=4, replicates=100),
+    },
+    "bistability": {
+        "prey with a refuge": partial(switching, REFUGE),
+        "prey with a refuge to t = 50": partial(switching, REFUGE, until=50),
+        "Schlögl": partial(switching, SCHLOGL),
+        "saturating births": partial(switching, SATURATING),
+    },
+    "passage": {
+        "saturating births": partial(simulated_passage, SATURATING),
+        "Allee from 1, 200 replicates": partial(simulated_passage, BOTTOM, replicates=200),
+        "logistic to t = 1": partial(simulated_passage, LOGISTIC, until=1),
+        "splitting, Allee from 30": partial(
+            simulated_passage, (ALLEE[0].with_values(N=30), ALLEE[1]), until=0.5, method="splitting"
+        ),
+    },
+}
