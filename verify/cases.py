@@ -48,8 +48,8 @@ REFUGE = (
     BirthsAndDeaths(lambda n: 0.23 * n, refuge_deaths, 560),
 )
 SCHLOGL = (
-    one_species(20, "5 + 0.3*N^2", "2.1*N + 0.01*N^3"),
-    BirthsAndDeaths(lambda n: 5 + 0.3 * n * n, lambda n: 2.1 * n + 0.01 * n**3, 100),
+    one_species(20, "16.8 + 0.48*N^2", "5.96*N + 0.01*N^3"),
+    BirthsAndDeaths(lambda n: 16.8 + 0.48 * n * n, lambda n: 5.96 * n + 0.01 * n**3, 100),
 )
 SATURATING = (one_species(3, "3*(1 - exp(-N))", "N"), BirthsAndDeaths(lambda n: 3 * (1 - np.exp(-n)), lambda n: n, 40))
 
@@ -123,6 +123,7 @@ def birth_rate(seed, **settings):
 @cache
 def _leaving(chain, start, goal, until):
     inside = chain.counts < goal if goal > start else chain.counts > goal
+    inside &= chain.generator.diagonal() < 0  # extinction ends a stay too
     return chain.exit_chance(start, inside, until), chain.mean_stay(start, inside)
 
 

@@ -246,8 +246,10 @@ def test_a_reversed_sign_runs_the_event_backwards():
     assert allowing_reversal(built, {"half": [0, 3]}) is built
     either = allowing_reversal(built, {"half": [-1, 1]})
     assert finals(either, until=1, replicates=50).tolist() == finals(built, until=1, replicates=50).tolist()
-    assert_mean(finals(either, until=1, replicates=500, set={"half": -0.5}), 40 / math.e)
-    assert_mean(finals(allowing_reversal(built.with_values(r=-1), {}), until=1, replicates=500), 40 / math.e)
+    assert_mean(finals(built, until=1, replicates=500, set={"half": -0.5}), 40 / math.e)
+    assert_mean(finals(built, until=1, replicates=500, sweep={"r": [-1, 1]})[:500], 40 / math.e)
+    found = syconia.threshold(built, vary="r=-9:1", until=1, seed=1, progress=False)
+    assert abs(found.stochastic - math.log(1 - 0.5 ** (1 / 40))) < np.ptp(found.interval) / 2 * 4.42 / 1.96
 
 
 def test_an_intervention_may_reverse_a_sign(write):

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
 
-from syconia.api.settings import MAX_TIMES, Common, Sampling, checked
+from syconia.api.settings import MAX_TIMES, Common, Sampling, checked, sweep_values
 from syconia.api.sources import Source, as_scenario
 from syconia.engines import engine_name
 from syconia.ensemble import folder as run_folder
@@ -22,6 +22,7 @@ from syconia.model.errors import ModelError, Notice, at_key, unknown
 from syconia.model.model import Model
 from syconia.model.printing import plain
 from syconia.model.progress import showing_progress
+from syconia.model.reversal import allowing_reversal
 from syconia.report.reported import Reported
 from syconia.studies.horizon import DYNAMICS, MODEL, Horizon, default_until
 from syconia.studies.result import Sampled, Study
@@ -58,7 +59,9 @@ class Task:
         self.folder = Path(self.incidental["out"]).expanduser() if "out" in self.incidental else None
         with at_key("set"):
             model = self.scenario.model.with_values(self.settings.pop("set", {}))
-        self.model = model.with_size(self.settings.pop("size", model.size))
+        model = model.with_size(self.settings.pop("size", model.size))
+        swept = {key: sweep_values(text) for key, text in self.settings.get("sweep", {}).items()}
+        self.model = allowing_reversal(model, swept | self.settings.get("vary", {}))
         self.notices = list(self.model.notices)
         self.record: dict[str, Any] = {}
         self.chosen: set[str] = set()  # settings that the study chose, and would treat differently if they were given

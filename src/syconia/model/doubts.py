@@ -10,7 +10,6 @@ from syconia.model.expression import ZERO, Expr, walk
 from syconia.model.model import Model
 from syconia.model.numeric import evaluate
 from syconia.model.probes import Probes
-from syconia.model.signs import reversed_by
 from syconia.model.totals import (
     bounded_species,
     conserved_totals,
@@ -57,11 +56,6 @@ def doubts(model: Model, sampled: bool) -> Iterator[str]:
 def _event_doubts(model: Model) -> Iterator[str]:
     probes = Probes(model.species, model.parameters, (event.rate for event in model.events))
     derived = [event for event in model.events if event.derived]
-    for event in reversed_by(derived, probes, [{}])[:1]:
-        yield (
-            f"The event {event.name!r} was derived at the file's values, and at these its rate {event.rate} can be "
-            "negative. Write the new values in the file, so that the equations are split for them."
-        )
     for key in _noiseless(derived)[:1]:
         yield (
             f"The equation for {key} was split by its sign, so {key} has no births while it falls and no deaths while "
@@ -104,7 +98,7 @@ def _is_clipped(rate: Expr) -> bool:
 
 
 def _turns_with(rate: Expr, species: str) -> bool:
-    return any(node.op in ("log", "-") and species in node.names for node in walk([rate]))
+    return any(node.op in ("log", "log10", "log2", "-") and species in node.names for node in walk([rate]))
 
 
 def _loose_totals(model: Model, probes: Probes) -> Iterator[str]:

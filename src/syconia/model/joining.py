@@ -25,6 +25,7 @@ from syconia.model.totals import Total, effect
 _MAX_STEP = 10
 _MAX_PAIRS = 2000
 _ROUNDING = 1e-12
+_SHARP = ("exp", "^", "min", "max", "tanh", "sech", "cosh", "sign", "mod")  # can make a brief pulse out of `t`
 
 
 class CannotJoin(Exception):
@@ -209,6 +210,6 @@ def _switches(rate: Expr) -> set[Expr]:
     """The parts that could act in a window too narrow for any sample to see."""
     found = set()
     for node in walk([rate]):
-        if node.op in COMPARISONS or (TIME in node.names and node.op in ("exp", "^", "min", "max")):
+        if node.op in COMPARISONS or (TIME in node.names and node.op in _SHARP):
             found.add(node)
     return found

@@ -124,7 +124,7 @@ def _eventually(question: Question) -> tuple[str, dict[str, Any], int, float]:
     chance, time = float(solved.answer.chances[0]), solved.answer.mean_time
     found: dict[str, Any] = {"probability": chance, "mean_time_if_reached": time if chance > 0 else None}
     if settled := answers.survivors(solved.answer):
-        counts, chances, _ = settled
+        counts, chances = settled
         found["quasi_stationary"] = joined(
             {"chance": chances}, dict(zip(model.species, counts.T / model.size, strict=True))
         )

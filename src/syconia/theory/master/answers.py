@@ -56,11 +56,12 @@ def first_exit(model: Model, conditions: Sequence[Expr]) -> Truncated[Exit]:
     return converge(model, conditions, attempt)
 
 
-def survivors(found: Exit) -> tuple[Array, Array, float] | None:
-    """The states, their quasi-stationary chances, and the mean time left from those."""
+def survivors(found: Exit) -> tuple[Array, Array] | None:
+    """The states and their quasi-stationary chances, if those were found."""
     if found.chain is None or found.green is None:
         return None
-    return found.chain.counts, *quasi_stationary(found.green, found.spent)
+    chances = quasi_stationary(found.green, found.spent)
+    return None if chances is None else (found.chain.counts, chances)
 
 
 @dataclass(frozen=True)

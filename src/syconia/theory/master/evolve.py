@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigs
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from scipy.stats import poisson
 
 from syconia.model.numeric import Array
@@ -13,6 +13,7 @@ from syconia.theory.master.chain import Chain, TooLarge
 from syconia.theory.master.green import Green
 
 _AFFORDABLE = 3e10  # products in uniformisation
+_ITERATIONS = 30
 
 
 def evolve(chain: Chain, times: Array) -> tuple[Array, Array]:
@@ -93,17 +94,19 @@ def _instant(steps: float, last: int, order: int) -> Array:
     return weights
 
 
-def quasi_stationary(green: Green, guess: Array) -> tuple[Array, float]:
-    """The distribution of long survivors, and their mean time to leave, by inverse iteration from `guess`."""
-    shares, lifetime = guess / guess.sum(), np.nan
-    for attempt in range(200):
+def quasi_stationary(green: Green, guess: Array) -> Array | None:
+    """The distribution of long survivors, by inverse iteration from `guess`. None if that does not settle soon."""
+    shares = guess / guess.sum()
+    for attempt in range(_ITERATIONS):
         spent = green.occupancy(shares)
-        lifetime = float(spent.sum())
-        shares, change = spent / lifetime, np.abs(spent / lifetime - shares).sum()
-        if not change > 1e-10:
-            break
-        if attempt == 15 and len(shares) > 3:  # the next eigenvalue is close, which Arnoldi's method minds less
+        shares, before = spent / spent.sum(), shares
+        if np.abs(shares - before).sum() <= 1e-8:
+            return np.asarray(shares)
+        if attempt == _ITERATIONS // 2 and len(shares) > 3:  # the next eigenvalue is close, which Arnoldi minds less
             operator = LinearOperator((len(shares),) * 2, lambda v: green.occupancy(v.ravel()), dtype=float)
-            vector = np.abs(eigs(operator, 1, v0=shares, tol=1e-10)[1][:, 0])
+            try:
+                vector = np.abs(eigs(operator, 1, v0=shares, tol=1e-10, maxiter=3)[1][:, 0])
+            except ArpackError:
+                return None
             shares = vector / vector.sum()
-    return shares, lifetime
+    return None
