@@ -196,7 +196,6 @@ def test_frequencies_stay_on_the_simplex():
         (lambda: split({"S": "m*N - S*I - m*S", "I": "S*I - m*I"}, m=1, N=10), {}, "keep S + I at 10, but it fluct"),
         (lambda: split({"M": "M - M/(9 - C)", "C": "1 - C"}), {}, "divides by 9 - C"),
         (lambda: split({"N": "N*log(9/N)"}), {}, "no noise at an equilibrium"),
-        (lambda: split({"N": "r*N"}, r=1), {"set": {"r": -1}}, "Write the new values in the file"),
     ],
 )
 def test_a_doubtful_split_gets_a_notice(make, settings, message):

@@ -105,6 +105,20 @@ def test_a_survival_curve(rng, time):
     assert_covers(map(held, rng.exponential(1, (2 * TRIALS, 40)), rng.exponential(4, (2 * TRIALS, 40))))
 
 
+def test_a_thinned_survival_curve_holds_between_its_steps(rng):
+    lives = rng.exponential(1, 20_000)
+    curve, times = survival_curve(lives, np.ones(20_000, bool)), np.geomspace(1e-5, 9, 3000)
+    rows, alive = (
+        curve.iloc[curve["time"].searchsorted(times, "right") - 1],
+        20_000 - np.sort(lives).searchsorted(times),
+    )
+    low, high = share_interval(alive, 20_000)
+    assert len(curve) <= 600
+    assert (rows["low"] <= low + 1e-9).all()
+    assert (rows["high"] >= high - 1e-9).all()
+    assert np.max((rows["high"] - rows["low"]) / (high - low)) < 1.25
+
+
 @pytest.mark.parametrize("watched", [30, 100, 1000, np.inf])
 @pytest.mark.parametrize("wait", [20, 400, 10_000])
 def test_a_switching_rate_whose_hazard_starts_late(rng, watched, wait):

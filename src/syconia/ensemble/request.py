@@ -62,6 +62,8 @@ class Request:
         described = [STREAM_VERSION, self.engine, job.model.to_dict(), job.stop, job.max_events, agents, self.keep]
         if self.count_losses:
             described.append("losses")
+        if self.engine == "leap" and job.model.uses_time:  # batches from leaps that could pass over a pulse are redone
+            described.append("pulses")
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for array in (
             job.times,

@@ -46,11 +46,11 @@ def watch(model: Model, stop: Sequence[Expr]) -> Expr:
 
 
 def tidy(times: Array | float) -> Array:
-    """Round to 13 digits, so that 3 * 0.1 is the same moment as 0.3."""
+    """Round to 13 digits, so that 3 * 0.1 is the same moment as 0.3. Late times, which need them all, are left."""
     values = np.asarray(times, dtype=float)
     distinct, where = np.unique(values, return_inverse=True)
     rounded: Array = np.array([float(f"{value:.13g}") for value in distinct])[where]
-    return rounded.reshape(values.shape)
+    return np.where(values < 1e9, rounded.reshape(values.shape), values)
 
 
 class Schedule:

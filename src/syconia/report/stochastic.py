@@ -50,7 +50,7 @@ class Bistability(Bistable, Reported):
 
     def _plots(self) -> dict[str, Plot]:
         plots, count = {}, min(len(self.model.species), drawing.MAX_PANELS)
-        if len(self.starts):
+        if len(self.starts) and (self.starts["layout"] == "line").any():
             when = f"The basin is read at {moment(self.model, self.commitment_time or 0)}."
             caption = (
                 f"The chance of each outcome from starts on the line between two attractors, with 95% intervals. {when}"

@@ -17,6 +17,7 @@ from syconia.model.loss import Losses
 from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.studies import bistability_wording as wording
+from syconia.studies.boundary import across_boundary
 from syconia.studies.equivalence import UNDECIDED
 from syconia.studies.holding import BISTABLE, MONOSTABLE, OFTEN, time_scales, verdict_on
 from syconia.studies.horizon import Horizon, rounded_up
@@ -24,11 +25,10 @@ from syconia.studies.outcomes import by_basin
 from syconia.studies.peaks import scattered_species
 from syconia.studies.residence import SETTLED, Residence
 from syconia.studies.result import Sampled, joined, sampled_by, table
-from syconia.studies.statistics import ALPHA, share_interval
+from syconia.studies.statistics import ALPHA
 from syconia.studies.switching import whole
 from syconia.theory.basins import Basins
 
-_GRID = 7
 _MOST_EXAMINED = 6  # attractors
 _FEWEST_INTACT = 10  # replicates, to look for a second state in
 
@@ -82,7 +82,8 @@ def examine(model: Model, simulator: Simulator, horizon: Horizon, replicates: in
     if frames:
         result.finals, result.basin_means = (pd.concat(some, ignore_index=True) for some in zip(*frames, strict=True))
     if len(attractors) > 1:
-        _across_boundary(result, basins, attractors, simulator, until, replicates)
+        crossing = across_boundary(basins, attractors, simulator, until, replicates)
+        result.boundary, result.commitment_time, result.starts = crossing
         found = _judge_several(result, basins, residences, len(attractors), len(attractors) - len(resting), horizon)
     else:
         found = _judge_one(result, basins, residences, simulator, horizon)
@@ -186,37 +187,3 @@ def _judge_one(
             watched = None
     verdict = MONOSTABLE if scattered is None else UNDECIDED
     return verdict, wording.of_one(result, scattered, watched, horizon)
-
-
-def _across_boundary(
-    result: Bistable, basins: Basins, attractors: list[int], simulator: Simulator, until: float, replicates: int
-) -> None:
-    """Start along the line between two attractors and, with two species, on a grid around where it crosses over."""
-    model, (low, high) = (basins.model, (basins.fates[index].state for index in (attractors[0], attractors[-1])))
-    crossing = basins.boundary(low, high)
-    edge = low + crossing * (high - low)
-    result.boundary = dict(zip(model.species, edge.tolist(), strict=True))
-    offsets = np.array([0.03, 0.08, 0.16, 0.3, 0.5, 0.8])
-    shares = np.sort([crossing, *(crossing * (1 - offsets)), *(crossing + min(1 - crossing, 2 * crossing) * offsets)])
-    layouts = {"line": (low + shares[:, None] * (high - low), replicates)}
-    if len(model.species) == 2 and not len(basins.system.conserved):
-        steps = (np.arange(_GRID) + 0.5) / _GRID * 2
-        reach = np.where(edge > 0, edge, basins.scale / 2)
-        layouts["grid"] = np.array([[a, b] for a in steps for b in steps]) * reach, max(10, replicates // 5)
-    # Long enough to commit to a basin. Later switches are what the runs from the attractors measure.
-    result.commitment_time = time = min(until, float(f"{max(model.discrete * 10, 3 * basins.settling_time):.1g}"))
-    rows: list[tuple[Any, ...]] = []
-    for layout, (states, each) in layouts.items():
-        points = whole(basins, states)
-        points = points[np.sort(np.unique(points.counts, axis=0, return_index=True)[1])]
-        finals = simulator.run(simulator.plan(model, points, [time]), each).endings().final / model.size
-        labels = basins.classify(finals.reshape(-1, len(model.species))).reshape(len(points), each)
-        for start, own, found in zip(points.densities, basins.classify(points.densities), labels, strict=True):
-            for label in sorted({*attractors, *labels.ravel().tolist()}):
-                hits = int((found == label).sum())
-                rows.append(
-                    (layout, basins.label(own), basins.label(label), hits / each, *share_interval(hits, each), *start)
-                )
-    columns = list(zip(*rows, strict=True))
-    own_columns = dict(zip(("layout", "deterministic", "outcome", "share", "low", "high"), columns, strict=False))
-    result.starts = joined(own_columns, dict(zip(model.species, columns[6:], strict=True)))

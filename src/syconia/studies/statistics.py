@@ -83,6 +83,14 @@ def survival_curve(times: Array, happened: Any, steps: int = 300) -> pd.DataFram
         effective = (1 - value) / (value * np.cumsum(lost / (at_risk * (at_risk - lost))))
     effective = np.where(value == 1, at_risk, effective)
     effective = pd.Series(np.where(value == 0, np.nan, effective)).ffill().fillna(len(times)).to_numpy()
-    shown = np.unique(np.linspace(0, len(grid) - 1, steps).round().astype(int))
-    low, high = share_interval(value[shown] * effective[shown], effective[shown])
+    shown = _thinned(len(grid), steps)
+    ending = np.append(shown[1:] - 1, shown[-1])  # a step's interval must hold until the next that is shown
+    low = share_interval(value[ending] * effective[ending], effective[ending])[0]
+    high = share_interval(value[shown] * effective[shown], effective[shown])[1]
     return pd.DataFrame({"time": grid[shown], "surviving": value[shown], "low": low, "high": high})
+
+
+def _thinned(count: int, steps: int) -> Array:
+    """Places along a curve, closer together at its ends, where a single event matters most."""
+    places = (count - 1) * np.sin(np.linspace(0, np.pi / 2, 2 * steps)) ** 2
+    return np.arange(count) if count <= 2 * steps else np.unique(places.round().astype(int))

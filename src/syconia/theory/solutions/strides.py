@@ -18,6 +18,7 @@ _MOST_FAILURES = 40
 _PULSE = 150  # steps that a rough solve earns for each jump or pulse
 _CRAMPED = 1e-11  # a step this small beside the elapsed time needs a nearer origin
 _BLUR = 1e-3  # the share of a population that may hang on one tick of the clock
+_SINGULAR = "a rate is infinite, undefined or too steep there; look for a division by zero"
 
 
 class Failed(GaveUp):
@@ -117,9 +118,11 @@ class Walk:
         """Stride towards `target` until it is reached or the solver must be restarted."""
         origin, length, start = self.origin, target - self.origin, self.state
         if length - self.elapsed <= 1e-14 * length + 1e-150:
+            moved = self.state + np.array(self.slope(0.0, self.state)) * (length - self.elapsed)
+            if not np.isfinite(moved).all():
+                raise Failed(_SINGULAR)
             self._solver, self.before, self.previous = None, self.elapsed, self.state
-            self.elapsed = length
-            self.state = self.state + np.array(self.slope(0.0, self.state)) * (length - self.before)
+            self.elapsed, self.state = length, moved
             yield
             self._arrive(start, target)
             return
@@ -152,7 +155,7 @@ class Walk:
             raise BlewUp
         self._failures += 1
         if self._failures > _MOST_FAILURES:
-            raise Failed("a rate is infinite, undefined or too steep there; look for a division by zero")
+            raise Failed(_SINGULAR)
         stuck = solver.t == self.elapsed and solver.status != "failed"
         if not stuck:
             # Landing on a pulse from afar can take more cuts of the step than the solver allows itself.
