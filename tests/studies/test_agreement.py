@@ -94,7 +94,7 @@ def test_a_later_boom_does_not_hide_an_earlier_gap():
 
 def test_the_sentence_owns_up_to_a_tolerance_in_individuals():
     rising = run(one_species(0, "100", "N"), until=2, replicates=2000)
-    assert "within 5% of the ODE (or, where that is near zero, within 0.5 of an individual)" in rising.explanation
+    assert "within 5% of the ODE (or, where that is near zero, within 0.5 individuals)" in rising.explanation
     assert "near zero" not in run(one_species(100, "100", "N"), until=2).explanation
 
 

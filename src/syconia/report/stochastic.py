@@ -18,7 +18,7 @@ from syconia.studies.summary import ABSENCE
 from syconia.studies.threshold import ExtinctionThreshold
 from syconia.studies.wording import between, figure, moment, percent, theory
 
-_MOST_ROWS = 30
+_MOST_ROWS = 12  # of many ways to switch, the quickest are shown
 
 
 def _rate(found: dict[str, Any]) -> str:
@@ -41,12 +41,15 @@ class Bistability(Bistable, Reported):
         return [("deterministic", self.deterministic), ("stochastic", self.stochastic)]
 
     def _listing(self) -> Rows:
+        shown = self.switching
+        if len(shown) > _MOST_ROWS:
+            shown = sorted(shown, key=lambda found: -(found["rate"] or found["share"]))[:_MOST_ROWS]
         rows: Rows = [
-            (s["from"], s["to"], percent(s["share"]), _rate(s), figure(s.get("exact_rate"), 3)) for s in self.switching
+            (s["from"], s["to"], percent(s["share"]), _rate(s), figure(s.get("exact_rate"), 3)) for s in shown
         ]
         columns = 5 if any(s.get("exact_rate") for s in self.switching) else 4
         header = ("from", "to", f"share by {moment(self.model, self.until or 0)}", "rate", "exact rate")
-        return [row[:columns] for row in (header, *rows[:_MOST_ROWS])] if rows else []
+        return [row[:columns] for row in (header, *rows)] if rows else []
 
     def _plots(self) -> dict[str, Plot]:
         plots, count = {}, min(len(self.model.species), drawing.MAX_PANELS)

@@ -63,7 +63,7 @@ class Account:
         within = f"{percent(tolerance)} of the {self.theory}"
         if excused.any():
             individuals = (band.allowed / band.expected.grain)[excused].max()
-            within += f" (or, where that is near zero, within {individuals:.2g} of an individual)"
+            within += f" (or, where that is near zero, within {individuals:.2g} individuals)"
         yield f"The mean stays within {within} at every recorded time, with 95% confidence."
         for key in self._dwindling()[:_MOST_NAMED]:
             yield f"Even so, {key} is lost in {percent(self.result.lost[key]['share'])} of replicates."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from syconia.studies.equivalence import UNDECIDED
 from syconia.studies.holding import BISTABLE, MONOSTABLE, SWITCHING
 from syconia.studies.horizon import GIVEN, Horizon
-from syconia.studies.wording import between, counted, figure, moment, percent, theory
+from syconia.studies.wording import between, counted, figure, moment, percent, roughly, theory
 
 if TYPE_CHECKING:
     from syconia.studies.bistability import Bistable
@@ -96,7 +96,7 @@ def _losses(result: Bistable, horizon: Horizon) -> Iterator[str]:
             times = [1 / rate for rate in reversed(found["interval"])]
             yield f"That takes {figure(1 / found['rate'], 3)} on average ({between(times)})."
         elif found["interval"] and found["interval"][1]:
-            yield f"That takes over {figure(1 / found['interval'][1], 2)} on average."
+            yield f"That takes over {figure(roughly(1 / found['interval'][1]))} on average."
 
 
 def _time_scales(result: Bistable) -> Iterator[str]:

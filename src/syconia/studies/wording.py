@@ -39,7 +39,10 @@ def theory(model: Model) -> str:
 
 
 def moment(model: Model, time: float) -> str:
-    return f"generation {figure(time)}" if model.discrete else f"t={figure(time)}"
+    written = figure(time)
+    if 1e6 <= time < 1e16 and float(f"{time:.4g}") != time:  # late times can differ in their last digits alone
+        written = f"{time:,.0f}"
+    return f"generation {written}" if model.discrete else f"t={written}"
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:
