@@ -4,7 +4,8 @@ from subprocess import run as run_process
 
 import mesa
 import pytest
-from helpers import CONTINUOUS, GENERATIONAL, assert_alike, assert_mean, logistic, model, run
+from helpers import CONTINUOUS, FALSE_ALARM, GENERATIONAL, assert_alike, assert_mean, logistic, model, run
+from scipy import stats
 
 import syconia
 
@@ -74,6 +75,14 @@ def test_the_life_table_is_the_first_replicate_with_the_right_lifetimes():
     assert len(children) == lives["offspring"].sum()
     assert children["birth"].between(children["birth_parent"], children["death_parent"]).all()
     assert "life-histories" in result.plots
+
+
+def test_death_takes_no_account_of_age_or_order():
+    built = model({"N": 500}, ("N", {"N": 1}), ("2*N", {"N": -1}))
+    lives = run(built, until=50, engine="agents", replicates=1, life_table=True).life_table
+    spans = lives["death"] - lives["birth"]
+    assert stats.kstest(spans, stats.expon(scale=0.5).cdf).pvalue > FALSE_ALARM
+    assert stats.spearmanr(lives["id"][:500], spans[:500]).pvalue > FALSE_ALARM
 
 
 def test_in_generations_parasitised_hosts_become_parasitoids():

@@ -107,3 +107,23 @@ def test_time_counts_generations_and_explosions_are_limited(engine):
 def test_the_map_gives_the_published_extinction_generations(values, host, parasitoid):
     path = syconia.solve("nicholson-bailey", times=range(201), set=values)
     assert [next(iter(path.index[path[key] == 0]), None) for key in "HP"] == [host, parasitoid]
+
+
+@engines
+def test_size_scales_the_k_of_a_negative_binomial(engine):
+    """Four patches, each with a mean of 2 and k = 0.5, add up to a mean of 8 and k = 2."""
+    built = syconia.Model(species={"N": 1}, next={"N": "negative_binomial(2, 0.5)"}, size=4)
+    sample = finals(built, until=1, replicates=500, engine=engine)
+    assert fit(sample, stats.nbinom.pmf(range(200), 2, 2 / 10)) > FALSE_ALARM
+
+
+@engines
+def test_counts_are_rounded_to_the_nearest(engine):
+    built = syconia.Model(species={"A": 11, "B": 11}, next={"A": "0.7*A", "B": "binomial(0.3*B, 1)"})
+    last = run(built, until=1, replicates=1, engine=engine).outcomes.iloc[0]
+    assert (last["final A"], last["final B"]) == (8, 3)
+
+
+def test_the_map_counts_generations_from_zero():
+    built = syconia.Model(species={"N": 0}, next={"N": "N + t"})
+    assert syconia.solve(built, times=range(5))["N"].tolist() == [0, 0, 1, 3, 6]

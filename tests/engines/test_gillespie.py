@@ -153,3 +153,26 @@ def test_another_processor_gives_the_same_replicates(monkeypatch):
     monkeypatch.setenv("SYCONIA_CPU", "generic")
     monkeypatch.setattr(driver, "_methods", type(driver._methods)())
     assert run("nicholson-ode", until=3, replicates=40).outcomes.equals(native)
+
+
+@pytest.mark.parametrize("engine", ["gillespie", "agents", "leap"])
+def test_a_step_of_two_needs_two_individuals(engine):
+    sample = finals(model({"N": 5}, ("1", {"N": -2})), until=100, points=2, engine=engine, replicates=10)
+    assert set(sample) == {1}
+
+
+@pytest.mark.filterwarnings("ignore:The equations conserve")
+def test_the_graph_stops_a_constant_harvest_at_zero():
+    patches = [f"N{index}" for index in range(150)]
+    built = model(dict.fromkeys(patches, 2), *(("1", {key: -1}) for key in patches))
+    assert isinstance(choose_method(built, (), Traits(True, False)), Graph)
+    last = run(built, until=1, points=2, replicates=20).outcomes[[f"final {key}" for key in patches]]
+    taken = 2 - last.to_numpy(int).ravel()
+    assert taken.max() == 2
+    assert fit(taken, [*stats.poisson.pmf([0, 1], 1), stats.poisson.sf(1, 1)]) > FALSE_ALARM
+
+
+def test_the_points_of_a_sweep_are_independent():
+    built = model({"N": 0}, ("a", {"N": 1}), parameters={"a": 50})
+    first, second = finals(built, sweep={"a": [50, 51]}, until=1, points=2, replicates=500).reshape(2, 500)
+    assert stats.pearsonr(first, second).pvalue > FALSE_ALARM

@@ -117,3 +117,17 @@ def test_analyses_that_need_constant_rates_say_so(study):
     for changing in (one_species(3, "1 + sin(t)", "N"), still(1, a={"at": 1, "set": {"N": 2}})):
         with pytest.raises(syconia.SyconiaError, match="constant rates"):
             study(changing)
+
+
+@continuous
+def test_the_culls_of_two_species_are_independent(engine):
+    built = model({"A": 20, "B": 20}, ("0*A", {"A": 1}), interventions={"a": {"at": 1, "cull": {"A": 0.3, "B": 0.3}}})
+    last = run(built, until=2, points=2, engine=engine, replicates=400).outcomes
+    total = (last["final A"] + last["final B"]).to_numpy(int)
+    assert fit(total, stats.binom.pmf(range(41), 40, 0.7)) > FALSE_ALARM
+
+
+def test_amounts_are_densities():
+    built = still(1, a={"at": 1, "release": {"N": 0.5}}, b={"at": 2, "set": {"N": 3}})
+    rows = run(built, until=2, points=3, size=10, replicates=1).summary.query("species == 'N'")
+    assert rows["mean"].tolist() == rows["deterministic"].tolist() == [1, 1.5, 3]

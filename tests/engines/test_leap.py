@@ -43,3 +43,21 @@ def test_extinction_after_a_long_fall():
         finals(model({"N": 1e6}, ("N", {"N": -1})), until=14, points=2, engine="leap", replicates=8000) == 0
     ).sum()
     assert stats.binomtest(extinct, 8000, (1 - np.exp(-14)) ** 1e6).pvalue > FALSE_ALARM
+
+
+@pytest.mark.parametrize(("step", "start"), [(-1, 1e11), (1, 1e9)], ids=["decline", "growth"])
+def test_leaps_are_accurate_to_second_order(step, start):
+    """Leaps of 2% are 4% out by t = 4 if they use the rates at their start, and 0.03% out from their midpoint.
+
+    The noise is below 0.003%.
+    """
+    built = model({"N": start}, ("N", {"N": step}))
+    last = finals(built, until=4, points=2, engine="leap", replicates=4, max_count=1e12)
+    assert last.mean() == pytest.approx(start * np.exp(4 * step), rel=1e-3)
+
+
+def test_a_busy_scarce_species_does_not_hurry_a_vast_one():
+    """Nearly every leap is cut short by an event of X. A leap's rates may be 2% out, and so may N by t = 1."""
+    built = model({"N": 1e10, "X": 1}, ("N", {"N": -1}), ("200", {"X": 1}), ("200*X", {"X": -1}))
+    last = finals(built, until=1, points=2, engine="leap", replicates=4)
+    assert last.mean() == pytest.approx(1e10 / np.e, rel=0.02)
