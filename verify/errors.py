@@ -531,10 +531,17 @@ ERRORS = [
         "tests/studies/test_passage.py::test_survival_curves_match_scipy",
     ),
     error(
-        "survival: the interval ignores censoring",
+        "survival: the upper end ignores censoring",
         "studies/statistics.py",
         "share_interval(value[shown] * effective[shown], effective[shown])",
         "share_interval(value[shown] * len(times), len(times))",
+        "tests/studies/test_closed_forms.py::test_both_ends_of_a_survival_interval_are_greenwoods_in_a_large_sample",
+    ),
+    error(
+        "survival: the lower end ignores censoring",
+        "studies/statistics.py",
+        "share_interval(value[ending] * effective[ending], effective[ending])",
+        "share_interval(value[ending] * len(times), len(times))",
         "tests/studies/test_passage.py::test_survival_curves_match_scipy",
     ),
     # Thresholds

@@ -7,6 +7,7 @@ from scipy import stats
 
 import syconia
 from syconia.studies.crossing import Trials
+from syconia.studies.statistics import survival_curve
 from syconia.studies.switching_rates import Stays
 
 SEEDED = {"seed": 1, "jobs": 1, "progress": False}
@@ -83,3 +84,15 @@ def test_splitting_counts_the_groups_that_die_out():
     built = model({"N": 1}, ("N", {"N": -1}))
     chance = syconia.passage(built, to="N <= 0", until=0.2, method="splitting", replicates=64, **SEEDED).probability
     assert stats.binomtest(round(64 * chance), 64, 1 - np.exp(-0.2)).pvalue > FALSE_ALARM
+
+
+@pytest.mark.filterwarnings("ignore:The confidence interval is undefined")
+def test_both_ends_of_a_survival_interval_are_greenwoods_in_a_large_sample():
+    """Most are censored, so an interval for the whole sample's size would be far too narrow."""
+    rng = np.random.default_rng(0)
+    times, happened = np.ceil(rng.exponential(10, 50_000)), rng.random(50_000) < 0.2
+    ours = survival_curve(times, happened).query("10 <= time <= 25")
+    theirs = stats.ecdf(stats.CensoredData(times[happened], right=times[~happened])).sf.confidence_interval()
+    for end in ("low", "high"):
+        expected = getattr(theirs, end).evaluate(ours["time"])
+        np.testing.assert_allclose(ours[end] - ours["surviving"], expected - ours["surviving"], rtol=0.03)
