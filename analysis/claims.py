@@ -83,9 +83,16 @@ def numbers(values: Iterable[Any], digits: int = 7) -> str:
     return ", ".join(f"{value:.{digits}g}" for value in values) or "none"
 
 
+def decided(search: Any) -> Any:
+    """A search that may be incomplete is our failure, and must not become a finding against a paper."""
+    if search.verdict == "undecided":
+        raise RuntimeError(f"a claim rests on an undecided search of {search.model.name}: {search.explanation}")
+    return search
+
+
 def states(model: syconia.Model, **values: float) -> list[dict[str, Any]]:
     """The equilibria in increasing order, each with its species as keys and its eigenvalues as complex numbers."""
-    found = syconia.equilibria(model, set=values).equilibria
+    found = decided(syconia.equilibria(model, set=values)).equilibria
     return [e | e["state"] | {"eigenvalues": [complex(*pair) for pair in e["eigenvalues"]]} for e in found]
 
 
@@ -94,7 +101,7 @@ def interior(model: syconia.Model, **values: float) -> list[dict[str, Any]]:
 
 
 def crossings(diagram: Any, kind: str = "fold") -> list[float]:
-    return [next(iter(point["parameters"].values())) for point in diagram.points if point["kind"] == kind]
+    return [next(iter(point["parameters"].values())) for point in decided(diagram).points if point["kind"] == kind]
 
 
 def coexistence(model: syconia.Model, **values: float) -> list[dict[str, Any]]:

@@ -165,7 +165,7 @@ CASES = {
         "1 to 10 founders": founders,
         "1 to 10 founders, 10,000 replicates": partial(founders, replicates=10_000),
         "birth rate": birth_rate,
-        "birth rate to t = 4, 100 replicates": partial(birth_rate, until=4, replicates=100),
+        "birth rate to t = 8, 100 replicates": partial(birth_rate, until=8, replicates=100),
     },
     "bistability": {
         "prey with a refuge": partial(switching, REFUGE),

@@ -12,9 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from syconia.model.bounds import bounds
-from syconia.model.expression import ONE, TIME, ZERO, Expr, fold, number, terms, walk
+from syconia.model.expression import ONE, TIME, ZERO, Expr, fold, name, number, terms, walk
 from syconia.model.model import MAX_COUNT, Model
-from syconia.model.numeric import evaluate
+from syconia.model.numeric import evaluate, scalar_function
 
 _SMOOTH: tuple[str, ...] = ("number", "name", "+", "-", "neg", "*", "/", "^", "exp", "log", "sqrt", "sin", "cos")
 # Not the hyperbolic functions: they saturate, so tanh(t - 500) - tanh(t - 501) cancels at nearly every sampled value.
@@ -93,7 +93,7 @@ def _worked_out(node: Expr) -> Expr:
     if node.op in ("+", "-") and _cancels(node):
         return ZERO
     if not node.names:
-        value = float(evaluate([node], {})[0])
+        value = _constant(node)
         return number(value) if np.isfinite(value) else node
     if node.op == "*":
         return first * last
@@ -102,6 +102,14 @@ def _worked_out(node: Expr) -> Expr:
     if node.op == "-":
         return first - last
     return node
+
+
+def _constant(node: Expr) -> float:
+    if any(arg.op != "number" for arg in node.args):
+        return float(evaluate([node], {})[0])
+    # Named operands let every node of one kind share its generated code.
+    operands = {f"operand{index}": arg.value for index, arg in enumerate(node.args)}
+    return scalar_function([Expr(node.op, *map(name, operands))], list(operands))(*operands.values())[0]
 
 
 def _cancels(total: Expr) -> bool:

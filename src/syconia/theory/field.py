@@ -11,7 +11,7 @@ import numpy as np
 from syconia.model.bounds import bounds
 from syconia.model.counts import SIZE
 from syconia.model.events import net_rates
-from syconia.model.expression import TIME, ZERO, Expr, name, number, substitute
+from syconia.model.expression import ONE, TIME, ZERO, Expr, fold, name, number, substitute, walk
 from syconia.model.model import Model
 from syconia.model.numeric import Array, evaluate
 from syconia.model.vanishing import simplified, vanishes
@@ -64,7 +64,7 @@ class Field:
             clipped = {species: Expr("max", 0, name(species)) for species in self.model.species}
             events = []
             for event, pools in zip(self.model.events, self.overdrawn, strict=True):
-                rate = substitute(softened(event.rate, layers or {}), clipped)
+                rate = substitute(_accurate(softened(event.rate, layers or {})), clipped)
                 for pool in pools:
                     rate = rate * Expr("min", 1, name(pool) * name(SIZE) / FADE)
                 events.append(replace(event, rate=rate))
@@ -117,10 +117,21 @@ class Field:
         self_made = [self._vanishes(rate, key) for key, rate in self.model.dynamics.items()]
         return np.asarray(self_made & self.endless)
 
+    @cached_property
+    def _cancelling(self) -> Array:
+        """For each species, whether a rate vanishes with it only by cancellation, which drowns a trace in rounding."""
+        rates = [_accurate(event.rate) for event in self.model.events]
+        found = dict.fromkeys(self.model.species, False)
+        for node in walk(rates):
+            if node.op in ("-", "log", "log10", "log2"):
+                for key in node.names & found.keys():
+                    found[key] |= self._vanishes(node, key) and not self._vanishes(node.args[0], key)
+        return np.array(list(found.values()))
+
     def absolute_error(self, sizes: Array, error: float) -> Array:
         """Far smaller for a species that grows in proportion to itself, since it can recover from any density."""
         finer = min(1.0, error / 1e-9)
-        return np.where(self.proportional, 1e-60 * finer**10, 1e-11 * finer) / sizes[:, None]
+        return np.where(self.proportional & ~self._cancelling, 1e-60 * finer**10, 1e-11 * finer) / sizes[:, None]
 
     def least(self, state: Array) -> Array:
         """The lowest density that each species can truly reach from here. Anything lower is the solver's error."""
@@ -135,6 +146,17 @@ class Field:
 @lru_cache(maxsize=64)
 def _field(model: Model, varied: Varied) -> Field:
     return Field(model, varied)
+
+
+def _accurate(rate: Expr) -> Expr:
+    """With 1 - exp(x) in a form that keeps its digits when x is tiny, as it is for a rare parasitoid."""
+
+    def rebuild(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "-" and args[0] is ONE and args[1].op == "exp":
+            return -Expr("tanh", args[1].args[0] * 0.5) * (args[1] + 1)
+        return Expr(node.op, *args, value=node.value)
+
+    return fold([rate], rebuild)[0]
 
 
 def _is_multiple(rate: Expr, key: str) -> bool:
