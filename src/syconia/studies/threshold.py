@@ -119,6 +119,10 @@ def _refine(result: ExtinctionThreshold, sample: LossTrials, coarse: Trials, ris
     everything = upward(coarse + added + final)
     # Over a few whole counts, or in a step, a smooth curve is no guide; then only the sure sides are.
     fitted = upward(final).logistic_crossing() if len(final.values) == 7 else None
+    unsure = everything.values[everything.sides() == 0]
+    if fitted is None and len(unsure):  # each of these widens the bracket by a whole step
+        final += sample(unsure[:7], 4 * search.replicates)
+        everything = upward(coarse + added + final)
     result.stochastic, result.interval = fitted or (everything.quantile(0.5), everything.sure_bracket())
     if search.varied in result.model.species:
         low, high = (round(end * size, 6) for end in result.interval)
