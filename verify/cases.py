@@ -177,8 +177,8 @@ CASES = {
         "saturating births": partial(simulated_passage, SATURATING),
         "Allee from 1, 200 replicates": partial(simulated_passage, BOTTOM, replicates=200),
         "logistic to t = 1": partial(simulated_passage, LOGISTIC, until=1),
-        "splitting, Allee from 30": partial(
-            simulated_passage, (ALLEE[0].with_values(N=30), ALLEE[1]), until=0.5, method="splitting"
+        "splitting, logistic from 12": partial(
+            simulated_passage, (LOGISTIC[0].with_values(N=12), LOGISTIC[1]), until=2, method="splitting"
         ),
     },
 }

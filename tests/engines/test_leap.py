@@ -57,7 +57,7 @@ def test_leaps_are_accurate_to_second_order(step, start):
 
 
 def test_a_busy_scarce_species_does_not_hurry_a_vast_one():
-    """Nearly every leap is cut short by an event of X. A leap's rates may be 2% out, and so may N by t = 1."""
+    """Nearly every leap is cut short by an event of X."""
     built = model({"N": 1e10, "X": 1}, ("N", {"N": -1}), ("200", {"X": 1}), ("200*X", {"X": -1}))
     last = finals(built, until=1, points=2, engine="leap", replicates=4)
-    assert last.mean() == pytest.approx(1e10 / np.e, rel=0.02)
+    assert last.mean() == pytest.approx(1e10 / np.e, rel=1e-3)

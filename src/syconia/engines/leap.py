@@ -192,6 +192,7 @@ class _Kernel:
                     row[STATE] = table.FAULT  # no leap at all is steady
                     code.give()
             wait, choice = sampling.draw_uniforms(stream, 2)
+            self.shorten(-log_of_normal(wait) / abs(self.total(self.middle, self.single)) / limit.get())
             singles = self.total(self.middle, self.single)
             first = -log_of_normal(wait) / abs(singles)
             length, pick = first.at_most(limit.get()), choice * singles
@@ -204,6 +205,12 @@ class _Kernel:
             leave_if(self.project(row, self.fired, 1, self.trial) >= 0)
             limit.set(0.5 * length)
         return length
+
+    def shorten(self, share: Value) -> None:
+        """Where a single event will end the leap after this share of it, take the rates at that nearer midpoint."""
+        with self.code.when(share < 1):
+            for event in self.each_event():
+                self.middle[event] = self.rates[event] + (self.middle[event] - self.rates[event]) * share
 
     def bridge(self, row: Memory, slot: Memory, time: Value, length: Value) -> None:
         """Record the counts part of the way through a leap, without disturbing the replicate's own stream."""

@@ -12,6 +12,7 @@ from syconia.model.numeric import Array
 
 # Raise this whenever a seed stops giving the same results, so that a resumed run never mixes two.
 STREAM_VERSION = 1
+LEAP_VERSION = 2  # the same for leaping alone. Its older batches are redone, so exact runs can still be replayed.
 Streams = NDArray[np.uint64]  # one row of four words per replicate
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from syconia.engines import engine
 from syconia.engines.interface import Batch, Endings, Job, Status, Tick
-from syconia.engines.streams import STREAM_VERSION
+from syconia.engines.streams import LEAP_VERSION, STREAM_VERSION
 from syconia.ensemble import seeds
 from syconia.ensemble.losses import tally_losses
 from syconia.ensemble.moments import FINE, summarise
@@ -62,8 +62,8 @@ class Request:
         described = [STREAM_VERSION, self.engine, job.model.to_dict(), job.stop, job.max_events, agents, self.keep]
         if self.count_losses:
             described.append("losses")
-        if self.engine == "leap" and job.model.uses_time:  # batches from leaps that could pass over a pulse are redone
-            described.append("pulses")
+        if self.engine == "leap":
+            described.append(LEAP_VERSION)
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for array in (
             job.times,

@@ -12,6 +12,7 @@ from scipy.special import chdtrc, expit
 from syconia.model.numeric import Array
 from syconia.studies.statistics import ALPHA, share_interval
 
+SMOOTH = 7  # values; over fewer whole counts a smooth curve is no guide
 _MISFIT = 0.01  # a curve that fits the trials worse than this share of right ones would is not used
 
 
@@ -76,6 +77,11 @@ class Trials:
             initial=self.values[-1]
         )
 
+    def stretch(self, low: float, high: float) -> tuple[float, float]:
+        """Where the curve goes from `low` to `high`, as far as the values reach."""
+        start, end = self.quantile(low), self.quantile(high)
+        return float(np.fmax(start, self.values[0])), float(np.fmin(end, self.values[-1]))
+
     def sure_bracket(self) -> list[float]:
         """An interval for the crossing that assumes only that the curve rises."""
         sides = self.sides()
@@ -92,7 +98,9 @@ class Trials:
             return None, None
         redrawn = rng.binomial(self.totals.astype(int), self.smooth(), (400, len(self.values)))
         widths = [measure(Trials(self.values, hits, self.totals)) for hits in redrawn]
-        return width, np.nanquantile([*widths, width], [ALPHA / 2, 1 - ALPHA / 2]).tolist()
+        # The error of a monotone fit can lean the other way from its bootstrap's, so both ends take the larger.
+        reach = np.nanquantile(np.abs(np.log(np.array([*widths, width]) / width)), 1 - ALPHA / 2)
+        return width, [float(width * np.exp(-reach)), float(width * np.exp(reach))]
 
     def logistic_crossing(self) -> tuple[float, list[float]] | None:
         """Fit log-odds that are quadratic in the value, and invert their confidence band. None if it cannot be."""

@@ -13,7 +13,7 @@ import pandas as pd
 from syconia.ensemble.simulator import Simulator
 from syconia.model.model import Model
 from syconia.model.numeric import Array
-from syconia.studies.crossing import Trials
+from syconia.studies.crossing import SMOOTH, Trials
 from syconia.studies.horizon import GIVEN
 from syconia.studies.loss_trials import LossTrials, Search
 from syconia.studies.result import Sampled, sampled_by, table
@@ -114,14 +114,17 @@ def _refine(result: ExtinctionThreshold, sample: LossTrials, coarse: Trials, ris
         shares = upward(coarse + added).smooth()
         if ((shares > 0.1) & (shares < 0.9)).sum() >= 5 or np.isin(added.values, known.values).all():
             break
+    # Between distant values a straight line is a poor guide, to the middle and to the ends of the width.
+    for low, high in ((0.2, 0.8), (0.05, 0.2), (0.8, 0.95)):
+        added += sample(np.linspace(*upward(coarse + added).bracket(low, high), 9)[1:-1], search.few)
     # The fit uses only this last stage, whose values were fixed before its replicates were drawn.
-    final = sample(np.linspace(*upward(coarse + added).bracket(0.25, 0.75), 7), search.replicates)
+    final = sample(np.linspace(*upward(coarse + added).stretch(0.28, 0.72), SMOOTH), search.replicates)
     everything = upward(coarse + added + final)
     # Over a few whole counts, or in a step, a smooth curve is no guide; then only the sure sides are.
-    fitted = upward(final).logistic_crossing() if len(final.values) == 7 else None
+    fitted = upward(final).logistic_crossing() if len(final.values) == SMOOTH else None
     unsure = everything.values[everything.sides() == 0]
     if fitted is None and len(unsure):  # each of these widens the bracket by a whole step
-        final += sample(unsure[:7], 4 * search.replicates)
+        final += sample(unsure[:SMOOTH], 4 * search.replicates)
         everything = upward(coarse + added + final)
     result.stochastic, result.interval = fitted or (everything.quantile(0.5), everything.sure_bracket())
     if search.varied in result.model.species:

@@ -108,6 +108,8 @@ class Thresholds:
         times = np.arange(1.0, _TREND + 1) if model.discrete else np.linspace(0, duration, _TREND + 1)[1:]
         path = solve(model, from_states(model, state[None]), times).densities[0]
         level = (path / self.scale)[:, self.members].sum(axis=1).reshape(4, -1)
+        if not np.isfinite(level).all():
+            return self._left_behind(model, state)
         if level[-1].max() < 1e-9:
             return True
         window = np.hanning(level.shape[1])  # so that a part of a cycle at either end does not count
