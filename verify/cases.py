@@ -180,5 +180,8 @@ CASES = {
         "splitting, logistic from 12": partial(
             simulated_passage, (LOGISTIC[0].with_values(N=12), LOGISTIC[1]), until=2, method="splitting"
         ),
+        "splitting, Allee from 30 against the clock": partial(
+            simulated_passage, (ALLEE[0].with_values(N=30), ALLEE[1]), until=1.5, method="splitting"
+        ),
     },
 }

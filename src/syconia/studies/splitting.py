@@ -25,7 +25,7 @@ from syconia.model.progress import progress_bar, showing_progress
 from syconia.studies.horizon import Horizon
 from syconia.studies.passage import FirstPassage, Question
 from syconia.studies.result import sampled_by
-from syconia.studies.statistics import mean_interval
+from syconia.studies.statistics import reach_of_mean
 from syconia.studies.wording import between
 
 GROUPS, _PILOT, _MAX_LEVELS = 32, 600, 200
@@ -145,7 +145,9 @@ def by_splitting(question: Question, score: Expr | None, simulator: Simulator, r
             shares.append((level, len(passed.clocks) / len(particles.clocks), chances.mean()))
             particles = splitter.refill(passed, each)
             bar.update()
-    chance, interval = float(chances.mean()), np.minimum(mean_interval(chances) or 1, 1).tolist()
+    chance = float(chances.mean())
+    below, above = reach_of_mean(chance, chances.std(ddof=1), chances.min(), chances.max(), GROUPS)
+    interval = [max(0.0, chance - float(below)), min(1.0, chance + float(above))]
     sentence = f"The chance of {question} is {chance:.3g} ({between(interval)}), by splitting at {len(levels)} levels."
     if chances.std() > chances.mean():
         simulator.notice(

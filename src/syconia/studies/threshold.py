@@ -138,7 +138,7 @@ def _refine(result: ExtinctionThreshold, sample: LossTrials, coarse: Trials, ris
 def _at_horizon(sample: LossTrials, until: float) -> dict[str, Any]:
     """A rough threshold for another horizon, or else the range of the shares extinct there."""
     until = float(math.ceil(until)) if sample.model.discrete else until
-    each = min(100, sample.search.few)
+    each = 20 if sample.simulator.engine == "agents" else 100
     trials = sample(np.linspace(*sample.search.span, 9), each, until)
     shares, first = trials.hits / trials.totals, trials.first_crossing()
     found = {"until": until, "stochastic": None, "extinct": [shares.min(), shares.max()]}
