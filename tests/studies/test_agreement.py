@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from helpers import linear, logistic, model, one_species, run
@@ -156,3 +158,11 @@ def test_agreement_up_to_a_default_horizon_says_when_it_ends():
 def test_a_default_horizon_takes_in_seasons_and_slow_generations():
     assert run(one_species(50, "50 + 20*sin(2*pi*t/365)", "N"), replicates=1).until >= 2 * 365
     assert run(syconia.Model(species={"N": 5}, next={"N": "poisson(1.02*N/(1 + N/5000))"}), replicates=1).until >= 300
+
+
+def test_an_epidemic_that_fizzles_out_is_an_early_extinction():
+    """One case starts no outbreak with a chance of about 1/R0."""
+    sir = model({"S": 499, "I": 1}, ("3*S*I/500", {"S": -1, "I": 1}), ("I", {"I": -1}))
+    result = run(sir, until=30)
+    assert result.cause == "extinction"
+    assert float(re.search(r"lost for good in (\d+)%", result.explanation)[1]) == pytest.approx(33.5, abs=4.7)

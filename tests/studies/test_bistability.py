@@ -120,3 +120,10 @@ def test_rounding_an_attractor_keeps_a_conserved_total():
         {"A": 10, "B": 0, "C": 0}, ("A", {"A": -1, "B": 1}), ("B", {"B": -1, "C": 1}), ("C", {"C": -1, "A": 1})
     )
     assert set(examined(ring, until=2, replicates=20).finals[["A", "B", "C"]].sum(axis=1)) == {10}
+
+
+def test_losing_the_coral_is_extinction_and_not_a_switch_to_algae_that_are_gone():
+    result = examined("coral-reef", size=10, until=100, replicates=50)
+    ways = [found for found in result.switching if found["from"].startswith("M=0,")]
+    assert [found["to"] == "extinction" for found in ways if found["share"]] == [True]
+    assert result.time_scales[-1]["verdict"] == "monostable"

@@ -35,17 +35,17 @@ class Evidence:
 
 def cause_of(evidence: Evidence) -> tuple[str, str]:
     """A word for the cause, and the sentence."""
-    for explain in (_split, _extinction, _cutoff, _assumptions, _timing, _absence, _phase, _explosion):
+    for explain in (_split, _extinction, _early_loss, _cutoff, _assumptions, _timing, _absence, _phase, _explosion):
         if found := explain(evidence):
             return found
     if evidence.basins is None:
         return "nonlinearity", (
-            "Extinction does not account for this. The rates respond nonlinearly to fluctuations, which either biases "
-            "every replicate a little or sends some a different way; the sample paths show which."
+            "No loss of a species was found to account for this. The rates respond nonlinearly to fluctuations, which "
+            "either biases every replicate a little or sends some a different way; the sample paths show which."
         )
     return "nonlinearity", (
-        "Neither extinction nor a split between the deterministic basins accounts for this. That leaves the nonlinear "
-        "response of the rates to fluctuations, a bias that shrinks as the size grows."
+        "No loss of a species or split between basins was found to account for this. The likeliest cause is the "
+        "nonlinear response of the rates to fluctuations, a bias that shrinks as the size grows."
     )
 
 
@@ -80,6 +80,26 @@ def _extinction(evidence: Evidence) -> tuple[str, str] | None:
         return None
     sentence = f"The cause is extinction: by {moment(model, now)}, {found.name} is lost for good in {found.contrast}."
     return "extinction", sentence + (found.elsewhere and f" Where no species is lost, {found.elsewhere}.")
+
+
+def _early_loss(evidence: Evidence) -> tuple[str, str] | None:
+    """A species that the deterministic model has done with by now, as in an epidemic, may have gone too soon."""
+    model, time, column = evidence.model, evidence.time, evidence.column
+    target, mean = evidence.deterministic[time, column], evidence.mean[time, column]
+    for species, key in enumerate(model.species):
+        peak = int(np.argmax(evidence.deterministic[: time + 1, species]))
+        if not evidence.lost[peak, species] > 0 or evidence.deterministic[peak, species] * model.size < 0.5:
+            continue
+        gone = evidence.losses.lost(evidence.paths[:, peak, : len(model.species)], evidence.times[peak])[:, species]
+        others = evidence.paths[~gone, time, column]
+        if len(others) > 1 and abs(np.nanmean(others) - target) < 0.6 * abs(mean - target):
+            return "extinction", (
+                f"The cause is early extinction: {key} is lost for good in {percent(evidence.lost[peak, species])} of "
+                f"replicates by {moment(model, evidence.times[peak])}, when the {theory(model)} has it at its peak. "
+                f"In the others, {[*model.species, *model.observables][column]} averages "
+                f"{figure(float(np.nanmean(others)))}."
+            )
+    return None
 
 
 def _absence(evidence: Evidence) -> tuple[str, str] | None:

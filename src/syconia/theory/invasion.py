@@ -61,7 +61,9 @@ def without(system: System, state: Array, gone: Sequence[int]) -> Array:
     laws = system.conserved
     if not len(laws):
         return rest
-    weights = rest + 1e-9 * system.scale  # so that it has somewhere to go, even if the others are at zero
+    weights = rest.copy()
+    emptied = laws[laws @ rest == 0].any(axis=0)  # where nobody is left, the total must go to species at zero
+    weights[emptied] = system.scale[emptied]
     weights[list(gone)] = 0
     shares = np.linalg.lstsq((laws * weights) @ laws.T, laws @ (state - rest))[0]
     return np.asarray(np.maximum(rest + weights * (shares @ laws), 0))
