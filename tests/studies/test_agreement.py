@@ -166,3 +166,16 @@ def test_an_epidemic_that_fizzles_out_is_an_early_extinction():
     result = run(sir, until=30)
     assert result.cause == "extinction"
     assert float(re.search(r"lost for good in (\d+)%", result.explanation)[1]) == pytest.approx(33.5, abs=4.7)
+
+
+def test_touching_a_limit_near_the_solution_is_no_explosion():
+    assert run(one_species(300, "300", "N"), until=30, replicates=100, max_count=330).verdict == "undecided"
+
+
+def test_a_swept_weight_can_make_a_sum_negative():
+    built = one_species(100, "100", "N", parameters={"w": 1}, observables={"x": "w*N"})
+    assert run(built, sweep={"w": [-1, 1]}, until=1, replicates=500).verdict == "agrees"
+
+
+def test_a_stop_condition_is_named_as_the_cause():
+    assert run(model({"N": 5}, ("N", {"N": 1})), until=3, stop="N >= 20", replicates=500).cause == "timing"

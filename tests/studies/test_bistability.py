@@ -127,3 +127,11 @@ def test_losing_the_coral_is_extinction_and_not_a_switch_to_algae_that_are_gone(
     ways = [found for found in result.switching if found["from"].startswith("M=0,")]
     assert [found["to"] == "extinction" for found in ways if found["share"]] == [True]
     assert result.time_scales[-1]["verdict"] == "monostable"
+
+
+def test_time_scales_reach_back_from_a_long_horizon_and_are_withheld_after_a_limit():
+    allee = one_species(36, "N^2/20", "N/2 + N^3/1000")
+    scales = examined(allee, until=1e7, replicates=50).time_scales
+    assert [step["verdict"] for step in scales] == ["bistable", "monostable"]
+    limited = examined(allee, until=20, replicates=50, max_count=50)
+    assert (limited.time_scales, limited.switching[-1]["rate"]) == ([], None)

@@ -97,6 +97,8 @@ def test_each_point_of_a_sweep_has_its_own_ways_back():
     [
         one_species(0, "0", "50*N", interventions={"stock": {"at": [1, 5], "release": {"N": 1}}}),
         one_species(0, "0", "50*N", interventions={"stock": {"every": 1, "until": 5, "release": {"N": 1}}}),
+        one_species(0, "0", "50*N", interventions={"stock": {"every": 2.5, "until": 7, "release": {"N": 1}}}),
+        one_species(0, "m", "50*N", parameters={"m": 1}, interventions={"fence": {"at": 5, "set": {"m": 0}}}),
         one_species(0, "if(t < 5, 1, 0) + N", "50*N"),
     ],
 )
@@ -134,6 +136,8 @@ def test_either_sex_going_loses_the_young():
 def test_a_conserved_total_cannot_be_lost():
     sis = model({"S": 9, "I": 1}, ("0.2*S*I", {"S": -1, "I": 1}), ("I", {"I": -1, "S": 1}))
     assert [Losses(sis).can_be_lost([column], 1) for column in (0, 1)] == [False, True]
+    seasonal = model({"A": 5, "B": 0}, ("A*(1 + sin(t))", {"A": -1, "B": 1}), ("B", {"B": -1, "A": 1}))
+    assert not Losses(seasonal).can_be_lost([0], 1)
     assert list(subjects(sis)) == ["S", "I"]
 
 

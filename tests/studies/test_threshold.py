@@ -143,3 +143,14 @@ def test_the_chance_of_invasion():
 def test_an_invader_meets_the_whole_of_a_conserved_population():
     sis = model({"S": 50, "I": 50}, ("0.04*S*I", {"S": -1, "I": 1}), ("I", {"I": -1, "S": 1}))
     assert invasion_chance(sis, "I") == pytest.approx(1 - 1 / 4)
+
+
+def test_founders_can_be_released_at_the_start():
+    built = syconia.Model(**DEATH.to_dict() | {"interventions": {"found": {"at": 0, "release": {"N": 10}}}})
+    result = located(built, "N", "d=1:6", until=1, set={"N": 0}, replicates=300)
+    assert abs(result.stochastic - death_rate(0.5)) < np.ptp(result.interval) / 2 * 4.42 / 1.96
+
+
+def test_a_limit_within_the_ordinary_range_is_not_survival():
+    built = one_species(5, "r*N", "N + N^2/10", parameters={"r": 2})
+    assert located(built, "N", "r=0.5:3", until=30, replicates=100, max_count=15).verdict == "undecided"

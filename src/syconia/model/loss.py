@@ -19,7 +19,7 @@ from syconia.model.numeric import Array, evaluate
 from syconia.model.points import Points
 from syconia.model.returns import WayBack, ways_back
 from syconia.model.spelling import is_name
-from syconia.model.vanishing import set_parameters, simplified
+from syconia.model.vanishing import simplified
 
 Mask = NDArray[np.bool_]
 _MAX_TRIES = 200  # sets of species looked at for one condition
@@ -30,7 +30,7 @@ class Losses:
 
     def __init__(self, model: Model, varied: Collection[str] = ()) -> None:
         self.model = model
-        self.ways = ways_back(model, {*varied, *model.formulas_in(varied), *set_parameters(model)})
+        self.ways = ways_back(model, varied)
 
     def lost(self, counts: Array, times: Array | float) -> Mask:
         """Which species can never return. `counts` has species last, and `times` matches its other axes."""
@@ -54,7 +54,7 @@ class Losses:
         nobody = np.zeros(len(self.model.species))
         if not self.lost(nobody, by)[list(members)].all():
             return False
-        return self.model.uses_time or not len(self._laws) or bool(self.closed_groups(members))
+        return not len(self._laws) or bool(self.closed_groups(members, by))
 
     def lost_at_zero(self, members: Sequence[int]) -> bool:
         """Whether being at zero is enough, whatever the time and the other species."""
@@ -71,7 +71,7 @@ class Losses:
         empty = [Expr("<=", name(keys[column]), 0) for column in sorted(group)]
         return reduce(lambda a, b: Expr("and", a, b), empty)
 
-    def closed_groups(self, members: Sequence[int]) -> list[frozenset[int]]:
+    def closed_groups(self, members: Sequence[int], since: float = 0) -> list[frozenset[int]]:
         """The smallest sets that hold `members`, and that nothing can refill once they are empty."""
         first = frozenset(map(int, members))
         closed, pending, seen = [], [first], {first}
@@ -79,7 +79,7 @@ class Losses:
             if not pending:
                 break
             group = pending.pop()
-            leak = self._leak(group)
+            leak = self._leak(group, since)
             if leak is None:
                 closed.append(group)
                 continue
@@ -106,9 +106,9 @@ class Losses:
         others[:, list(group)] = 0
         return bool(nnls(others.round(12), self._laws @ start)[1] <= 1e-9 * start.sum())
 
-    def _leak(self, group: frozenset[int]) -> WayBack | None:
+    def _leak(self, group: frozenset[int], since: float) -> WayBack | None:
         for way in self.ways:
-            if not group.isdisjoint(way.restores) and way.closes(group) > 0:
+            if not group.isdisjoint(way.restores) and way.closes(group) > since:
                 return way
         return None
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +14,18 @@ from syconia.model.expression import ONE, TIME, ZERO, Expr, name, substitute
 from syconia.model.interventions import Intervention, deadlines
 from syconia.model.model import Model
 from syconia.model.numeric import Array, evaluate
-from syconia.model.vanishing import is_zero, simplified
+from syconia.model.schedule import tidy
+from syconia.model.vanishing import is_zero, set_parameters, simplified
 
 _END_OF_TIME = 1e17
 Supply = Callable[[Mapping[str, float]], Expr]  # how much arrives, once these values are put in
+
+
+class _Setting(NamedTuple):
+    model: Model
+    free: set[str]  # parameters that may have any value
+    final: dict[str, float]  # those that interventions leave at a known value
+    final_from: float
 
 
 class WayBack:
@@ -24,15 +33,17 @@ class WayBack:
 
     def __init__(
         self,
-        model: Model,
-        free: Collection[str],
+        setting: _Setting,
         restores: Collection[str],
         supply: Supply,
         uses: Collection[str],
         ends: float = math.inf,
     ) -> None:
-        self._keys, self._free, self._supply, self._ends = list(model.species), free, supply, ends
-        self._values = {key: model.parameters[key] for key in uses if key in model.parameters and key not in free}
+        model, self._setting, self._supply, self._ends = setting.model, setting, supply, ends
+        self._keys = list(model.species)
+        self._values = {
+            key: model.parameters[key] for key in uses if key in model.parameters and key not in setting.free
+        }
         self._closings: dict[frozenset[int], float] = {}
         self.restores = [self._keys.index(key) for key in restores]
         self._used = frozenset(self._keys.index(key) for key in uses if key in model.species)
@@ -43,8 +54,12 @@ class WayBack:
         """The time from which it gives nothing while these species are at zero: 0, later, or infinity."""
         key = self._used.intersection(gone)
         if key not in self._closings:
-            left = self._supply(self._values | {self._keys[column]: 0.0 for column in key})
-            self._closings[key] = min(self._ends, _silent_from(left, self._free))
+            values, setting = self._values | {self._keys[column]: 0.0 for column in key}, self._setting
+            closing = min(self._ends, _silent_from(self._supply(values), setting.free))
+            if closing and setting.final:
+                in_the_end = _silent_from(self._supply(values | setting.final), setting.free)
+                closing = min(closing, max(setting.final_from, in_the_end))
+            self._closings[key] = closing
         return self._closings[key]
 
     def is_open(self, gone: NDArray[np.bool_], times: Array) -> NDArray[np.bool_]:
@@ -68,9 +83,10 @@ class WayBack:
             yield group
 
 
-def ways_back(model: Model, free: Collection[str]) -> list[WayBack]:
-    """The `free` parameters may have any value."""
-    ways = []
+def ways_back(model: Model, varied: Collection[str]) -> list[WayBack]:
+    """The `varied` parameters, and those that interventions set, may have any value."""
+    free = {*varied, *model.formulas_in(varied), *set_parameters(model)}
+    setting, ways = _Setting(model, free, *_final_values(model, free)), []
     for event in model.events:
         gained = [key for key, step in event.change.items() if step > 0]
         rate = event.rate
@@ -78,17 +94,30 @@ def ways_back(model: Model, free: Collection[str]) -> list[WayBack]:
             if step < 0:  # it cannot fire on an empty pool
                 rate = rate * name(key)
         if gained:
-            ways.append(WayBack(model, free, gained, partial(simplified, rate), rate.names))
+            ways.append(WayBack(setting, gained, partial(simplified, rate), rate.names))
     if model.discrete:
         for key in model.species:
-            ways.append(WayBack(model, free, [key], partial(_next_count, model, key), _inputs(model, key)))
+            ways.append(WayBack(setting, [key], partial(_next_count, model, key), _inputs(model, key)))
     for item in model.interventions:
         last = _last_action(item, model, free)
         for key, amount in (*item.release.items(), *item.set.items()):
             supply = amount if item.when is None else Expr("if", item.when, amount, 0)
             if key in model.species:
-                ways.append(WayBack(model, free, [key], partial(simplified, supply), supply.names, last))
+                ways.append(WayBack(setting, [key], partial(simplified, supply), supply.names, last))
     return ways
+
+
+def _final_values(model: Model, free: Collection[str]) -> tuple[dict[str, float], float]:
+    """The parameters that timed interventions leave at a known value, and the time of the last of those."""
+    values, since = {}, 0.0
+    for key in set_parameters(model):
+        setters = [item for item in model.interventions if key in item.set]
+        times = [math.inf if item.when else _last_action(item, model, free) for item in setters]
+        time, place = max(zip(times, range(len(setters)), strict=True))
+        amount = setters[place].set[key]
+        if time < math.inf and amount.names <= model.parameters.keys() - free:
+            values[key], since = float(evaluate([amount], model.parameters)[0]), max(since, time)
+    return values, since
 
 
 def _inputs(model: Model, species: str) -> set[str]:
@@ -118,13 +147,15 @@ def _last_action(item: Intervention, model: Model, free: Collection[str]) -> flo
         by_the_clock = item.when.names.isdisjoint([*model.species, *free])
         times = deadlines(item.when) if by_the_clock else []
     elif item.every is not None:
-        times = [item.until] if item.until else []
+        first = item.at[0] if item.at else item.every
+        repeats = item.until and Expr("floor", (item.until - first) / item.every + 1e-9)
+        times = [first + repeats * item.every] if repeats else []
     else:
         times = list(item.at)
     if not times or any(not time.names.isdisjoint(free) for time in times):
         return math.inf
-    last = float(evaluate(times, model.parameters).max())
-    if item.when is not None:  # `t > 5` acts just after 5
+    last = max(0.0, float(tidy(evaluate(times, model.parameters).max())))
+    if item.when is not None or last == 0:  # `t > 5` acts just after 5, and the start is seen before anything acts
         last = math.nextafter(last, math.inf)
     return math.ceil(last) if model.discrete else last
 

@@ -33,6 +33,7 @@ from syconia.theory.basins import Basins
 from syconia.theory.trajectory import solve
 
 _MAX_BASIN_SPECIES = 6
+_FEWEST_SORTED = 20  # kept trajectories, for their shares by basin to mean anything
 
 
 @dataclass(kw_only=True, eq=False)
@@ -138,7 +139,7 @@ def compare(model: Model, simulator: Simulator, asked: Comparison) -> tuple[Agre
 def _basins(ensemble: Ensemble, point: int, asked: Comparison) -> Basins | None:
     model = ensemble.points.model_at(point, ensemble.model)  # rounding the start may have moved a conserved total
     changing = model.uses_time or model.interventions or asked.stop
-    if changing or len(model.species) > _MAX_BASIN_SPECIES or not asked.keep or asked.times[0]:
+    if changing or len(model.species) > _MAX_BASIN_SPECIES or asked.keep < _FEWEST_SORTED or asked.times[0]:
         return None
     basins = Basins(model)
     return None if basins.has_continuum else basins

@@ -98,6 +98,11 @@ class Account:
     def _evidence(self, outcomes: Sorted | None) -> Evidence:
         summary, ensemble = self.summary, self.summary.ensemble
         point, time, column = self.band.worst()
+        stopped = 0.0
+        if ensemble.request.job.stop:
+            endings = ensemble.endings(2000)[point]
+            held = (endings.stopped_by >= 0) & (endings.end_time <= summary.times[time])
+            stopped = float((held & endings.final.all(axis=1)).mean())
         return Evidence(
             model=self.model.with_size(ensemble.points.sizes[point]),
             losses=summary.losses(point),
@@ -111,6 +116,7 @@ class Account:
             own_basin_mean=_own_basin_mean(outcomes, summary.names[column], summary.times[time]),
             own_agents=ensemble.request.job.agents is not None,
             explodes=bool(summary.explodes[point]),
+            stopped=stopped,
             time=time,
             column=column,
         )
@@ -144,9 +150,9 @@ class Account:
         if fit["order"] is None:
             yield "The bias stands out from the noise at fewer than two sizes, so its order is unknown."
         else:
-            yield f"The bias falls as size to the power -{fit['order']:.2f} ({between(fit['interval'])})."
+            yield _trend("bias", fit["order"], fit["interval"])
         if fit["spread_order"] is not None:
-            yield f"The spread falls as size to the power -{fit['spread_order']:.2f}."
+            yield _trend("spread", fit["spread_order"], fit["spread_interval"])
 
     def _time_scale(self) -> Iterator[str]:
         """For a horizon that the user did not choose: how much the verdict owes to it."""
@@ -167,6 +173,15 @@ class Account:
             )
         elif beyond:
             yield f"Run for longer, the mean surely departs by {moment(self.model, beyond['departure'])}."
+
+
+def _trend(what: str, order: float, interval: list[float]) -> str:
+    """An order of 1 means in proportion to 1/size."""
+    low, high = interval
+    way = "falls with the size" if low > 0 else "grows with the size"
+    if low <= 0 <= high:
+        way = "shows no clear trend with the size"
+    return f"The {what} {way}: it goes as its power {-order:.2f} ({between([-high, -low])})."
 
 
 def _own_basin_mean(outcomes: Sorted | None, species: str, time: float) -> float:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from syconia.engines.interface import Status
 from syconia.ensemble.simulator import Simulator
 from syconia.model.errors import SyconiaError
 from syconia.model.loss import Losses
@@ -156,10 +155,10 @@ def _judge_several(
         doubts = [*basins.doubts, *wording.unexamined(unexamined)]
     if verdict == BISTABLE:
         doubts = [wording.strayed(home["label"]) for home in result.attractors if _strayed_unseen(home)]
-    if not doubts and not unexamined:
+    over_limit = any(home.cut_short for home in residences)
+    if not (doubts or unexamined or over_limit):
         result.time_scales = time_scales(residences, unbounded, horizon.until)
     verdict = UNDECIDED if doubts else verdict
-    over_limit = any((home.endings.status == Status.OVER_LIMIT).any() for home in residences)
     return verdict, wording.of_several(result, verdict, count, doubts, over_limit, horizon)
 
 

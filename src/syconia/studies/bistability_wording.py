@@ -43,7 +43,7 @@ def of_several(
     if len(result.attractors) < count - 1:
         said.append(f"Replicates were started at {len(result.attractors)} of them.")
     said.append(f"{_scope(result, horizon)}, {leaving}.")
-    if verdict == UNDECIDED and over_limit:
+    if over_limit:
         said.append("Replicates that went over a limit may have gone either way; raise `max_count` or `max_events`.")
     return " ".join([*said, *_origin(result, horizon), *_time_scales(result), *_unmeasured(result)])
 

@@ -12,7 +12,7 @@ from syconia.model.loss import subjects
 from syconia.model.model import Model
 from syconia.model.numeric import Array, array_function
 from syconia.model.points import Points
-from syconia.model.vanishing import vanishes
+from syconia.model.vanishing import set_parameters, vanishes
 from syconia.studies.equivalence import Expectation
 from syconia.theory.basins import UNRESOLVED, Basins
 from syconia.theory.trajectory import Solution
@@ -28,11 +28,13 @@ def expectation(model: Model, points: Points, times: Array, solution: Solution, 
     observed_grain = _effect_of_one(model, points, times, solution.densities)
     jump = np.concatenate([grain * steps, observed_grain * steps.max()], axis=2)
     moving = (times > 0)[:, None] | bool(model.interventions)
+    varied = set_parameters(model) | set(np.compress(np.ptp(points.parameters, axis=0) > 0, list(model.parameters)))
+    signed = {key for key, expr in model.observables.items() if expr.names & varied}  # a weight may turn negative
     return Expectation(
         deterministic=solution.values,
         grain=np.concatenate([grain, observed_grain], axis=2),
         jump=np.where(moving, jump, 0),
-        floor=np.array([0 if key in subjects(model) else -np.inf for key in names]),
+        floor=np.array([0 if key in subjects(model).keys() - signed else -np.inf for key in names]),
         far=np.full(len(names), -np.inf),
         testable=(times <= np.reshape(solution.reliable_until, (-1, 1)))[:, :, None],
         can_depart=np.array([not (linear and key in subjects(model)) for key in names]),

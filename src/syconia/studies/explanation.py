@@ -28,6 +28,7 @@ class Evidence:
     basins: list[dict[str, Any]] | None  # None if they could not be examined
     own_basin_mean: float  # at that place, among the replicates that stay in the deterministic basin
     own_agents: bool
+    stopped: float  # the share of replicates that a stop condition has ended, while they still had every species
     explodes: bool  # whether the replicates that passed the limit on counts alone outweigh the solution
     time: int
     column: int
@@ -35,7 +36,18 @@ class Evidence:
 
 def cause_of(evidence: Evidence) -> tuple[str, str]:
     """A word for the cause, and the sentence."""
-    for explain in (_split, _extinction, _early_loss, _cutoff, _assumptions, _timing, _absence, _phase, _explosion):
+    for explain in (
+        _stopping,
+        _split,
+        _extinction,
+        _early_loss,
+        _cutoff,
+        _assumptions,
+        _timing,
+        _absence,
+        _phase,
+        _explosion,
+    ):
         if found := explain(evidence):
             return found
     if evidence.basins is None:
@@ -46,6 +58,15 @@ def cause_of(evidence: Evidence) -> tuple[str, str]:
     return "nonlinearity", (
         "No loss of a species or split between basins was found to account for this. The likeliest cause is the "
         "nonlinear response of the rates to fluctuations, a bias that shrinks as the size grows."
+    )
+
+
+def _stopping(evidence: Evidence) -> tuple[str, str] | None:
+    if evidence.stopped < 0.05:
+        return None
+    return "timing", (
+        f"A stop condition holds {percent(evidence.stopped)} of replicates by then, each from its own time. "
+        f"The mean blurs what is a sharp stop, or none, in the {theory(evidence.model)}."
     )
 
 

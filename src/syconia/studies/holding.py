@@ -37,7 +37,8 @@ def verdict_on(left: Sequence[Bounds], switched: Mapping[tuple[str, str], Bounds
 
 def time_scales(residences: Sequence[Residence], unbounded: int, until: float) -> list[dict[str, Any]]:
     """The verdict over longer and longer horizons, from the estimated shares. The last may be undecided."""
-    times = np.concatenate([until * np.geomspace(1e-4, 1e6, 801), np.geomspace(1.1e6 * until, 1e300, 3000)])
+    shortest = min(home.stays.lengths[home.stays.lengths > 0].min(initial=until) for home in residences)
+    times = np.concatenate([np.geomspace(shortest / 2, 1e6 * until, 1000), np.geomspace(1.1e6 * until, 1e300, 3000)])
     slow, fast = ([home.shares_at(times, fastest) for home in residences] for fastest in (False, True))
 
     def verdict_at(moment: int) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from syconia.engines.interface import Status
 from syconia.ensemble.request import Request
 from syconia.ensemble.simulator import Simulator
-from syconia.model.loss import Losses, lost_at_points
+from syconia.model.loss import Losses, Mask, lost_at_points
 from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.model.points import Points
@@ -55,29 +55,39 @@ class LossTrials:
         values = np.unique(values)
         points = Points.of(model, [{self.search.varied: value} for value in values])
         request, expected = self.simulator.plan(model, points, [until], stop=self._stop, stage=next(self._stages))
-        request = self._capped(request)
+        request, safe = self._limited(request)
         endings = self.simulator.run((request, expected), replicates).endings()
         cut_short = endings.status == Status.OVER_LIMIT
         gone = lost_at_points(model, points, endings.final, endings.end_time)[:, :, members].all(axis=2)
         if self.measures == ABSENCE:
             gone |= ~cut_short & (endings.final[:, :, members] == 0).all(axis=2)
         exploded = cut_short & (endings.final[:, :, members].max(axis=2) > request.max_counts[:, None])
+        exploded &= safe[:, None]
         hits, unknown = gone.sum(axis=1), (cut_short & ~gone & ~exploded).sum(axis=1)
         matters = (unknown > 0.01 * replicates) & (hits < 0.75 * replicates) & (hits + unknown > 0.25 * replicates)
         self.exploded += int(exploded.sum())
         self.unknown_near_half += int(unknown[matters].sum())
         return Trials(values, hits, np.full(len(values), replicates))
 
-    def _capped(self, request: Request) -> Request:
-        """Where the subject grows for ever, following it to billions of individuals would tell us nothing."""
-        model, points, simulator = self.model, request.points, self.simulator
+    def _limited(self, request: Request) -> tuple[Request, Mask]:
+        """The request with its limits on counts, and the values at which passing that limit is as good as surviving.
+
+        Where the subject grows for ever, following it to billions of individuals would tell us nothing.
+        """
+        model, points, simulator, limits = self.model, request.points, self.simulator, request.max_counts
         costly = simulator.engine in ("gillespie", "agents") and not model.discrete
-        if not costly or simulator.max_count or model.uses_time or model.interventions:
-            return request
-        times = request.job.times[-1] * np.geomspace(0.01, 50, 40)
+        changing = model.uses_time or model.interventions
+        if not simulator.max_count and (changing or not costly):
+            return request, np.ones(len(points), dtype=bool)
+        times = request.job.times[-1] * np.geomspace(0.01, 1 if changing or model.discrete else 50, 40)
+        times = np.unique(np.ceil(times)) if model.discrete else times
         counts = solve(model, points, times, rough=True).densities * points.sizes[:, None, None]
         subject = counts[:, :, self.search.members].sum(axis=2)
-        rising = ~(np.diff(subject, axis=1)[:, 10:] < 0).any(axis=1)
-        endless = rising & (np.nan_to_num(subject).max(axis=1) > 1e15)
+        peak = np.nan_to_num(subject).max(axis=1)
+        rising = ~(np.diff(subject, axis=1)[:, len(times) // 4 :] < 0).any(axis=1)
         cap = np.maximum(_ESTABLISHED, 100 * points.counts.max(axis=1))
-        return replace(request, max_counts=np.where(endless, np.minimum(cap, request.max_counts), request.max_counts))
+        if simulator.max_count:  # a limit within the ordinary range of the population says nothing of its fate
+            on_the_way_up = rising & (peak > 2 * limits) & (limits >= cap / 100)
+            return request, on_the_way_up | (limits > 10 * peak)
+        limits = np.where(rising & (peak > 1e15), np.minimum(cap, limits), limits)
+        return replace(request, max_counts=limits), np.ones(len(points), dtype=bool)

@@ -77,8 +77,15 @@ class Residence:
         return found.chances[:-1] / found.spent.sum() if found.chances[-1] < 1e-6 else None
 
     @property
+    def cut_short(self) -> bool:
+        """Whether so many went over a limit that their stays, which are not typical, would bias the rates."""
+        return bool((self.endings.status == Status.OVER_LIMIT).mean() > 0.02)
+
+    @property
     def settled(self) -> bool:
         """Whether the replicates were followed for long enough to measure rates."""
+        if self.cut_short:
+            return False
         nearly_all_left = self.stays.censored <= 0.05 * len(self.stays.lengths)
         return nearly_all_left or self.watched >= SETTLED * self.basins.settling_time
 

@@ -52,7 +52,9 @@ class Summary:
         ensemble, band, species = self.ensemble, self.band, len(self.ensemble.model.species)
         least = share_interval(ensemble.exploded, ensemble.replicates, alpha / len(ensemble.points))[0]
         ceiling = np.where(band.expected.testable, band.deterministic + band.allowed, np.nan)[:, :, :species]
-        outweighs = least * ensemble.request.max_counts / ensemble.points.sizes > ceiling.max(axis=(1, 2))
+        # A replicate can touch a limit that is near the solution and come back, which is no explosion.
+        weight = np.minimum(least, 0.1) * ensemble.request.max_counts / ensemble.points.sizes
+        outweighs = weight > ceiling.max(axis=(1, 2))
         return outweighs & np.any(band.expected.can_depart[:species])
 
     @cached_property

@@ -98,8 +98,8 @@ def _with_individuals(result: ExtinctionThreshold, trials: Trials) -> Iterator[s
 def _no_crossing(result: ExtinctionThreshold, trials: Trials, fate: str) -> Iterator[str]:
     shares, unsure = result.curve["extinct"], trials.values[trials.sides() == 0]
     yield (
-        f"At the {len(shares)} values tried, between {percent(shares.min())} and {percent(shares.max())} of the "
-        f"replicates {fate}."
+        f"At the {counted(len(shares), 'value')} tried, between {percent(shares.min())} and {percent(shares.max())} "
+        f"of the replicates {fate}."
     )
     if len(unsure):
         yield (
