@@ -179,3 +179,36 @@ def test_a_swept_weight_can_make_a_sum_negative():
 
 def test_a_stop_condition_is_named_as_the_cause():
     assert run(model({"N": 5}, ("N", {"N": 1})), until=3, stop="N >= 20", replicates=500).cause == "timing"
+
+
+def test_the_sentence_names_the_species_that_it_sorts_by():
+    assert "Where y is not lost, x averages" in run("syconia-fixed-trees").explanation
+
+
+def test_a_shifted_mean_is_not_blamed_on_the_phase():
+    """Holling and Tanner's model: a damped focus, around which noise raises the mean of the prey for good."""
+    with pytest.warns(syconia.Notice):
+        built = syconia.Model(
+            species={"N": 50, "P": 20},
+            parameters={"r": 1, "K": 100, "m": 1, "D": 10, "s": 0.4, "h": 1},
+            equations={"N": "r*N*(1 - N/K) - m*N*P/(N + D)", "P": "s*P*(1 - h*P/max(N, 1))"},
+            size=1,
+        )
+    result = run(built)
+    assert (result.cause, "does not account" in result.explanation) == ("nonlinearity", True)
+
+
+def test_a_rate_that_divides_by_a_lost_species_is_given_a_remedy():
+    remedy = r"divide by max\(N, 0.1\)"
+    with pytest.warns(syconia.Notice, match=remedy), pytest.raises(syconia.SyconiaError, match=remedy):
+        run(model({"N": 0.1, "P": 5}, ("100*N", {"N": -1}), ("P/N", {"P": -1}), size=10), until=5, replicates=5)
+
+
+def test_a_basin_that_has_lost_a_species_is_drawn_without_it():
+    """Species are lost at many different times, so the group's mean keeps a trace of them for long."""
+    built = model(
+        {"A": 3, "B": 3}, ("A", {"A": 1}), ("A*(A + 2*B)/6", {"A": -1}), ("B", {"B": 1}), ("B*(B + 2*A)/6", {"B": -1})
+    )
+    rows = run(built, until=40, replicates=500).basin_means.query("basin == 'A=0, B=0'")
+    assert len(rows) > 0
+    assert not (rows["deterministic"] > 1e-3).any()

@@ -154,3 +154,8 @@ def test_founders_can_be_released_at_the_start():
 def test_a_limit_within_the_ordinary_range_is_not_survival():
     built = one_species(5, "r*N", "N + N^2/10", parameters={"r": 2})
     assert located(built, "N", "r=0.5:3", until=30, replicates=100, max_count=15).verdict == "undecided"
+
+
+def test_no_chance_of_invasion_is_given_where_one_individual_is_crowded():
+    assert invasion_chance(one_species(1, "N", "7*N^2"), "N") is None
+    assert invasion_chance(one_species(1, "2*N", "N + 7*N^2", size=1000), "N") == pytest.approx(0.5)

@@ -128,3 +128,23 @@ def test_a_hopf_curve_that_ends_on_a_curve_of_folds(monkeypatch):
     assert len(hopf)
     assert not result.doubts
     np.testing.assert_allclose(trace, 0, atol=1e-5)
+
+
+@pytest.mark.parametrize("vary", ["a=0.002:0.04", "a=0.005:0.01"])
+def test_rounding_at_the_boundary_makes_no_pitchfork(vary):
+    """Beddington, Free and Lawton's parasitoid invades at a = 1/K."""
+    following = {"H": "H*exp(1 - H/150 - a*P)", "P": "H*(1 - exp(-a*P))"}
+    built = syconia.Model(species={"H": 60, "P": 20}, parameters={"a": 0.015}, next=following)
+    first = syconia.bifurcations(built, vary=vary).points[0]
+    assert (first["kind"], first["parameters"]["a"]) == ("transcritical", pytest.approx(1 / 150))
+
+
+@pytest.mark.parametrize(("vary", "crossing"), [("i=0.1:1", 0.6), ("i=0:1", 0.6), ("e=0.1:1", 0.3), ("e=0.05:2", 0.3)])
+def test_two_inner_branches_cross_at_one_point(vary, crossing):
+    """Gotelli's occupancy rests at 1 and at i/e."""
+    built = one_species(0.2, "i + e*N^2", "i*N + e*N", parameters={"i": 0.3, "e": 0.6})
+    result = syconia.bifurcations(built, vary=vary)
+    assert (result.verdict, *result.points[0]["parameters"].values()) == (
+        "1 transcritical point",
+        pytest.approx(crossing),
+    )

@@ -149,16 +149,27 @@ def impossible_rate(model: Model, index: int, rate: float, state: Mapping[str, f
     """The error for one event. `state` holds densities and parameters."""
     event = model.events[index]
     shown = {key: state[key] for key in state if key in event.rate.names or key in event.change}
-    said = f"event {event.name!r}: its rate {event.rate} is {rate:.6g} at {listing(shown)} (t={time:.6g})"
+    said = f"event {event.name!r}: its rate {event.rate} is {rate:.6g} at {listing(shown)}"
+    if TIME in event.rate.names or time > 0:  # the master equation has no clock
+        said += f" (t={time:.6g})"
     if rate < 0 and str(event.rate).startswith("-"):
         fix = "A rate cannot be negative; drop its minus sign, since the event's change says that it is a loss"
     elif rate < 0:
         fix = "A rate cannot be negative; split the event into a birth and a death, or wrap it in max(0, ...)"
     elif math.isfinite(rate):
         fix = "It has no finite bound just after this time; rewrite the rate so that it stays finite"
+    elif absent := [key for key in model.species if state.get(key) == 0 and _divides_by(event.rate, key)]:
+        fix = (
+            f"It divides by {absent[0]}, which individuals can take to zero although an ODE may not. Say what happens "
+            f"then: for example, divide by max({absent[0]}, {1 / model.size:g}), which is at least one individual"
+        )
     else:
         fix = "A rate must be a finite number; check it for overflow, division by zero or a log of 0 or less"
     return RateError(f"{said}. {fix}")
+
+
+def _divides_by(rate: Expr, species: str) -> bool:
+    return any(node.op == "/" and species in node.args[1].names for node in walk([rate]))
 
 
 def impossible_draw(

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from syconia.model.events import Event
-from syconia.model.expression import ZERO, Expr, walk
+from syconia.model.expression import TIME, ZERO, Expr, walk
 from syconia.model.model import Model
 from syconia.model.numeric import evaluate
 from syconia.model.probes import Probes
@@ -68,6 +69,11 @@ def _event_doubts(model: Model) -> Iterator[str]:
             "does not. If the equations leave out a remainder, such as free space, make it a species with its own "
             "equation, so that the events conserve the total."
         )
+    for event, key in islice(_infinite_without(model), 1):
+        yield (
+            f"The rate of {event.name!r} is infinite if {key} reaches zero, which would end the run with an error. "
+            f"To allow for that, divide by max({key}, {1 / model.size:g}), which is at least one individual."
+        )
     if len(model.species) > 1:
         yield from islice(_loose_totals(model, probes), _MOST_TOTALS)
 
@@ -81,6 +87,17 @@ def _poles(events: Sequence[Event], probes: Probes) -> Iterator[tuple[Event, Exp
             values = probes.given(node.args[1])
             if (values > 0).any() and (values < 0).any():
                 yield event, node.args[1]
+
+
+def _infinite_without(model: Model) -> Iterator[tuple[Event, str]]:
+    """Rates such as P/N, in events that can still fire when N is gone."""
+    typical = {key: value or 1.0 for key, value in model.species.items()} | dict(model.parameters) | {TIME: 1.0}
+    for event in model.events:
+        divisors = set[str]().union(*(node.args[1].names for node in walk([event.rate]) if node.op == "/"))
+        for key in sorted(divisors & model.species.keys()):
+            values = {used: typical[used] for used in event.rate.names} | {key: 0.0}
+            if event.change.get(key, 0) >= 0 and math.isinf(evaluate([event.rate], values)[0]):
+                yield event, key
 
 
 def _noiseless(events: Sequence[Event]) -> list[str]:

@@ -223,7 +223,7 @@ class Model:
             cause = "depends on time 't'" if self.uses_time else "has interventions"
             raise SyconiaError(
                 f"{analysis} needs constant rates, but {self.name!r} {cause}. "
-                "Analyse a copy without that, or use `run` or `passage --method simulate`"
+                "Analyse a copy without that, or use `run` or `passage --until T`"
             )
 
     def require_species(self, key: str) -> None:

@@ -88,9 +88,8 @@ class Run(Agreement, Reported):
                 )
             )
         for basin in self.basins if len(self.basins) > 1 else ():
-            facts.append(
-                ("basin", f"{percent(basin['share'])} ({between(basin['interval'], True)}) head for {basin['basin']}")
-            )
+            fate = "have no known basin" if basin["basin"] == "unsettled" else f"head for {basin['basin']}"
+            facts.append(("basin", f"{percent(basin['share'])} ({between(basin['interval'], True)}) {fate}"))
         return facts
 
     def _save_tables(self, folder: Path) -> None:

@@ -134,7 +134,7 @@ class Threshold(ExtinctionThreshold, Reported):
                 (
                     "invasion",
                     f"{percent(self.invasion['chance'])} {founders} at the stochastic threshold, "
-                    "by the branching process",
+                    "by the branching process, which ignores crowding",
                 )
             )
         return facts

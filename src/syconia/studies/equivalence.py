@@ -91,6 +91,7 @@ class Band:
     def worst(self) -> tuple[int, int, int]:
         """Where the gap is largest relative to the tolerance, among the sure departures if there are any."""
         excess = np.nan_to_num(np.abs(self.gap) / (self.allowed + 1e-300), nan=-1)
+        excess = np.where(self.allowed > 0, excess, np.minimum(excess, 1))  # or any gap there would be the largest
         if self.outside.any():
             excess = np.where(self.outside, excess, -1)
         point, time, column = np.unravel_index(np.argmax(excess), excess.shape)

@@ -36,18 +36,8 @@ class Evidence:
 
 def cause_of(evidence: Evidence) -> tuple[str, str]:
     """A word for the cause, and the sentence."""
-    for explain in (
-        _stopping,
-        _split,
-        _extinction,
-        _early_loss,
-        _cutoff,
-        _assumptions,
-        _timing,
-        _absence,
-        _phase,
-        _explosion,
-    ):
+    outcomes = _stopping, _split, _extinction, _early_loss, _cutoff
+    for explain in (*outcomes, _assumptions, _timing, _absence, _explosion, _phase):
         if found := explain(evidence):
             return found
     if evidence.basins is None:
@@ -100,7 +90,7 @@ def _extinction(evidence: Evidence) -> tuple[str, str] | None:
     if found is None:
         return None
     sentence = f"The cause is extinction: by {moment(model, now)}, {found.name} is lost for good in {found.contrast}."
-    return "extinction", sentence + (found.elsewhere and f" Where no species is lost, {found.elsewhere}.")
+    return "extinction", sentence + (found.elsewhere and f" Where {found.kept} lost, {found.elsewhere}.")
 
 
 def _early_loss(evidence: Evidence) -> tuple[str, str] | None:
@@ -134,12 +124,13 @@ def _absence(evidence: Evidence) -> tuple[str, str] | None:
         return None
     sentence = f"The cause is absence: at {moment(model, now)}, {found.name} is at zero in {found.contrast}."
     sentence += " It is not extinct, since it can come back."
-    return "absence", sentence + (found.elsewhere and f" Where no species is absent, {found.elsewhere}.")
+    return "absence", sentence + (found.elsewhere and f" Where {found.kept} absent, {found.elsewhere}.")
 
 
 class _Missing(NamedTuple):
     name: str
     contrast: str
+    kept: str  # such as "P is not", for the species that set the other replicates apart
     elsewhere: str  # empty if the other replicates are no closer to the deterministic model
 
 
@@ -165,7 +156,9 @@ def _missing_species(evidence: Evidence, shares: Array, gone: Mask) -> _Missing 
     )
     watched = [*model.species, *model.observables][column]
     elsewhere = f"{watched} averages {figure(float(np.nanmean(intact)))}" if closer else ""
-    return _Missing(list(model.species)[chief], contrast, elsewhere)
+    sorted_by = np.compress(expected & gone.any(axis=0), list(model.species)).tolist()
+    kept = f"{sorted_by[0]} is not" if len(sorted_by) == 1 else f"none of {', '.join(sorted_by)} is"
+    return _Missing(list(model.species)[chief], contrast, kept, elsewhere)
 
 
 def _cutoff(evidence: Evidence) -> tuple[str, str] | None:
@@ -211,6 +204,19 @@ def _phase(evidence: Evidence) -> tuple[str, str] | None:
     forced = evidence.model.interventions or evidence.model.uses_time
     if turns < 3 or forced or not np.ptp(path[evidence.time // 2 :]) > 0.2 * path.mean():
         return None
+    # Losing the phase takes the mean to the average over a cycle. A mean that is far from that has been shifted.
+    mean, average = evidence.mean[evidence.time, evidence.column], path[evidence.time // 2 :].mean()
+    if abs(mean - average) > 0.5 * abs(mean - path[evidence.time]):
+        return "nonlinearity", (
+            f"The {theory(evidence.model)} oscillates, but drifting out of phase with it does not account for this: "
+            f"its own average is about {figure(average, 3)}. The likeliest cause is the nonlinear response of the "
+            "rates to fluctuations."
+        )
+    if np.ptp(path[-len(path) // 4 :]) < 0.3 * np.ptp(path[evidence.time // 2 :]):
+        return "phase drift", (
+            f"The {theory(evidence.model)} oscillates as it settles. Replicates may drift out of phase with it, and "
+            "fluctuations may shift their mean too; the gap that is left at the end shows how much."
+        )
     return "phase drift", (
         f"The {theory(evidence.model)} oscillates, and replicates drift out of phase with it and with each other, "
         "so their mean follows none of them."

@@ -132,6 +132,8 @@ def _eventually(question: Question) -> tuple[str, dict[str, Any], int, float]:
         found["mean_time"], sentence = time, f"The mean time to {question} is {figure(time, 7)}."
         if solved.answer.spread > 10 * time:
             sentence += " That mean is dominated by rare, very long waits; give `until` to see the typical ones."
+        elif solved.answer.spread > 1.5 * time:  # a steady hazard gives a spread equal to the mean
+            sentence += " Many waits are far shorter than that, and some far longer; give `until` to see them."
         if solved.states < 2000:
             try:
                 found["survival"] = _exact_survival(

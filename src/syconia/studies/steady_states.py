@@ -181,7 +181,8 @@ def parameter_study(model: Model, ranges: Mapping[str, tuple[float, float]]) -> 
         tables = {"curves": stacked(labels, [c.points for c in plane.curves]), "regimes": _regimes(plane, names)}
         kinds = sorted({curve.kind for curve in plane.curves})
         said = [
-            f"{(tables['regimes']['stable'] > 1).mean():.1%} of the window has more than one stable state.",
+            f"{(tables['regimes']['stable'] > 1).mean():.1%} of the window has more than one stable state, "
+            f"and {(tables['regimes']['stable'] == 0).mean():.1%} has none.",
             f"It is crossed by curves of these kinds: {', '.join(kinds)}."
             if kinds
             else f"No bifurcation was met on {regimes.ROWS + regimes.CROSS_CUTS} lines across it.",

@@ -107,7 +107,7 @@ def _no_crossing(result: ExtinctionThreshold, trials: Trials, fate: str) -> Iter
             "widen the range, or use more replicates."
         )
     else:
-        yield "That does not cross a half; widen the range."
+        yield "That does not cross a half; widen the range, or try another horizon or size."
 
 
 def _other_horizons(result: ExtinctionThreshold, search: Search) -> Iterator[str]:
@@ -116,7 +116,7 @@ def _other_horizons(result: ExtinctionThreshold, search: Search) -> Iterator[str
         when = moment(result.model, found["until"])
         if found["stochastic"] is None:
             least, most = map(percent, found["extinct"])
-            parts.append(f"for {when} no crossing was seen, with shares from {least} to {most}")
+            parts.append(f"for {when} a quick look could not place one, with shares from {least} to {most}")
         else:
             parts.append(f"for {when} the threshold is at about {result.varied}={figure(found['stochastic'], 3)}")
     if parts:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
@@ -61,6 +62,20 @@ class Curve:
         return self.between(
             a, b, brentq(lambda s: np.nan_to_num(test(self.between(a, b, s))), 0, 1, xtol=1e-12, disp=False)
         )
+
+    def locate_crossing(self, a: Array, b: Array, test: Callable[[Array], float]) -> Array:
+        """As `locate`, where another curve passes through that point and would capture Newton's method near it.
+
+        Each step corrects two points on either side of the estimate, well clear of it. Their chord is then so close
+        to this curve that the next two can be much nearer.
+        """
+        while np.abs(b - a).max() > 1e-5 and test(a) * test(b) < 0:
+            share = test(a) / (test(a) - test(b))
+            points = [a, self.between(a, b, max(0, share - 0.2)), self.between(a, b, min(1, share + 0.2)), b]
+            a, b = next(((p, q) for p, q in pairwise(points) if test(p) * test(q) <= 0), (a, a))
+        if not test(a) * test(b) < 0:
+            return self.locate(a, b, test)
+        return a + (b - a) * test(a) / (test(a) - test(b))
 
     def trace(self, seed: Array, careful: Callable[[Array], float] = lambda _: 1.0) -> Array:
         """Points in order, both ways from `seed`. Steps shorten where `careful(tangent)` nears zero."""

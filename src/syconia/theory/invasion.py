@@ -13,6 +13,8 @@ from syconia.model.numeric import Array, evaluate
 from syconia.theory.flow import long_run
 from syconia.theory.system import System
 
+_CROWDED = 0.05
+
 
 def invasion_chance(model: Model, species: str, founders: float = 1) -> float | None:
     """For individuals arriving where the other species have settled without them. None where that does not apply.
@@ -36,22 +38,38 @@ def invasion_chance(model: Model, species: str, founders: float = 1) -> float | 
     changes = model.stoichiometry[:, types]
     matters = changes.any(axis=1)
     per_capita = np.array([evaluate(derivatives(rates, keys[index]), values) for index in types])[:, matters]
-    offspring = changes[matters] + np.eye(len(types))[:, None]  # type, event, what it leaves
-    if evaluate(rates, values)[matters].any() or not (per_capita >= 0).all() or not np.isfinite(per_capita).all():
+    if evaluate(rates, values)[matters].any():
         return None
+    offspring = changes[matters] + np.eye(len(types))[:, None]  # type, event, what it leaves
+    alone = [evaluate(rates, values | {keys[index]: 1 / model.size}) * model.size for index in types]
+    own = types.tolist().index(invader)
+    dying, dying_alone = (
+        _dying_out(own_rates, offspring)[own] for own_rates in (per_capita, np.array(alone)[:, matters])
+    )
+    # The process ignores crowding, which misleads where even one individual feels it.
+    if not abs(dying - dying_alone) <= _CROWDED:
+        return None
+    chance = 1 - float(dying) ** founders
+    return chance if chance > 1e-6 else 0.0
+
+
+def _dying_out(per_capita: Array, offspring: Array) -> Array:
+    """For one individual of each type, the chance that its line ends. nan if the rates make no sense."""
+    types = len(per_capita)
+    if not (per_capita >= 0).all() or not np.isfinite(per_capita).all():
+        return np.full(types, np.nan)
     per_capita = per_capita * (offspring >= 0).all(axis=2)
     offspring, total = np.maximum(offspring, 0), per_capita.sum(axis=1)
     chances = per_capita / np.where(total > 0, total, 1)[:, None]
-    dying = np.zeros(len(types))
+    dying = np.zeros(types)
     for _ in range(200):  # Newton's method from zero rises to the smallest fixed point
         terms = chances * np.prod(dying**offspring, axis=2)
         # An individual that never does anything, such as a recovered one, founds no line.
         target = terms.sum(axis=1) + (total == 0)
         slopes = np.einsum("te,tek->tk", terms, offspring / np.maximum(dying, 1e-300))
-        step = np.linalg.lstsq(np.eye(len(types)) - slopes, target - dying)[0]
+        step = np.linalg.lstsq(np.eye(types) - slopes, target - dying)[0]
         dying = np.minimum(1, np.maximum(dying + step, target))
-    chance = 1 - float(dying[types.tolist().index(invader)]) ** founders
-    return chance if chance > 1e-6 else 0.0
+    return dying
 
 
 def without(system: System, state: Array, gone: Sequence[int]) -> Array:

@@ -97,13 +97,13 @@ class Tracing:
                 ranks = []
             slope = partial(_slope, curve, chord)
             turned = (slow[index] or bool(ranks)) and slope(a) * slope(b) < 0
-            found = [curve.locate(a, b, partial(_growth, chart, rank)) for rank in ranks]
+            found = [self._locate(chart, curve, a, b, rank, turned) for rank in ranks]
             for rank, coordinates in zip(ranks, found, strict=True):
                 inside = coordinates[: chart.k][chart.per_capita].min(initial=1) > 1e-4
                 inside &= coordinates[: chart.k].max(initial=1) > 1e-4
                 if inside and (rank == 0 or not self.only_stable):  # or it is only the branch meeting the boundary
                     self._add(chart.to_point(coordinates), rank, turned)
-            if turned and not found:
+            if turned and not found and _turns_evenly(slope(a), slope(curve.between(a, b, 0.5)), slope(b)):
                 self._turns.append(chart.to_point(curve.locate(a, b, slope)))
             points += [*found[:1], line[index + 1]]
             stable += [decaying[index], decaying[index + 1]] if found else [decaying[index] or decaying[index + 1]]
@@ -111,6 +111,12 @@ class Tracing:
         states[:, : system.n] = np.maximum(states[:, : system.n], 0)
         self.branches.append(Branch(states, np.array(stable)))
         self._read_ends(chart, curve, line, self.branches[-1])
+
+    def _locate(self, chart: Chart, curve: Curve, a: Array, b: Array, rank: int, turned: bool) -> Array:
+        """Where one eigenvalue turns neutral. If a real one does so on a straight stretch, another branch crosses."""
+        is_real = not self.system.eigenvalues(chart.to_point(a))[rank].imag
+        crossing = is_real and not turned and chart.k and not self.system.kinks
+        return (curve.locate_crossing if crossing else curve.locate)(a, b, partial(_growth, chart, rank))
 
     def _read_ends(self, chart: Chart, curve: Curve, line: Array, branch: Branch) -> None:
         """Note where a branch ends inside the range: at infinity, at a zero that holds it, or for no known reason."""
@@ -188,6 +194,11 @@ def _growth(chart: Chart, rank: int, coordinates: Array) -> float:
 
 def _slope(curve: Curve, along: Array, coordinates: Array) -> float:
     return float(curve.tangent(coordinates, along)[-1])
+
+
+def _turns_evenly(before: float, middle: float, after: float) -> bool:
+    """A real turn changes the slope all along a step. Rounding near a boundary changes it at one end only."""
+    return abs(middle - (before + after) / 2) < 0.25 * abs(after - before)
 
 
 def _crosses(signs: Array, index: int) -> bool:
