@@ -648,8 +648,8 @@ ERRORS = [
     error(
         "splitting: groups that died out are left out",
         "studies/splitting.py",
-        "chance, interval = float(chances.mean()),",
-        "chance, interval = float(chances[chances > 0].mean()),",
+        "chance = float(chances.mean())",
+        "chance = float(chances[chances > 0].mean())",
         "tests/studies/test_closed_forms.py::test_splitting_counts_the_groups_that_die_out",
     ),
 ]

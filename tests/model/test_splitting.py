@@ -195,11 +195,18 @@ def test_frequencies_stay_on_the_simplex():
         (lambda: model({"A": 5, "B": 5}, ("A", {"A": -1}), ("A", {"B": 1})), {}, "conserve A + B, but the event 'e0'"),
         (lambda: split({"S": "m*N - S*I - m*S", "I": "S*I - m*I"}, m=1, N=10), {}, "keep S + I at 10, but it fluct"),
         (lambda: split({"M": "M - M/(9 - C)", "C": "1 - C"}), {}, "divides by 9 - C"),
+        (lambda: split({"p": "(1 - p) - 2*p*(1 - p)"}, {"p": 0.2}, size=50), {}, "write max(0, 1 - p) in its place"),
         (lambda: split({"N": "N*log(9/N)"}), {}, "no noise at an equilibrium"),
     ],
 )
 def test_a_doubtful_split_gets_a_notice(make, settings, message):
     assert message in notices(make(), **settings)
+
+
+def test_a_bracket_that_is_kept_whole_keeps_a_share_at_most_1():
+    built = split({"p": "(1 - 2*p)*max(0, 1 - p)"}, {"p": 0.2}, size=10)
+    assert finals(built, "p", until=50, replicates=200).max() == 10
+    assert "share" not in notices(built)
 
 
 def test_sound_events_get_no_notice():

@@ -212,3 +212,8 @@ def test_a_basin_that_has_lost_a_species_is_drawn_without_it():
     rows = run(built, until=40, replicates=500).basin_means.query("basin == 'A=0, B=0'")
     assert len(rows) > 0
     assert not (rows["deterministic"] > 1e-3).any()
+
+
+def test_a_map_without_draws_departs_by_rounding():
+    with pytest.warns(syconia.Notice, match="no random draw"):
+        assert run(syconia.Model(species={"N": 2}, next={"N": "1.2*N"}), until=9, replicates=500).cause == "rounding"

@@ -135,3 +135,8 @@ def test_time_scales_reach_back_from_a_long_horizon_and_are_withheld_after_a_lim
     assert [step["verdict"] for step in scales] == ["bistable", "monostable"]
     limited = examined(allee, until=20, replicates=50, max_count=50)
     assert (limited.time_scales, limited.switching[-1]["rate"]) == ([], None)
+
+
+def test_a_state_in_which_nothing_happens_is_never_left():
+    (way,) = examined(one_species(5, "2*N*max(0, 10 - N)", "N*max(0, 10 - N) + max(0, N - 10)"), until=5).switching
+    assert (way["rate"], way["interval"]) == (0, [0, 0])

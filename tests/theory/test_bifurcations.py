@@ -148,3 +148,19 @@ def test_two_inner_branches_cross_at_one_point(vary, crossing):
         "1 transcritical point",
         pytest.approx(crossing),
     )
+
+
+def test_a_branch_that_lands_exactly_on_the_boundary_ends_there():
+    """Kribs-Zaleta and Velasco-Hernández's vaccination model, at values where a step does so."""
+    equations = {
+        "S": "mu*N - beta*S*I/N - (mu + phi)*S + c*I + theta*V",
+        "I": "beta*(S + sigma*V)*I/N - (mu + c)*I",
+        "V": "phi*S - sigma*beta*V*I/N - (mu + theta)*V",
+    }
+    values = {"beta": 3.5, "mu": 0.01, "phi": 0.3, "c": 1, "theta": 0.01, "sigma": 28.5 * 0.6 / 48}
+    start, total = {"S": 60, "I": 40, "V": 100}, {"N": "S + I + V"}
+    with pytest.warns(syconia.Notice):
+        built = syconia.Model(species=start, parameters=values, observables=total, equations=equations)
+    diagram = Diagram(System(built, ["beta"]), 1, 7, searches=10, effort=12, checks=[])
+    assert diagram.doubts == []
+    assert diagram.bifurcations[-1].point[-1] == pytest.approx(1.01 * 0.32 / (0.02 + 0.3 * 0.35625))

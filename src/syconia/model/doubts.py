@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from syconia.model.events import Event
-from syconia.model.expression import TIME, ZERO, Expr, walk
+from syconia.model.expression import TIME, ZERO, Expr, name, walk
 from syconia.model.model import Model
 from syconia.model.numeric import evaluate
 from syconia.model.probes import Probes
@@ -69,6 +69,11 @@ def _event_doubts(model: Model) -> Iterator[str]:
             "does not. If the equations leave out a remainder, such as free space, make it a species with its own "
             "equation, so that the events conserve the total."
         )
+    for key in islice(_overflowing_shares(model, derived), 1):
+        yield (
+            f"If {key} is a share, such as of patches occupied, note that these events can take it above 1, because "
+            f"(1 - {key}) was multiplied out. To keep that bracket whole, write max(0, 1 - {key}) in its place."
+        )
     for event, key in islice(_infinite_without(model), 1):
         yield (
             f"The rate of {event.name!r} is infinite if {key} reaches zero, which would end the run with an error. "
@@ -87,6 +92,16 @@ def _poles(events: Sequence[Event], probes: Probes) -> Iterator[tuple[Event, Exp
             values = probes.given(node.args[1])
             if (values > 0).any() and (values < 0).any():
                 yield event, node.args[1]
+
+
+def _overflowing_shares(model: Model, derived: Sequence[Event]) -> Iterator[str]:
+    """Species with a factor (1 - p), which their events can still raise at p = 1."""
+    nodes = set(walk(model.equations.values()))
+    for key, start in model.species.items():
+        if start <= 1 and Expr("-", 1, name(key)) in nodes:
+            gains = [event.rate for event in derived if event.change.get(key, 0) > 0]
+            if evaluate(gains, {**model.species, **model.parameters, TIME: 1.0, key: 1.0}).any():
+                yield key
 
 
 def _infinite_without(model: Model) -> Iterator[tuple[Event, str]]:

@@ -68,11 +68,14 @@ def _bounded_by_zero(expr: Expr, least: frozenset[tuple[str, float]]) -> bool:
 @lru_cache(maxsize=100_000)
 def _simplified(expr: Expr, values: frozenset[tuple[str, float]]) -> Expr:
     known = dict(values)
+    # Testing every partial sum of a long one would take quadratic time.
+    whole = {expr, *(arg for node in walk([expr]) if node.op not in ("+", "-") for arg in node.args)}
 
     def rebuild(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "name" and node.value in known:
             return number(known[node.value])
-        return _worked_out(Expr(node.op, *args, value=node.value))
+        rebuilt = _worked_out(Expr(node.op, *args, value=node.value))
+        return ZERO if node in whole and rebuilt.op in ("+", "-") and _cancels(rebuilt) else rebuilt
 
     return fold([expr], rebuild)[0]
 
@@ -90,10 +93,12 @@ def _worked_out(node: Expr) -> Expr:
         return ONE
     if node.op == "if" and first.op == "number":
         return node.args[1] if first.value else last
-    if node.op in ("+", "-") and _cancels(node):
+    if node.op == "-" and first is last:
         return ZERO
     if not node.names:
         value = _constant(node)
+        if node.op in ("+", "-") and first.op == "number" and abs(value) <= _ROUNDING * abs(first.value):
+            return ZERO  # as in 1 - 0.07 - 0.93
         return number(value) if np.isfinite(value) else node
     if node.op == "*":
         return first * last
@@ -115,19 +120,19 @@ def _constant(node: Expr) -> float:
 def _cancels(total: Expr) -> bool:
     """Smooth terms that cancel at scattered values cancel everywhere."""
     signs, parts = zip(*terms(total), strict=True)
-    if not total.names or all(node.op in _SMOOTH for node in walk([total])):
-        if len(set(signs)) == 1 and not any(_has_minus(part) for part in parts):
-            return False
-        rng = np.random.default_rng(0)
-        sample = {key: 10 ** rng.uniform(-4, 4, _SAMPLES) for key in sorted(total.names)}
-        values = evaluate(parts, sample).reshape(len(parts), -1) * np.array(signs)[:, None]
-        with np.errstate(all="ignore"):
-            # Every term must show in the sample, or one that underflows there might be a narrow spike.
-            largest = np.abs(values).max(axis=0)
-            shows = (np.abs(values) > 1e-6 * largest).any(axis=1) | np.array([part is ZERO for part in parts])
-            balanced = np.abs(values.sum(axis=0)) <= _ROUNDING * largest
-        return bool(shows.all() and balanced.all()) and not _may_spike(total)
-    return total.op == "-" and total.args[0] is total.args[1]
+    if len(set(signs)) == 1 and not any(_has_minus(part) for part in parts):
+        return False
+    if any(node.op not in _SMOOTH for node in walk([total])) or _may_spike(total):
+        return False
+    rng = np.random.default_rng(0)
+    sample = {key: 10 ** rng.uniform(-4, 4, _SAMPLES) for key in sorted(total.names)}
+    values = evaluate(parts, sample).reshape(len(parts), -1) * np.array(signs)[:, None]
+    with np.errstate(all="ignore"):
+        # Every term must show in the sample, or one that underflows there might be a narrow spike.
+        largest = np.abs(values).max(axis=0)
+        shows = (np.abs(values) > 1e-6 * largest).any(axis=1) | np.array([part is ZERO for part in parts])
+        balanced = np.abs(values.sum(axis=0)) <= _ROUNDING * largest
+    return bool(shows.all() and balanced.all())
 
 
 def _has_minus(expr: Expr) -> bool:

@@ -182,10 +182,12 @@ def _largest_gap(summary: Summary) -> dict[str, Any]:
 
 
 def _add_last_time(result: Agreement, summary: Summary, outcomes: Sorted | None) -> None:
-    for key in subjects(result.model):
+    losses, cut_short = summary.losses(), result.status["over_limit"] > 0
+    for key, members in subjects(result.model).items():
+        possible = cut_short and losses.can_be_lost(members, summary.times[-1])
         if key in result.model.species:
             result.extinct[key] = summary.share_at_the_end(summary.zeros, key)
-        result.lost[key] = summary.share_at_the_end(summary.lost, key)
+        result.lost[key] = summary.share_at_the_end(summary.lost, key, possible)
         result.survivors[key] = summary.among_survivors(key)
     result.survival = summary.survival()
     result.basins, result.basin_means = outcomes or ([], pd.DataFrame())

@@ -36,7 +36,7 @@ class Evidence:
 
 def cause_of(evidence: Evidence) -> tuple[str, str]:
     """A word for the cause, and the sentence."""
-    outcomes = _stopping, _split, _extinction, _early_loss, _cutoff
+    outcomes = _stopping, _split, _extinction, _early_loss, _cutoff, _rounding
     for explain in (*outcomes, _assumptions, _timing, _absence, _explosion, _phase):
         if found := explain(evidence):
             return found
@@ -172,6 +172,13 @@ def _cutoff(evidence: Evidence) -> tuple[str, str] | None:
         f"{moment(model, evidence.times[time])}, "
         f"when it survives in {percent(1 - evidence.absent[time, species])} of replicates."
     )
+
+
+def _rounding(evidence: Evidence) -> tuple[str, str] | None:
+    model = evidence.model
+    if not model.discrete or model.generation.draws or model.interventions or evidence.own_agents:
+        return None
+    return "rounding", "This model has no random draw, so the cause is rounding to whole individuals."
 
 
 def _assumptions(evidence: Evidence) -> tuple[str, str] | None:

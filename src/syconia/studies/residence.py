@@ -12,7 +12,8 @@ from syconia.engines.interface import Status
 from syconia.ensemble.simulator import Simulator
 from syconia.model.expression import Expr
 from syconia.model.loss import Losses
-from syconia.model.numeric import Array
+from syconia.model.model import Model
+from syconia.model.numeric import Array, evaluate
 from syconia.studies import switching
 from syconia.studies.statistics import rate_interval, share_interval
 from syconia.studies.switching_rates import ENOUGH, Stays
@@ -44,6 +45,8 @@ class Residence:
         lost = losses.lost(self.point.counts[0], 0)
         closed = {basins.label(other) for other in others if _needs(basins, other, lost)}
         self.possible = np.array([target not in closed or simulator.agents is not None for target in self.targets])
+        if not (model.discrete or simulator.agents or _anything_happens(self.point.model_at(0, model))):
+            self.possible[:] = False
         self.affordable = self._affordable(simulator, replicates)
         self.watched = self.affordable if self.possible.any() else until
         plan = simulator.plan(model, self.point, [self.watched], stop=self.conditions)
@@ -160,6 +163,10 @@ def _exits(basins: Basins, losses: Losses, source: int, others: Sequence[int]) -
     if lost is not None and lost not in exits.values():
         exits[EXTINCTION] = lost
     return exits
+
+
+def _anything_happens(model: Model) -> bool:
+    return bool(evaluate([event.rate for event in model.events], {**model.species, **model.parameters}).any())
 
 
 def _needs(basins: Basins, target: int, lost: Any) -> bool:

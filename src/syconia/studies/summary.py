@@ -98,13 +98,14 @@ class Summary:
             own = {"point": np.repeat(np.arange(points), kept * times), **own}
         return joined(own, {key: self.paths[..., index].ravel() for index, key in enumerate(self.names)})
 
-    def share_at_the_end(self, tally: Array, key: str) -> dict[str, Any]:
+    def share_at_the_end(self, tally: Array, key: str, possible: bool = True) -> dict[str, Any]:
         """For a single point. Replicates that went over a limit may have gone either way, which widens the interval."""
         n, column = self.ensemble.replicates, self.names.index(key)
         hits = int(tally[0, -1, column])
         known = np.append(self.ensemble.counts.known[0, -1], self.ensemble.observed.known[0, -1])[column]
         found = share(hits, n)
-        found["interval"][1] = share(hits + n - int(known), n)["interval"][1]
+        if possible:
+            found["interval"][1] = share(hits + n - int(known), n)["interval"][1]
         return found
 
     def among_survivors(self, key: str) -> dict[str, Any]:
