@@ -63,7 +63,6 @@ class Tracing:
             chart = Chart(system, present, self.unit, self.ranges)
             curve = Curve(chart.equations, partial(_margin, chart, self.region))
             line = curve.trace(chart.to_chart(seed), careful=lambda tangent: float(tangent[-1]))
-            line = _up_to_boundary(chart, line)
             self._lines.append((chart, line))
             self._bar.update(min(len(line), self._points_left))
             self._points_left -= len(line)
@@ -195,16 +194,6 @@ def _growth(chart: Chart, rank: int, coordinates: Array) -> float:
 
 def _slope(curve: Curve, along: Array, coordinates: Array) -> float:
     return float(curve.tangent(coordinates, along)[-1])
-
-
-def _up_to_boundary(chart: Chart, line: Array) -> Array:
-    """A line that lands exactly on a boundary can take a last step along it, which belongs to another branch."""
-    on_boundary = line[:, : chart.k].min(axis=1, initial=1) < 1e-7
-    if len(line) < 4:
-        return line
-    first = 1 if on_boundary[:3].tolist() == [True, True, False] else 0
-    last = -1 if on_boundary[-3:].tolist() == [False, True, True] else None
-    return line[first:last]
 
 
 def _turns_evenly(before: float, middle: float, after: float) -> bool:
