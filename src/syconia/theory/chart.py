@@ -32,9 +32,7 @@ class Chart:
         laws = system.conserved[:, present]
         rank = np.linalg.matrix_rank(laws) if laws.size else 0
         self.laws = np.sort(qr(laws.T, pivoting=True)[2][:rank]) if rank else np.empty(0, dtype=int)
-        # Where there is a choice, keep the per-capita ones: without them the boundary is a solution too.
-        replaceable = laws * np.where(self.per_capita, 1e-3, 1)
-        self.rows = np.sort(qr(replaceable, pivoting=True)[2][rank:]) if rank else np.arange(self.k)
+        self.rows = np.sort(qr(laws, pivoting=True)[2][rank:]) if rank else np.arange(self.k)
 
     def to_chart(self, point: Array) -> Array:
         coordinates: Array = (np.arcsinh(point[self.moving] / self.unit) - self.origin) / self.stretch

@@ -105,7 +105,7 @@ class Curve:
                 there, turned = corner
             if self.margin(there) < 0:
                 if self.margin(here) > 0:
-                    points.append(self.locate(here, there, self.margin))
+                    points.append(self.locate_crossing(here, there, self.margin))
                 break
             if len(points) > 8 and turned @ first > 0.9 and distance_to(np.array([here, there]), seed) < 0.05 * length:
                 return [*points, seed], True
