@@ -55,7 +55,7 @@ class LossTrials:
         values = np.unique(values)
         points = Points.of(model, [{self.search.varied: value} for value in values])
         request, expected = self.simulator.plan(model, points, [until], stop=self._stop, stage=next(self._stages))
-        request, safe = self._limited(request)
+        request, safe = self._limited(request, expected.events.max())
         endings = self.simulator.run((request, expected), replicates).endings()
         cut_short = endings.status == Status.OVER_LIMIT
         gone = lost_at_points(model, points, endings.final, endings.end_time)[:, :, members].all(axis=2)
@@ -69,13 +69,13 @@ class LossTrials:
         self.unknown_near_half += int(unknown[matters].sum())
         return Trials(values, hits, np.full(len(values), replicates))
 
-    def _limited(self, request: Request) -> tuple[Request, Mask]:
+    def _limited(self, request: Request, events: float) -> tuple[Request, Mask]:
         """The request with its limits on counts, and the values at which passing that limit is as good as surviving.
 
         Where the subject grows for ever, following it to billions of individuals would tell us nothing.
         """
         model, points, simulator, limits = self.model, request.points, self.simulator, request.max_counts
-        costly = simulator.engine in ("gillespie", "agents") and not model.discrete
+        costly = simulator.engine in ("gillespie", "agents") and not model.discrete and events > _ESTABLISHED
         changing = model.uses_time or model.interventions
         if not simulator.max_count and (changing or not costly):
             return request, np.ones(len(points), dtype=bool)

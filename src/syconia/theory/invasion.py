@@ -68,7 +68,9 @@ def _dying_out(per_capita: Array, offspring: Array) -> Array:
         target = terms.sum(axis=1) + (total == 0)
         slopes = np.einsum("te,tek->tk", terms, offspring / np.maximum(dying, 1e-300))
         step = np.linalg.lstsq(np.eye(types) - slopes, target - dying)[0]
-        dying = np.minimum(1, np.maximum(dying + step, target))
+        dying, before = np.minimum(1, np.maximum(dying + step, target)), dying
+        if np.abs(dying - before).max() < 1e-14:
+            break
     return dying
 
 

@@ -99,6 +99,8 @@ class Thresholds:
             return not np.any(last.negative) and not self._left_behind(model, start)
         if last.resting(self.scale)[0]:
             return bool(level.max() >= 1e-9)
+        if level[-1] > 1e9:  # it is running away
+            return True
         self._restless.add(value)
         return bool(level.max() >= 1e-9) and not self._declines(model, last.end[0])
 
