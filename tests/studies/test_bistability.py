@@ -3,8 +3,16 @@ import pytest
 from helpers import generator, holds, logistic, model, one_species
 
 import syconia
+from syconia.studies import residence
 
 SHALLOW = {"Nm": 10, "Pk": 49}
+
+
+@pytest.fixture
+def short_watch(monkeypatch):
+    """For tests of the verdict alone, which need no long wait for rates."""
+    monkeypatch.setitem(residence._EVENTS, "gillespie", 1e6)
+    monkeypatch.setitem(residence._EVENTS, "agents", 1e3)
 
 
 def examined(source, **settings):
@@ -18,6 +26,7 @@ def test_shallow_states_switch_at_the_exact_rates():
     assert times == pytest.approx([796.1690, 838.7760], rel=4.42 / 200**0.5)
 
 
+@pytest.mark.usefixtures("short_watch")
 def test_the_same_states_hold_at_size_100():
     assert examined("prey-refuge", set=SHALLOW, size=100, until=300, replicates=50).stochastic == "bistable"
 
@@ -31,11 +40,13 @@ def test_few_replicates_are_undecided():
     assert examined("prey-no-refuge", replicates=4, until=20).stochastic == "undecided"
 
 
+@pytest.mark.usefixtures("short_watch")
 def test_one_attractor_is_monostable():
     result = examined(logistic(), until=10)
     assert (result.deterministic, result.stochastic) == ("monostable", "monostable")
 
 
+@pytest.mark.usefixtures("short_watch")
 def test_schlogl_outcomes_follow_the_boundary():
     schlogl = one_species(250, "0.015*N*(N - 1) + 200", "N*(N - 1)*(N - 2)/60000 + 3.5*N")
     result = examined(schlogl, until=10)
@@ -45,6 +56,7 @@ def test_schlogl_outcomes_follow_the_boundary():
     assert high.iloc[0] < 0.1 < 0.9 < high.iloc[-1]
 
 
+@pytest.mark.usefixtures("short_watch")
 def test_a_cycle_can_be_one_of_the_attractors():
     allee = model(
         {"N": 0.8, "P": 0.1},
@@ -60,6 +72,7 @@ def test_a_cycle_can_be_one_of_the_attractors():
 
 
 @pytest.mark.parametrize("engine", ["generations", "agents"])
+@pytest.mark.usefixtures("short_watch")
 def test_a_map_with_an_allee_effect(engine):
     built = syconia.Model(species={"N": 40}, next={"N": "poisson(60*N^2/(400 + N^2))"})
     assert examined(built, until=8, engine=engine, replicates=50, jobs=1).stochastic == "bistable"
