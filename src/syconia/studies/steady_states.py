@@ -15,6 +15,7 @@ from syconia.model.model import Model
 from syconia.model.numeric import Array
 from syconia.model.printing import listing
 from syconia.model.progress import progress_bar
+from syconia.studies.equivalence import UNDECIDED
 from syconia.studies.result import Study, joined, table
 from syconia.studies.wording import counted
 from syconia.theory import coupling, regimes, roots
@@ -26,7 +27,6 @@ from syconia.theory.survey import FEW_SPECIES
 from syconia.theory.system import System
 from syconia.theory.tracing import Bifurcation
 
-UNDECIDED = "undecided"
 _LOOSE_ENDS = {
     Loose.ON_LINE: "come to rest on the continuum",
     Loose.CIRCLING: "keep circling, each on a path of its own",

@@ -120,7 +120,9 @@ class Thresholds:
 
     def _left_behind(self, model: Model, start: Array) -> bool:
         """For a solution that runs off to infinity: whether these species were dwindling away as it did."""
-        times = np.unique((quickest_time(model) * np.geomspace(1, 1e4, 200)).round(0 if model.discrete else 300))
+        times = quickest_time(model) * np.geomspace(1, 1e4, 200)
+        if model.discrete:
+            times = np.unique(times.round())
         path = solve(model, from_states(model, start[None]), times, rough=True).densities[0]
         level = (path / self.scale)[np.isfinite(path).all(axis=1)][:, self.members].sum(axis=1)
         return bool(len(level) and level[-1] < 1e-9)
