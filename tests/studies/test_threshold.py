@@ -8,6 +8,9 @@ from syconia.theory.invasion import invasion_chance
 from syconia.theory.persistence import Thresholds
 
 DEATH = model({"N": 10}, ("d*N", {"N": -1}), parameters={"d": 1})
+DEPENSATION = syconia.Model(
+    species={"S": 20}, parameters={"alpha": 0.2, "delta": 2}, next={"S": "poisson(alpha*S^delta/(1 + S^delta/200))"}
+)
 
 
 def located(source, species, vary, **settings):
@@ -159,3 +162,16 @@ def test_a_limit_within_the_ordinary_range_is_not_survival():
 def test_no_chance_of_invasion_is_given_where_one_individual_is_crowded():
     assert invasion_chance(one_species(1, "N", "7*N^2"), "N") is None
     assert invasion_chance(one_species(1, "2*N", "N + 7*N^2", size=1000), "N") == pytest.approx(0.5)
+
+
+def test_a_gradual_fade_is_not_given_as_a_threshold():
+    """Below an exponent of 1 the stock rests at about 0.2^(1/(1 - exponent)), which is tiny but never 0."""
+    result = located(DEPENSATION, "S", "delta=0.5:1.5", until=10, replicates=50)
+    assert (result.verdict, "fades away gradually" in result.explanation) == ("undecided", True)
+
+
+def test_an_infinite_slope_at_zero_is_unstable():
+    zero = syconia.equilibria(DEPENSATION, set={"delta": 0.98}).equilibria[0]
+    assert (zero["state"], zero["stable"]) == ({"S": 0}, False)
+    doubts = syconia.bifurcations(DEPENSATION, vary="delta=0.5:3", set={"alpha": 2}).doubts
+    assert doubts == ["A stable state begins or ends near delta=1, at no bifurcation that was found."]

@@ -30,16 +30,16 @@ def judged(
             f"{counted(unknown, 'replicate')} went over a limit before the fate of {result.species} was known, and "
             "were counted as keeping it. That could move the threshold; raise `max_count` or `max_events`."
         )
-    return _verdict(result, trials, bool(in_theory.doubts), unknown), " ".join(said)
+    return _verdict(result, trials, in_theory, unknown), " ".join(said)
 
 
-def _verdict(result: ExtinctionThreshold, trials: Trials, doubtful: bool, unknown: int) -> str:
-    if unknown:
+def _verdict(result: ExtinctionThreshold, trials: Trials, in_theory: Thresholds, unknown: int) -> str:
+    if unknown or result.deterministic in in_theory.blurred:
         return UNDECIDED
     if result.interval is None:
         return "no stochastic threshold in the range" if trials.sides().all() else UNDECIDED
     if result.deterministic is None:
-        return UNDECIDED if doubtful else "a threshold made by noise"
+        return UNDECIDED if in_theory.doubts else "a threshold made by noise"
     return "shifted" if _moved(result) else "no shift detected"
 
 

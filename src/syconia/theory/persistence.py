@@ -16,6 +16,7 @@ from syconia.theory.system import System
 from syconia.theory.trajectory import solve
 
 _MAX_DIAGRAM_SPECIES = 12
+_GONE = 1e-9  # of the start
 _TREND = 4000  # of the quickest times, over which a decline is looked for
 
 
@@ -33,6 +34,8 @@ class Thresholds:
         self.digits = 7  # that can be trusted
         self._restless: set[float] = set()  # values at which the solution never came to rest
         self._failed: list[float] = []
+        self._levels: dict[float, float] = {}  # where it came to rest, as a share of its scale
+        self.blurred: list[float] = []  # values that mark only where it falls below `_GONE`
         known = self._bifurcations()
         grid = self._grid(known)
         with progress_bar("deterministic fates", len(grid)) as bar:
@@ -49,9 +52,15 @@ class Thresholds:
 
     @property
     def doubts(self) -> list[str]:
-        if not self._failed:
-            return []
-        return [f"The deterministic solution could not be followed to its end at {self.varied}={self._failed[0]:.4g}."]
+        failed = [
+            f"The deterministic solution could not be followed to its end at {self.varied}={value:.4g}."
+            for value in self._failed[:1]
+        ]
+        return failed + [
+            f"Near {self.varied}={value:.3g} it fades away gradually: that is only where it falls below a billionth of "
+            "its start, and the true threshold may lie well beyond."
+            for value in self.blurred
+        ]
 
     def _bifurcations(self) -> list[float]:
         if self.varied in self.model.species or self.changing or len(self.scale) > _MAX_DIAGRAM_SPECIES:
@@ -78,7 +87,16 @@ class Thresholds:
                 self.digits = min(self.digits, 1 + halvings // 4)
                 break
             low, high = (middle, high) if fate == at_low else (low, middle)
-        return self.span[0] if low == self.span[0] else (low + high) / 2
+        found = self.span[0] if low == self.span[0] else (low + high) / 2
+        if self._fades_near(found):
+            self.blurred.append(found)
+            self.digits = min(self.digits, 3)
+        return found
+
+    def _fades_near(self, found: float) -> bool:
+        """Whether it rests at a mere trace some way from this value, so that the floor decided where that is."""
+        clear = 1e-4 * (self.span[1] - self.span[0])
+        return any(abs(value - found) > clear and _GONE <= level < 1e-7 for value, level in self._levels.items())
 
     def _persists(self, value: float) -> bool | None:
         """In the long run. In a changing environment, which has none: whether half an individual is left at `until`."""
@@ -98,11 +116,12 @@ class Thresholds:
         if np.isnan(level).any():
             return not np.any(last.negative) and not self._left_behind(model, start)
         if last.resting(self.scale)[0]:
-            return bool(level.max() >= 1e-9)
+            self._levels[value] = float(level.max())
+            return bool(level.max() >= _GONE)
         if level[-1] > 1e9:  # it is running away
             return True
         self._restless.add(value)
-        return bool(level.max() >= 1e-9) and not self._declines(model, last.end[0])
+        return bool(level.max() >= _GONE) and not self._declines(model, last.end[0])
 
     def _declines(self, model: Model, state: Array) -> bool:
         """Whether it falls at a steady rate on the logarithmic scale, however slowly, beneath any cycling."""
@@ -112,7 +131,7 @@ class Thresholds:
         level = (path / self.scale)[:, self.members].sum(axis=1).reshape(4, -1)
         if not np.isfinite(level).all():
             return self._left_behind(model, state)
-        if level[-1].max() < 1e-9:
+        if level[-1].max() < _GONE:
             return True
         window = np.hanning(level.shape[1])  # so that a part of a cycle at either end does not count
         steps = np.diff(np.log(level + 1e-300) @ window / window.sum())
@@ -125,4 +144,4 @@ class Thresholds:
             times = np.unique(times.round())
         path = solve(model, from_states(model, start[None]), times, rough=True).densities[0]
         level = (path / self.scale)[np.isfinite(path).all(axis=1)][:, self.members].sum(axis=1)
-        return bool(len(level) and level[-1] < 1e-9)
+        return bool(len(level) and level[-1] < _GONE)

@@ -97,6 +97,9 @@ class Judge:
         if not len(values):
             return Equilibrium(state, values, True, "fixed by the conserved totals")
         if not _is_smooth(system, state):
+            if _grows_from_a_trace(system, state):
+                note = "A rate has a kink or no derivative here. An absent species grows from the merest trace."
+                return Equilibrium(state, values, False, "non-smooth", note)
             note = "A rate has a kink or no derivative here, so stability was judged from small disturbances."
             return Equilibrium(state, values, self._survives_disturbance(state), "non-smooth", note)
         growth, neutral = system.growth(values), _is_neutral(system, state, values)
@@ -178,6 +181,16 @@ def _neighbours(system: System, state: Array, distance: float) -> Array:
     moves = np.where(state > 0, signs, np.abs(signs)) * reach * distance @ system.free @ system.free.T
     nearby = np.vstack([state + moves, state - moves]) if len(system.conserved) else state + moves
     return np.unique(nearby[(nearby >= 0).all(axis=1)], axis=0)
+
+
+def _grows_from_a_trace(system: System, state: Array) -> bool:
+    """A power below 1 can make a species grow only at densities far under those of any disturbance."""
+    absent = np.flatnonzero((state == 0) & system.proportional)
+    if not len(absent) or system.conserved[:, absent].any():
+        return False
+    residual, magnitude, _ = system.evaluate(state + 1e-250 * np.eye(system.n)[absent])
+    own = np.arange(len(absent)), absent
+    return bool((residual[own] > 1e-9 * magnitude[own]).any())
 
 
 def _is_smooth(system: System, state: Array) -> bool:

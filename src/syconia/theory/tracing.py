@@ -103,6 +103,8 @@ class Tracing:
                 inside &= coordinates[: chart.k].max(initial=1) > 1e-4
                 if inside and (rank == 0 or not self.only_stable):  # or it is only the branch meeting the boundary
                     self._add(chart.to_point(coordinates), rank, turned)
+            if np.isnan(growth[index]).any() != np.isnan(growth[index + 1]).any():
+                found = [curve.locate(a, b, partial(_has_slopes, chart))]  # stability may change just there
             if turned and not found and _turns_evenly(slope(a), slope(curve.between(a, b, 0.5)), slope(b)):
                 self._turns.append(chart.to_point(curve.locate(a, b, slope)))
             points += [*found[:1], line[index + 1]]
@@ -190,6 +192,10 @@ class Tracing:
 
 def _growth(chart: Chart, rank: int, coordinates: Array) -> float:
     return float(chart.system.growth(chart.system.eigenvalues(chart.to_point(coordinates)))[rank])
+
+
+def _has_slopes(chart: Chart, coordinates: Array) -> float:
+    return -1.0 if np.isnan(chart.system.eigenvalues(chart.to_point(coordinates))).any() else 1.0
 
 
 def _slope(curve: Curve, along: Array, coordinates: Array) -> float:
