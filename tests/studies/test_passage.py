@@ -102,3 +102,10 @@ def test_leaping_does_not_jump_over_a_condition():
     assert near(
         sampled(one_species(20_000, "N", "N"), "N >= 20090", before="N <= 19990", engine="leap", replicates=1500), 0.1
     )
+
+
+def test_a_slow_master_equation_is_waited_for_only_on_request(monkeypatch):
+    monkeypatch.setattr("syconia.theory.master.truncation._QUICK_WORK", 0)
+    with pytest.warns(syconia.Notice, match="which is slow"):
+        assert syconia.passage(DEATH, to="N <= 0").method == "simulate"
+    assert syconia.passage(DEATH, to="N <= 0", method="exact").mean_time == pytest.approx(2.928968)

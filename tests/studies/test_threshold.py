@@ -175,3 +175,9 @@ def test_an_infinite_slope_at_zero_is_unstable():
     assert (zero["state"], zero["stable"]) == ({"S": 0}, False)
     doubts = syconia.bifurcations(DEPENSATION, vary="delta=0.5:3", set={"alpha": 2}).doubts
     assert doubts == ["A stable state begins or ends near delta=1, at no bifurcation that was found."]
+
+
+def test_a_species_that_rests_at_a_trace_still_persists():
+    """The harvested theta-logistic rests at K (1 - E/r)^(1/theta), which is positive for all E below r."""
+    built = one_species(20, "N/2", "N/2*(N/40)^0.1 + E*N", parameters={"E": 0.1})
+    assert located(built, "N", "E=0:1", until=20, replicates=50).deterministic == pytest.approx(0.5, abs=1e-4)

@@ -95,7 +95,7 @@ def passage(
     task = Task("passage", model, {"to": to, "before": before, "method": method, "score": score}, settings)
     task.need("to", f'"{next(iter(task.model.species))} <= 0"')
     conditions = (task.read(key, task.model.condition) for key in ("to", "before"))
-    question = Question(task.model, next(conditions), next(conditions), task.until())
+    question = Question(task.model, next(conditions), next(conditions), task.until(), quick=not task.get("method"))
     if not can_hold(question.to, task.model):
         raise ModelError(f"{question.to} can never hold, since counts are never negative; did you mean <= ?", ("to",))
     method = task.get("method")

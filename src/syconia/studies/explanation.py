@@ -40,6 +40,15 @@ def cause_of(evidence: Evidence) -> tuple[str, str]:
     for explain in (*outcomes, _assumptions, _timing, _absence, _explosion, _phase):
         if found := explain(evidence):
             return found
+    model, species = evidence.model, len(evidence.model.species)
+    kept = evidence.deterministic[evidence.time, :species] * model.size >= 0.5
+    lost = np.where(kept, evidence.lost[evidence.time, :species], 0)
+    if lost.max() >= 0.02:
+        return "nonlinearity", (
+            f"By then {list(model.species)[lost.argmax()]} is lost for good in {percent(lost.max())} of replicates, "
+            "but much of the gap remains in the others. There the likeliest cause is the nonlinear response of the "
+            "rates to fluctuations."
+        )
     if evidence.basins is None:
         return "nonlinearity", (
             "No loss of a species was found to account for this. The rates respond nonlinearly to fluctuations, which "

@@ -58,6 +58,7 @@ class Question:
     to: Expr
     before: Expr | None
     until: float | None
+    quick: bool = False  # whether to give up on a slow master equation
 
     @property
     def conditions(self) -> list[Expr]:
@@ -120,7 +121,7 @@ def exactly(question: Question) -> FirstPassage:
 
 
 def _eventually(question: Question) -> tuple[str, dict[str, Any], int, float]:
-    model, solved = question.model, answers.first_exit(question.model, question.conditions)
+    model, solved = question.model, answers.first_exit(question.model, question.conditions, question.quick)
     chance, time = float(solved.answer.chances[0]), solved.answer.mean_time
     found: dict[str, Any] = {"probability": chance, "mean_time_if_reached": time if chance > 0 else None}
     if settled := answers.survivors(solved.answer):
@@ -150,7 +151,7 @@ def _eventually(question: Question) -> tuple[str, dict[str, Any], int, float]:
 def _within(question: Question) -> tuple[str, dict[str, Any], int, float]:
     until = question.until or 0
     times = np.arange(until + 1) if question.model.discrete else np.linspace(0, until, 41)
-    solved = answers.over_time(question.model, question.conditions, times, all_times=False)
+    solved = answers.over_time(question.model, question.conditions, times, all_times=False, quick=question.quick)
     chance = float(solved.answer.met[-1, 0])
     found = {"probability": chance, "survival": _exact_survival(solved.answer)}
     return f"The chance of {question} is {chance:.5g}.", found, solved.states, solved.error

@@ -92,7 +92,7 @@ def _with_individuals(result: ExtinctionThreshold, trials: Trials) -> Iterator[s
     if result.width is not None:
         yield f"Going from 10% to 90% of them takes a change of {figure(result.width, 3)}."
     if _moved(result) and (result.stochastic > (result.deterministic or 0)) == (result.extinct_side == "above"):
-        yield f"That is past the {theory(model)}'s threshold: populations may be doomed there, but not yet gone."
+        yield f"The {theory(model)} dies out there, so a longer horizon may move this towards its threshold."
 
 
 def _no_crossing(result: ExtinctionThreshold, trials: Trials, fate: str) -> Iterator[str]:

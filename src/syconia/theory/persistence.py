@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from syconia.model.model import Model
-from syconia.model.numeric import Array
+from syconia.model.numeric import Array, evaluate
 from syconia.model.progress import progress_bar
 from syconia.theory.branches import Diagram
 from syconia.theory.flow import from_states, long_run, quickest_time
@@ -17,6 +17,7 @@ from syconia.theory.trajectory import solve
 
 _MAX_DIAGRAM_SPECIES = 12
 _GONE = 1e-9  # of the start
+_TRACE = 1e-250
 _TREND = 4000  # of the quickest times, over which a decline is looked for
 
 
@@ -35,7 +36,7 @@ class Thresholds:
         self._restless: set[float] = set()  # values at which the solution never came to rest
         self._failed: list[float] = []
         self._levels: dict[float, float] = {}  # where it came to rest, as a share of its scale
-        self.blurred: list[float] = []  # values that mark only where it falls below `_GONE`
+        self.blurred: list[float] = []  # values that mark only where it falls too low to follow
         known = self._bifurcations()
         grid = self._grid(known)
         with progress_bar("deterministic fates", len(grid)) as bar:
@@ -57,8 +58,8 @@ class Thresholds:
             for value in self._failed[:1]
         ]
         return failed + [
-            f"Near {self.varied}={value:.3g} it fades away gradually: that is only where it falls below a billionth of "
-            "its start, and the true threshold may lie well beyond."
+            f"Near {self.varied}={value:.3g} it fades away gradually: that is only where it gets too small to "
+            "follow, and the true threshold may lie beyond."
             for value in self.blurred
         ]
 
@@ -116,12 +117,23 @@ class Thresholds:
         if np.isnan(level).any():
             return not np.any(last.negative) and not self._left_behind(model, start)
         if last.resting(self.scale)[0]:
-            self._levels[value] = float(level.max())
-            return bool(level.max() >= _GONE)
+            held_up = level.max() < _GONE and self._grows_from_a_trace(model, last.end[0])
+            self._levels[value] = _GONE if held_up else float(level.max())
+            return self._levels[value] >= _GONE
         if level[-1] > 1e9:  # it is running away
             return True
         self._restless.add(value)
         return bool(level.max() >= _GONE) and not self._declines(model, last.end[0])
+
+    def _grows_from_a_trace(self, model: Model, state: Array) -> bool:
+        """Then it persists however low it rests, as the theta-logistic with a small theta does under harvest."""
+        key = list(model.species)[self.members[0]]
+        if len(self.members) > 1 or model.cutoff or not model.species[key]:
+            return False
+        values = dict(zip(model.species, state, strict=True)) | dict(model.parameters) | {key: np.array([0, _TRACE])}
+        at_zero, at_trace = evaluate([model.equations.get(key, model.dynamics[key])], values)[0] / _TRACE
+        steady = 1 if model.discrete else 0
+        return bool(at_zero == 0 and at_trace > steady + 1e-12 / quickest_time(model))
 
     def _declines(self, model: Model, state: Array) -> bool:
         """Whether it falls at a steady rate on the logarithmic scale, however slowly, beneath any cycling."""

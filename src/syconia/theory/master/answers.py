@@ -33,7 +33,7 @@ def _beyond_the_walls(chain: Chain, answer: T) -> Attempt[T]:
     return Attempt(answer, chain.clipped.any(axis=1) + 1e-300, np.array([len(chain)], float))
 
 
-def first_exit(model: Model, conditions: Sequence[Expr]) -> Truncated[Exit]:
+def first_exit(model: Model, conditions: Sequence[Expr], quick: bool = False) -> Truncated[Exit]:
     def attempt(whole: Chain) -> Attempt[Exit]:
         chain = without_traps(with_escape(whole))
         if chain is None or not chain.exits[:, 0].any():
@@ -53,7 +53,7 @@ def first_exit(model: Model, conditions: Sequence[Expr]) -> Truncated[Exit]:
         found = Exit(np.minimum(chances, 1), mean_time, spread, chain, green, spent)
         return Attempt(found, weights, np.array([chances[0], np.nan_to_num(mean_time)]))
 
-    return converge(model, conditions, attempt)
+    return converge(model, conditions, attempt, quick)
 
 
 def survivors(found: Exit) -> tuple[Array, Array] | None:
@@ -72,7 +72,9 @@ class Course:
     met: Array  # (time, condition)
 
 
-def over_time(model: Model, conditions: Sequence[Expr], times: Array, all_times: bool = True) -> Truncated[Course]:
+def over_time(
+    model: Model, conditions: Sequence[Expr], times: Array, all_times: bool = True, quick: bool = False
+) -> Truncated[Course]:
     """The distribution at each time, with the process stopped at the first condition that it meets.
 
     Early times cost as much as the rest together, so without `all_times` a large chain leaves them out.
@@ -88,4 +90,4 @@ def over_time(model: Model, conditions: Sequence[Expr], times: Array, all_times:
             return Attempt(course, weights, course.met[-1], walls_matter=False)
         return Attempt(course, weights, np.append(course.met[-1], course.chances[-1] @ chain.counts))
 
-    return converge(model, conditions, attempt)
+    return converge(model, conditions, attempt, quick)

@@ -18,6 +18,7 @@ from syconia.theory.master.chain import Chain, TooLarge, axes_of, build
 from syconia.theory.system import System
 
 _MAX_BOXES = 14
+_QUICK_WORK = 2e10
 T = TypeVar("T")
 _NEGLIGIBLE, _SMALL, _SETTLED = 1e-10, 1e-5, 1e-5
 
@@ -41,10 +42,17 @@ class Truncated(Generic[T]):
     error: float
 
 
-def converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain], Attempt[T]]) -> Truncated[T]:
+def converge(
+    model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain], Attempt[T]], quick: bool
+) -> Truncated[T]:
+    """With `quick`, give up before the boxes take more than some tens of seconds."""
+    work: list[float] = []
     with progress_bar("boxes of the master equation, at most", _MAX_BOXES) as bar:
 
         def counted(chain: Chain) -> Attempt[T]:
+            work.append((len(chain) / (np.ptp(chain.cells, axis=0).max() + 1)) ** 3)  # of its cross-section
+            if quick and sum(work) > _QUICK_WORK:
+                raise TooLarge(f"the master equation has {len(chain):,} states, which is slow (--method exact waits)")
             tried = attempt(chain)
             bar.update()
             return tried
