@@ -79,13 +79,15 @@ def _course(chain, start, until, points):
     return chain.course(start, np.linspace(0, until, points))
 
 
-def chain_run(subject, seed, **settings):
+def chain_run(subject, seed, boundary=None, **settings):
+    """`boundary` is the count above which the upper basin begins, in a model with two."""
     model, chain = subject
     result = syconia.run(model, **seed, **settings)
     chances = _course(chain, int(model.species["N"]), result.until, len(result.summary))
     yield from _of_run(result, chances @ chain.counts, chances[:, 0])
-    if subject is ALLEE:  # the upper basin begins above 25 - sqrt(125) individuals
-        upper, (basin,) = chances[-1] * (chain.counts > 13.82), [b for b in result.basins if not b["extinct"]]
+    if boundary:
+        upper = chances[-1] * (chain.counts > boundary)
+        (basin,) = [basin for basin in result.basins if not basin["extinct"]]
         yield Check("share in a basin", upper.sum(), basin["share"], *basin["interval"])
         last = result.basin_means[result.basin_means["basin"] == basin["basin"]].iloc[-1]
         yield Check("mean in a basin", upper @ chain.counts / upper.sum(), last["mean"], last["low"], last["high"])
@@ -156,7 +158,7 @@ CASES = {
         "declining to zero, 200 replicates": partial(linear_run, 0.5, until=20, replicates=200),
         "logistic from 3": partial(chain_run, LOGISTIC),
         "crash from above": partial(chain_run, CRASH),
-        "Allee, at its threshold": partial(chain_run, ALLEE, until=10),
+        "Allee, at its threshold": partial(chain_run, ALLEE, boundary=25 - np.sqrt(125), until=10),
         "Allee, from 1": partial(chain_run, BOTTOM, until=20, replicates=2000),
         "Ricker": partial(chain_run, RICKER, until=100),
         "sweep of the size": size_sweep,

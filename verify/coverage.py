@@ -15,6 +15,7 @@ from .cases import CASES
 
 SEEDS = 400
 REQUIRED = 0.93
+FEWEST = 100  # an interval that fewer seeds printed, such as a mean among rare survivors, cannot be judged
 
 
 def run_seed(study, case, seed):
@@ -40,6 +41,8 @@ def measure(study, case):
         for interval, share in checks:
             used[interval].append(share)
     for interval, shares in used.items():
+        if len(shares) < FEWEST:
+            continue
         yield interval, sum(share <= 1 for share in shares), len(shares), 1 / max(np.quantile(shares, 0.95), 0.01)
 
 
