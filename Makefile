@@ -24,7 +24,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 
 dsmts: $(VENV)/.has-dev
-	$(BIN)/pytest -v tests/model/test_sbml.py::test_dsmts
+	$(BIN)/pytest -v tests/formats/test_sbml.py::test_dsmts
 
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python -m benchmarks $(SECTIONS)

@@ -2,7 +2,7 @@
 
 It is compared with Shang's models, and takes their parameters. Its counts are theirs: `n` trees, `x` receptive
 syconia that no wasp has entered, and `y` entered syconia that have not yet fallen.
-scenarios/forest-as-shang.toml has the options under which it is exactly Shang's jump process.
+The scenario forest-as-shang has the options under which it is exactly Shang's jump process.
 """
 
 from __future__ import annotations

@@ -35,13 +35,17 @@ def true_if(holds: Any, computed: str) -> Outcome:
 
 def as_printed(printed: Any, mended: Any, computed: str) -> Outcome:
     """A misprint fails as it stands, but holds after the small repair that its context calls for."""
-    return Outcome("holds" if printed else "misprint" if mended else "wrong", computed)
+    if printed:
+        return Outcome("holds", computed)
+    return Outcome("misprint" if mended else "wrong", computed)
 
 
 def in_general(cases: Iterable[Any], computed: str) -> Outcome:
     """A statement made without conditions, tried on several cases."""
     results = [bool(case) for case in cases]
-    return Outcome("holds" if results and all(results) else "conditional" if any(results) else "wrong", computed)
+    if results and all(results):
+        return Outcome("holds", computed)
+    return Outcome("conditional" if any(results) else "wrong", computed)
 
 
 class Claims(Generic[W]):

@@ -1,14 +1,14 @@
 """One report per paper, and an index.
 
-A paper's module has `TITLE`, `Workings(load)`, `claim` (its checks), `figures(workings)` and
-`experiments(workings, lab)`, which returns its closing sentences.
+A paper's package has `TITLE`, `Workings(load)`, `claim` (its checks), `figures(workings)` and
+`experiments(workings, lab)`, which returns its `Finding`s.
 """
 
 from __future__ import annotations
 
-import sys
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -19,9 +19,10 @@ from tqdm import tqdm
 
 import syconia
 
-from .lab import Exhibit, Lab
+from .lab import Exhibit, Finding, Lab
 
 PAPERS = ("duan", "shang", "zhao", "sun", "ma")
+_QUESTION = "Do the claims hold, and do they survive with individuals?"
 _KEY = (
     "Each verdict follows from a computation on the shipped model. "
     "A misprint fails as printed but holds after the small "
@@ -31,12 +32,15 @@ _KEY = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Reproduction:
     claims: pd.DataFrame
     findings: dict[str, str]
     seed: int
     folder: Path | None
+
+    def __repr__(self) -> str:
+        return "<Reproduction\n" + "\n".join(f" {paper}, {self.tally(paper)}" for paper in self.findings) + ">"
 
     def tally(self, paper: str) -> str:
         verdicts = self.claims["verdict"][self.claims["paper"] == paper]
@@ -66,12 +70,13 @@ def reproduce(
     settings: Mapping[str, Any],
     report: bool,
     progress: bool,
+    new_bar: Callable[..., Any] = tqdm,
 ) -> Reproduction:
-    precise, rows, findings = record["settings"]["precise"], list[dict[str, str]](), dict[str, str]()
-    bar_format, pace = "{percentage:3.0f}%|{bar:24}| [{elapsed}] {desc}", 0.1 if sys.stderr.isatty() else 5
-    with tqdm(
-        total=3 * len(papers), disable=not progress, leave=False, bar_format=bar_format, mininterval=pace, miniters=0
-    ) as bar:
+    """`new_bar` makes the progress bar, from tqdm's arguments."""
+    precise = record["settings"]["precise"]
+    rows: list[dict[str, str]] = []
+    findings: dict[str, list[Finding]] = {}
+    with new_bar(desc="papers", total=3 * len(papers), disable=not progress) as bar:
 
         def doing(label: str, steps: int = 0) -> None:
             bar.set_description_str(label, refresh=False)
@@ -85,29 +90,47 @@ def reproduce(
             rows += [{"paper": paper, **row} for row in claims]
             doing(f"{paper}: stochastic tests", 1)
             lab = Lab(settings, folder, 10 if precise else 1, doing)
-            findings[paper] = " ".join(module.experiments(workings, lab))
+            findings[paper] = module.experiments(workings, lab)
             doing(f"{paper}: figures", 1)
-            result = Reproduction(pd.DataFrame(rows), findings, settings["seed"], folder)
             if folder and report:
-                page = syconia.Page(module.TITLE, folder / paper, ("svg", "pdf") if precise else ("svg",))
-                page.verdict(result.tally(paper), findings[paper])
-                page.text("The claims", "heading")
-                page.text(_KEY)
-                columns = ("id", "claim", "published", "computed", "verdict")
-                page.table(
-                    ([row[key] for key in columns] for row in claims), ["", "Claim", "Published", "Computed", "Verdict"]
+                page = syconia.Page(
+                    f"{module.TITLE}. {_QUESTION}", folder / paper, ("svg", "pdf") if precise else ("svg",)
                 )
+                _add_verdicts(page, claims, findings[paper], lab)
                 _add_figures(page, "The paper's figures, redrawn", module.figures(workings), precise)
                 _add_figures(page, "With individuals", lab.exhibits, precise)
-                page.text("How large must a population be?", "heading")
-                page.text(findings[paper])
                 _close(page, record)
             bar.update()
+    sentences = {paper: " ".join(found) for paper, found in findings.items()}
+    result = Reproduction(pd.DataFrame(rows), sentences, settings["seed"], folder)
     if folder:
         result.claims.to_csv(folder.absolute() / "claims.csv", index=False, encoding="utf-8-sig")
         if report:
             _write_index(result, folder, record)
     return result
+
+
+def _holding(verdicts: Sequence[str]) -> str:
+    return f"{list(verdicts).count('holds')} of {len(verdicts)} claims hold as printed"
+
+
+def _the_rest(verdicts: Sequence[str]) -> str:
+    tally = Counter(verdicts)
+    return (
+        f"Of the others, a small repair mends {tally['misprint']}, further conditions are needed by "
+        f"{tally['conditional']}, and computation contradicts {tally['wrong']}."
+    )
+
+
+def _add_verdicts(page: syconia.Page, claims: list[dict[str, str]], findings: list[Finding], lab: Lab) -> None:
+    verdicts = [row["verdict"] for row in claims]
+    page.verdict(_holding(verdicts), _the_rest(verdicts))
+    page.text(lab.scope(), "scope")
+    page.table((finding.cells for finding in findings), Finding.HEADER)
+    page.text("The claims", "heading")
+    page.text(_KEY)
+    columns = ("id", "verdict", "claim", "published", "computed")
+    page.table(([row[key] for key in columns] for row in claims), ["", "Verdict", "Claim", "Published", "Computed"])
 
 
 def _add_figures(page: syconia.Page, heading: str, exhibits: Iterable[Exhibit], with_data: bool) -> None:
@@ -120,14 +143,17 @@ def _add_figures(page: syconia.Page, heading: str, exhibits: Iterable[Exhibit], 
 
 
 def _write_index(result: Reproduction, folder: Path, record: Mapping[str, Any]) -> None:
-    page = syconia.Page("Published population models, checked and made of individuals", folder)
-    page.text(_KEY)
-    for paper, text in result.findings.items():
+    page = syconia.Page(f"Published population models. {_QUESTION}", folder)
+    verdicts = list(result.claims["verdict"])
+    page.verdict(_holding(verdicts), _the_rest(verdicts))
+    page.text("Each paper's own page gives the sizes, horizons and replicates of its tests with individuals.", "scope")
+    for paper in result.findings:
         page.text(import_module(f"{__package__}.{paper}").TITLE, "heading")
         page.link(result.tally(paper), f"{paper}/report.html")
-        page.text(text)
-        if len(wrong := result.claims.query("paper == @paper and verdict == 'wrong'")):
+        wrong = result.claims.query("paper == @paper and verdict == 'wrong'")
+        if len(wrong):
             page.table(wrong[["claim", "computed"]].to_numpy().tolist(), ["Does not hold", "Computed"])
+    page.text(_KEY, "footer")
     _close(page, record, "index.html")
 
 

@@ -1,6 +1,9 @@
 import gc
 import json
+import os
 import shutil
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
@@ -35,6 +38,30 @@ def write(tmp_path):
         return path
 
     return to_file
+
+
+@pytest.fixture
+def unserved(monkeypatch):
+    """`explore` builds its page and takes its port, but returns at once. Yields the addresses that it would open."""
+    import uvicorn
+
+    opened = []
+    monkeypatch.setattr(uvicorn.Server, "run", lambda server, sockets: None)
+    monkeypatch.setattr("threading.Timer", lambda delay, show, urls: SimpleNamespace(start=lambda: opened.extend(urls)))
+    with mock.patch.dict(os.environ):
+        yield opened
+
+
+@pytest.fixture
+def short_paper(monkeypatch):
+    """Sun's reproduction, with one brief test with individuals in place of its own."""
+    from syconia.papers.analysis import sun
+
+    def experiments(workings, lab):
+        result = lab.study("sun-commensalism", agents=1, sweep="size=[0.1]", until=0.1)
+        return [f"{result.replicates} replicates"]
+
+    monkeypatch.setattr(sun, "experiments", experiments)
 
 
 @pytest.fixture

@@ -86,7 +86,7 @@ def chain_run(subject, seed, boundary=None, **settings):
     chances = _course(chain, int(model.species["N"]), result.until, len(result.summary))
     yield from _of_run(result, chances @ chain.counts, chances[:, 0])
     if boundary:
-        upper = chances[-1] * (chain.counts > boundary)
+        upper = np.where(chain.counts > boundary, chances[-1], 0)
         (basin,) = [basin for basin in result.basins if not basin["extinct"]]
         yield Check("share in a basin", upper.sum(), basin["share"], *basin["interval"])
         last = result.basin_means[result.basin_means["basin"] == basin["basin"]].iloc[-1]

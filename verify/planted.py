@@ -22,7 +22,9 @@ from verify.errors import ERRORS, Error
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = Path("src", "syconia")
-CAUGHT, SURVIVED, PASSED = "caught", "SURVIVED", "passed"
+CAUGHT = "caught"
+SURVIVED = "SURVIVED"
+PASSED = "passed"
 _COPIED = ("src", "tests", "agents", "analysis", "scenarios")
 _SECONDS = 240  # for each test
 # How pytest words a failed check. Any other exception is a crash, which says nothing of a test's teeth.
@@ -147,7 +149,8 @@ def print_table(verdicts: dict[Error, str]) -> None:
 
 
 def main(words: Sequence[str]) -> int:
-    errors, verdicts = chosen_by(words), {}
+    errors = chosen_by(words)
+    verdicts = {}
     nodes = sorted({node for error in errors for node in error.tests})
     with tempfile.TemporaryDirectory(prefix="syconia-planted-") as folder:
         copy = Copy(ROOT, Path(folder))

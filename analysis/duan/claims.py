@@ -146,7 +146,8 @@ def _(w: Workings) -> Outcome:
 
 @claim("D14", "Three interior equilibria can also occur with β < α.", "Fig 2(h)")
 def _(w: Workings) -> Outcome:
-    found, three = interior(w.model, alpha=2.28, **NARROW_WEDGE), w.sets.query("positive == 3")
+    found = interior(w.model, alpha=2.28, **NARROW_WEDGE)
+    three = w.sets.query("positive == 3")
     rarity = f"{(three['beta'] < three['alpha']).sum()} of {len(three):,} bistable sets"
     return true_if(len(found) == 3, f"{len(found)} at α = 2.28, β = 0.801; {rarity}")
 
@@ -166,7 +167,8 @@ def _(w: Workings) -> Outcome:
 @claim("D16", "Theorem 3.1 (ii-2): the stated conditions give two equilibria.", "c < 0 and f(P1) > 0")
 def _(w: Workings) -> Outcome:
     sets = w.sets.query("beta <= mu")
-    two, passes = sets["positive"] == 2, printed_test(w, sets)
+    two = sets["positive"] == 2
+    passes = printed_test(w, sets)
     return true_if(
         not (passes & ~two).any(),
         f"of {len(sets):,} sets, {(passes & ~two).sum():,} pass without two equilibria and "
@@ -179,7 +181,8 @@ def _(w: Workings) -> Outcome:
 def _(w: Workings) -> Outcome:
     sets = w.sets.query("beta <= mu")
     passes = ((w.on_sets(_FALLS, sets) > 0) & (sets["f_P1"] < 0)) | (w.on_sets(_TURNS, sets) <= 0)
-    errors, empty = (passes & (sets["positive"] > 0)).sum(), (sets["positive"] == 0).sum()
+    errors = (passes & (sets["positive"] > 0)).sum()
+    empty = (sets["positive"] == 0).sum()
     return true_if(not errors, f"{errors} errors; they cover {passes.sum():,} of the {empty:,} sets without one")
 
 

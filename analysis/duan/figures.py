@@ -9,19 +9,29 @@ import numpy as np
 import pandas as pd
 
 from ..claims import crossings, end_of
-from ..lab import COLOURS, Exhibit, Lab, branches, from_size, lifetime_sentence, portraits, regimes, threshold_sentence
+from ..lab import (
+    COLOURS,
+    Exhibit,
+    Finding,
+    Lab,
+    axis_label,
+    branches,
+    from_size,
+    lifetime_sentence,
+    portraits,
+    regimes,
+    threshold_sentence,
+)
 from .claims import corrected_test, printed_test
 from .workings import NARROW_WEDGE, SECOND_REGIME, Workings
 
 
 def _around(folds: list[float], letters: str, fixed: dict[str, float], step: float) -> dict[str, dict[str, float]]:
     """Values of alpha below, at, between and above the folds."""
-    values = [
-        folds[0] - step,
-        *folds[:1],
-        *([(folds[0] + folds[1]) / 2, folds[1]] if len(folds) > 1 else []),
-        folds[-1] + step,
-    ]
+    values = [folds[0] - step, folds[0]]
+    if len(folds) > 1:
+        values += [(folds[0] + folds[1]) / 2, folds[1]]
+    values.append(folds[-1] + step)
     return {
         f"({letter}) α = {value:.5g}": fixed | {"alpha": value} for letter, value in zip(letters, values, strict=False)
     }
@@ -54,7 +64,9 @@ def figures(w: Workings) -> Iterator[Exhibit]:
 
 
 def _hysteresis(w: Workings) -> Exhibit:
-    state, rows, steps = {"F": 20.0, "P": 2.0}, [], np.linspace(3.5, 7, 71)
+    state = {"F": 20.0, "P": 2.0}
+    rows = []
+    steps = np.linspace(3.5, 7, 71)
     for direction, values in (("α falling", steps[::-1]), ("α rising", steps)):
         for value in values:
             end = end_of(w.model, 1000, alpha=value, **state)
@@ -66,7 +78,7 @@ def _hysteresis(w: Workings) -> Exhibit:
         for axes, species in zip(panels, state, strict=True):
             for (direction, path), colour, marker in zip(data.groupby("direction"), COLOURS, "<>", strict=False):
                 axes.plot(path["alpha"], path[species], color=colour, marker=marker, markevery=5, label=direction)
-            axes.set(xlabel="alpha", ylabel=species)
+            axes.set(xlabel=axis_label(w.model, "alpha"), ylabel=axis_label(w.model, species))
 
     return Exhibit(
         "hysteresis",
@@ -102,14 +114,16 @@ def _theorem(w: Workings) -> Exhibit:
                     color=colour,
                     label=label,
                 )
-            axes.set(title=title, xlabel="alpha", ylabel="beta / mu", xscale="log")
+            axes.set(
+                title=title, xlabel=axis_label(w.model, "alpha"), ylabel="egg laying over mortality, β/μ", xscale="log"
+            )
 
     return Exhibit(
         "theorem-3-1", "Theorem 3.1 (ii-2) on random parameter sets: the test for two equilibria.", draw, data, 2
     )
 
 
-def experiments(w: Workings, lab: Lab) -> list[str]:
+def experiments(w: Workings, lab: Lab) -> list[Finding]:
     lab.ensembles("duan-ensembles", (10, 100), "P", w.by_alpha(), agents=2)
     held = lab.bistability("duan-bistability", (50, 200, 400))
     lasts = lab.lifetimes(
@@ -119,10 +133,15 @@ def experiments(w: Workings, lab: Lab) -> list[str]:
         "duan-basins", (16, 32, 96), {}, "Basin probabilities in the second regime: the wasps' head start."
     )
     pollination = lab.thresholds("duan-threshold", (16, 32, 64), {}, "The fold of Fig 10, as shifted by noise.")
+    both_hold = from_size(held.index, held == "bistable")
     return [
-        "Both of the ODE's states keep most of their replicates for 40 time units "
-        f"{from_size(held.index, held == 'bistable')}.",
+        Finding(
+            f"Both of the ODE's states keep most of their replicates for 40 time units {both_hold}.",
+            "Whether both states hold for 40 time units",
+            "both hold",
+            f"both hold {both_hold}",
+        ),
         lifetime_sentence("The low state", lasts),
         threshold_sentence("In the second regime, the starting density that wasps need", start),
-        threshold_sentence("The pollination that they need", pollination),
+        threshold_sentence("The pollination that wasps need there", pollination),
     ]

@@ -56,7 +56,8 @@ class Workings:
         plane = self.plane(**values)
         cells = plane.regimes
         cusp = max(needed(plane.points, "cusps"), key=lambda point: point["parameters"]["beta"])
-        lone, high = (cells["stable"] == 1) & (cells["coexisting"] == 1), cells["P"] > cusp["state"]["P"]
+        lone = (cells["stable"] == 1) & (cells["coexisting"] == 1)
+        high = cells["P"] > cusp["state"]["P"]
         regions = {"bistable": cells["coexisting"] == 2, "high": lone & high, "low": lone & ~high}
         return {name: 300 * float(inside.mean()) for name, inside in regions.items()}
 

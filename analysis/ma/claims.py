@@ -101,10 +101,8 @@ def _(w: Workings) -> Outcome:
     "F·ln F/(a(F − 1)); ln F/(a(F − 1))",
 )
 def _(w: Workings) -> Outcome:
-    found, level = (
-        [coexistence(model)[0]["H"] for model in (w.map, w.breed_first)],
-        float(BALANCE[H].subs(dict(w.map.parameters))),
-    )
+    found = [coexistence(model)[0]["H"] for model in (w.map, w.breed_first)]
+    level = float(BALANCE[H].subs(dict(w.map.parameters)))
     return true_if(near(found[0], level) and near(found[1], level / w.map.parameters["F"]), f"H = {numbers(found)}")
 
 
@@ -147,7 +145,8 @@ def _(w: Workings) -> Outcome:
 
 @claim("M13", "A start of 20:11 behaves, but 200:110 does not.", "normal; abnormal")
 def _(w: Workings) -> Outcome:
-    small, large = lost(w.map, H=20, P=11), lost(w.map, H=200, P=110)
+    small = lost(w.map, H=20, P=11)
+    large = lost(w.map, H=200, P=110)
     return true_if(
         (small[0] or math.inf) > 10 and large[0] == 1, f"host/parasitoid lost at {_when(small)}, and at {_when(large)}"
     )
@@ -185,7 +184,8 @@ def _(w: Workings) -> Outcome:
 
 @claim("M17", "At F = 1 the ODE has a line of equilibria, and the parasitoid dies out.", "P → 0")
 def _(w: Workings) -> Outcome:
-    end, kinds = end_of(w.ode, 500, F=1), {e["kind"] for e in states(w.ode, F=1)}
+    end = end_of(w.ode, 500, F=1)
+    kinds = {e["kind"] for e in states(w.ode, F=1)}
     return true_if(kinds == {"line of equilibria"} and end["P"] < 1e-6, f"{', '.join(kinds)}; H ends at {end['H']:.7g}")
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 import syconia
 
-from ..lab import COLOURS, INK, Exhibit, Lab, from_size, lifetime_sentence, portraits
+from ..lab import COLOURS, INK, Exhibit, Finding, Lab, from_size, lifetime_sentence, portraits
 from .workings import HOST_LOST, Workings, orbit
 
 
@@ -30,7 +30,14 @@ def _runs(name: str, caption: str, cases: Mapping[str, syconia.Model], columns: 
                 ("P", "parasitoids", COLOURS[1], "--"),
             ):
                 axes.plot(
-                    path["time"], path[species], color=colour, ls=dashes, marker="." * discrete, ms=3, lw=1, label=label
+                    path["time"],
+                    path[species],
+                    color=colour,
+                    ls=dashes,
+                    marker="." if discrete else "",
+                    ms=3,
+                    lw=1,
+                    label=label,
                 )
             # A host that has escaped grows for ever, and would flatten everything before.
             top = 1.15 * max(path["P"].max(), path["H"][path["P"] > 0].max())
@@ -73,7 +80,9 @@ def figures(w: Workings) -> Iterator[Exhibit]:
 
 def _generations(lab: Lab) -> pd.DataFrame:
     results = lab.series("ma-generations", (1, 10, 100), {1: 200})
-    rows = pd.concat(r.outcomes.merge(r.sweep, on="point").assign(size=r.model.size, engine=r.engine) for r in results)
+    rows: pd.DataFrame = pd.concat(
+        r.outcomes.merge(r.sweep, on="point").assign(size=r.model.size, engine=r.engine) for r in results
+    )
     rows["exactly"] = rows["extinction H"] == rows["F"].map(HOST_LOST)
 
     def draw(panels: list[Any]) -> None:
@@ -88,9 +97,9 @@ def _generations(lab: Lab) -> pd.DataFrame:
                     marker=marker,
                     ms=3,
                     lw=1,
-                    label=f"size {size:g}" + ", agents" * (engine == "agents"),
+                    label=f"size {size:g}, agents" if engine == "agents" else f"size {size:g}",
                 )
-            axes.axvline(HOST_LOST[fecundity], color=INK, ls=":", label="published")
+            axes.axvline(HOST_LOST[runs["F"].iloc[0]], color=INK, ls=":", label="published")
             axes.set(
                 title=f"F = {fecundity:g}",
                 xlabel="generation",
@@ -105,22 +114,35 @@ def _generations(lab: Lab) -> pd.DataFrame:
     return rows[rows["engine"] != "agents"]
 
 
-def experiments(w: Workings, lab: Lab) -> list[str]:
+def experiments(w: Workings, lab: Lab) -> list[Finding]:
     rows = _generations(lab)
     shares = rows.groupby(["size", "F"])["exactly"].mean().unstack()
     at_one = rows[rows["size"] == 1]
     lab.ensembles("ma-ensembles", (1, 16), "P", syconia.bifurcations(w.ode, vary={"F": (1.01, 4.5)}), agents=15)
     focus = lab.lifetimes("ma-ode-collapse", (0.5, 1, 2), {0.5: 200, 1: 60}, "The ODE's stable focus at F = 2.")
     cycles = lab.lifetimes("ma-lotka-collapse", (0.25, 1, 4), {0.25: 100}, "Lotka-Volterra cycles.")
+    on_time = ", ".join(f"{share:.0%}" for share in shares.iloc[0])
+    fecundities = ", ".join(f"{value:g}" for value in shares)
+    parasitoid_first = (at_one["extinction H"].isna() & at_one["extinction P"].notna()).mean()
+    timing = (
+        f"in {on_time} of replicates for F = {fecundities}, and in {parasitoid_first:.0%} of them the "
+        f"parasitoid goes first"
+    )
+    matching = from_size(shares.index, shares.min(axis=1) > 0.5)
+    reason = "the paper's cutoff stands for half an individual only at size 1"
     return [
-        f"With the paper's own numbers of insects, the host is lost in the published generation in "
-        f"{', '.join(f'{share:.0%}' for share in shares.iloc[0])} of replicates for F = "
-        f"{', '.join(f'{v:g}' for v in shares)}, "
-        "and in "
-        f"{(at_one['extinction H'].isna() & at_one['extinction P'].notna()).mean():.0%} "
-        "of them the parasitoid goes first.",
-        f"Most replicates match all four published generations {from_size(shares.index, shares.min(axis=1) > 0.5)}: "
-        "the paper's cutoff stands for half an individual only at size 1.",
+        Finding(
+            f"With the paper's own numbers of insects, the host is lost in the published generation {timing}.",
+            "Whether the host is lost in the published generation, with the paper's own numbers of insects",
+            "always",
+            timing,
+        ),
+        Finding(
+            f"Most replicates match all four published generations {matching}: {reason}.",
+            "When most replicates match all four published generations",
+            "at any size",
+            f"{matching}; {reason}",
+        ),
         lifetime_sentence("The ODE's stable focus", focus),
         lifetime_sentence("A Lotka-Volterra cycle", cycles),
     ]

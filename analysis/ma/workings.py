@@ -16,12 +16,11 @@ HOST_LOST = {10: 4, 5: 4, 3: 12, 2.5: 13}  # the published generation, by F
 
 class Workings:
     def __init__(self, load: Callable[[str], syconia.Model]) -> None:
-        self.map, self.breed_first, self.ode = (
-            load("nicholson-bailey"),
-            load("nicholson-bailey-breed-first"),
-            load("nicholson-ode"),
-        )
-        self.lotka, self.lotka_map = load("lotka-volterra"), load("lotka-volterra-map")
+        self.map = load("nicholson-bailey")
+        self.breed_first = load("nicholson-bailey-breed-first")
+        self.ode = load("nicholson-ode")
+        self.lotka = load("lotka-volterra")
+        self.lotka_map = load("lotka-volterra-map")
         self.printed = self.variant(next={"H": "F*H*exp(-a*P)", "P": "H*exp(-a*P)"})
         self.uncut = self.variant(cutoff=None)
 

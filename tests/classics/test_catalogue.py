@@ -4,9 +4,9 @@ import pytest
 from helpers import ROOT
 
 import syconia
-from syconia.api.sources import classics, shipped
 from syconia.model.counts import starting_counts
 from syconia.model.doubts import doubts
+from syconia.studies.common.catalogue import classics, shipped
 
 
 def test_they_are_listed_apart_and_documented(cli):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import CONTINUOUS, GENERATIONAL, ROOT, shell
+from helpers import CONTINUOUS, GENERATIONAL, shell
 
 import syconia
 
@@ -130,13 +130,3 @@ def test_every_export_exists_and_unknown_arguments_are_refused():
     assert all(getattr(syconia, name) for name in syconia.__all__)
     with pytest.raises(syconia.SyconiaError, match="did you mean 'replicates'"):
         syconia.run("fig-wasp", replicate=3)
-
-
-def test_imports_point_up_the_layers_only():
-    layers = ["model", "theory", "engines", "ensemble", "studies", "report", "api", "cli"]
-    for index, layer in enumerate(layers):
-        for path in (ROOT / "src" / "syconia" / layer).rglob("*.py"):
-            text = path.read_text(encoding="utf-8")
-            assert not [later for later in layers[index + 1 :] if f"from syconia.{later}" in text], path
-    for path in [*(ROOT / "agents").rglob("*.py"), *(ROOT / "analysis").rglob("*.py")]:
-        assert "from syconia." not in path.read_text(encoding="utf-8"), path

@@ -9,7 +9,7 @@ from helpers import finals, model, one_species, run
 import syconia
 from syconia.ensemble import forecast
 from syconia.model.points import Points
-from syconia.theory.noise import linear_noise
+from syconia.theory.noise.linear import linear_noise
 
 ENGINES = ["gillespie", "leap", "agents"]
 LATE = "if(t >= T and t < T + 1, 1000, 0)"

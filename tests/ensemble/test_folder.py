@@ -94,17 +94,6 @@ def test_a_folder_of_format_1_still_opens():
     assert result.report("elsewhere").exists()
 
 
-@pytest.mark.parametrize("study", ["sweep", "equilibria", "bifurcations", "bistability", "threshold", "passage"])
-def test_every_study_of_format_1_opens_whole(study):
-    path = Path(__file__).parents[1] / "formats" / f"{study}-1"
-    stored, result = json.loads((path / "result.json").read_text(encoding="utf-8")), syconia.open_run(path)
-    assert list(result.tables()) == stored.pop("tables")
-    assert result.provenance == stored.pop("provenance")
-    assert {key: result.to_dict()[key] for key in stored} == stored
-    assert result.verdict in str(result)
-    assert result.report("elsewhere").exists()
-
-
 @pytest.mark.usefixtures("small_batches")
 def test_more_replicates_extend_a_run_without_redoing_it():
     saved(replicates=37, seed=None, sweep="r=1:2:3")

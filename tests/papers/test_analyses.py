@@ -6,7 +6,7 @@ import pytest
 from syconia.papers.analysis.claims import Claims, coexistence
 
 import syconia
-from syconia.api.sources import shipped
+from syconia.studies.common.catalogue import shipped
 
 # Every claim that is not listed holds. These verdicts are model-labelled, from an independent recomputation.
 EXPECTED = {
@@ -69,7 +69,7 @@ def test_a_paper_is_reproduced_with_its_pages(cli):
 
 
 @pytest.mark.filterwarnings("ignore::syconia.Notice")
-@pytest.mark.parametrize("name", [name for name, path in shipped().items() if path.parent.name == "scenarios"])
+@pytest.mark.parametrize("name", [name for name in shipped() if isinstance(syconia.load(name), syconia.Scenario)])
 def test_every_scenario_runs_alone(name):
     scenario = syconia.load(name)
     assert shipped()[name].read_text(encoding="utf-8").startswith("# ")

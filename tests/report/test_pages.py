@@ -9,7 +9,7 @@ from helpers import COMMAND, metapopulation, model, run
 from playwright.sync_api import expect
 
 import syconia
-from syconia.report.page import write_csv
+from syconia.report.spreadsheets import write_csv
 
 HOSTILE = "<script>alert(1)</script>"
 

@@ -6,9 +6,9 @@ from helpers import FALSE_ALARM, assert_covers, holds, linear, model, one_specie
 from scipy import stats
 
 import syconia
-from syconia.studies.crossing import Trials
-from syconia.studies.statistics import survival_curve
-from syconia.studies.switching_rates import Stays
+from syconia.ensemble.statistics import survival_curve
+from syconia.studies.bistability.switching_rates import Stays
+from syconia.studies.threshold.crossing import Trials
 
 SEEDED = {"seed": 1, "jobs": 1, "progress": False}
 Z = stats.norm.isf(FALSE_ALARM / 2)

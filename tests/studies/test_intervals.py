@@ -5,9 +5,7 @@ import pytest
 from helpers import assert_covers, holds
 from scipy import special, stats
 
-from syconia.studies.crossing import Trials
-from syconia.studies.equivalence import Band, Expectation, Sample
-from syconia.studies.statistics import (
+from syconia.ensemble.statistics import (
     FEWEST,
     mean_interval,
     rate_interval,
@@ -15,7 +13,9 @@ from syconia.studies.statistics import (
     share_interval,
     survival_curve,
 )
-from syconia.studies.switching_rates import Stays
+from syconia.studies.bistability.switching_rates import Stays
+from syconia.studies.run.equivalence import Band, Expectation, Sample
+from syconia.studies.threshold.crossing import Trials
 
 TRIALS = 1000
 

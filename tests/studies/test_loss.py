@@ -6,8 +6,8 @@ from helpers import FALSE_ALARM, model, one_species, run
 from scipy import stats
 
 import syconia
-from syconia.model.loss import Losses, subjects
-from syconia.model.vanishing import vanishes
+from syconia.model.loss.losses import Losses, subjects
+from syconia.model.loss.vanishing import vanishes
 
 BEETLES = syconia.Model(
     species={"L": 250, "P": 5, "A": 100},

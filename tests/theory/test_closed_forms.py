@@ -6,8 +6,8 @@ from helpers import logistic, model, one_species, run
 from scipy import stats
 
 import syconia
-from syconia.theory.branches import Diagram
-from syconia.theory.invasion import invasion_chance
+from syconia.theory.continuation.branches import Diagram
+from syconia.theory.noise.invasion import invasion_chance
 from syconia.theory.system import System
 
 

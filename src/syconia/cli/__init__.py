@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from syconia.cli import files, studies
-from syconia.model.errors import Notice, SyconiaError
+from syconia.errors import Notice, SyconiaError
 
 
 class _Commands(click.Group):

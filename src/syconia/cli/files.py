@@ -8,19 +8,20 @@ import click
 
 import syconia
 from syconia.cli import options
+from syconia.studies.common.settings import Common, Sampling
 
 
 def _model(source: str, set: tuple[str, ...], size: str | None) -> Any:
-    from syconia.api.task import Task
+    from syconia.studies.common.call import Call
 
-    return Task("show", source, {}, {"set": set, "size": size}).model
+    return Call("show", source, Common, {"set": set, "size": size}).model
 
 
 @click.command("list")
 @options.as_json
 def list_shipped(as_json: bool) -> None:
     """List the shipped models, scenarios and classic models."""
-    from syconia.api.sources import classics, shipped
+    from syconia.studies.common.catalogue import classics, shipped
 
     groups: dict[str, list[dict[str, str]]] = {"models": [], "scenarios": []}
     for name in shipped():
@@ -29,7 +30,8 @@ def list_shipped(as_json: bool) -> None:
             {"name": name, "description": found.description}
         )
     groups["classics"] = [{"name": name, "description": syconia.load(name).description} for name in classics()]
-    width, lines = max(map(len, shipped() | classics())), []
+    width = max(map(len, shipped() | classics()))
+    lines = []
     for title, entries in groups.items():
         lines += [
             title,
@@ -44,8 +46,8 @@ def list_shipped(as_json: bool) -> None:
 @click.option("--source", "as_file", is_flag=True, help="Print the file itself, to copy and edit.")
 def show(model: str, as_json: bool, as_file: bool, **values: Any) -> None:
     """Show a model: its values, events and equations."""
-    from syconia.api.sources import source_text
-    from syconia.report.model_section import as_text
+    from syconia.model.display import as_text
+    from syconia.studies.common.scenario import source_text
 
     chosen = _model(model, **values)
     data = chosen.to_dict() | {"species": dict(chosen.species), "parameters": dict(chosen.parameters)}
@@ -87,8 +89,8 @@ def report(folder: str, as_json: bool) -> None:
 
 @click.command()
 @options.model
-@options.until
-@options.option("--seed", "N", "Default: a new one at each reset.")
+@options.flags(Sampling, "until")
+@click.option("--seed", metavar="N", help="By default, a new one at each reset.")
 @click.option("--port", type=click.IntRange(1, 65535), default=8765, show_default=True, help="The port on localhost.")
 @click.option("--browser/--no-browser", default=True, help="Whether to open the page.")
 def explore(model: str, as_json: bool, **flags: Any) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 
 from syconia.engines.interface import Engine
-from syconia.model.errors import SyconiaError, unknown
+from syconia.errors import SyconiaError, unknown
 from syconia.model.model import Model
 
 _MODULES = {"gillespie": "gillespie", "generations": "generations", "agents": "individuals", "leap": "leap"}

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from syconia.engines.interface import Batch, Job, Outcome, Tick
 from syconia.engines.native import sampling
-from syconia.engines.native.code import Memory
+from syconia.engines.native.code import Code
 from syconia.engines.native.driver import Driver, method_for
 from syconia.engines.native.lanes import LaneMethod, Step
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, NOTE, RUNNING, STATE, STREAM, Layout
+from syconia.engines.native.values import Memory
+from syconia.errors import RateError
+from syconia.language.expression import name
+from syconia.language.numeric import Array
 from syconia.model.counts import impossible_draw
-from syconia.model.errors import RateError
-from syconia.model.expression import name
 from syconia.model.generation_counts import CountGeneration
-from syconia.model.numeric import Array
 
 
 class Generations(LaneMethod):
@@ -23,11 +24,13 @@ class Generations(LaneMethod):
         return Layout(self.model, [*exprs, self.watch], [draw.name for draw in self.model.generation.draws])
 
     def step(self, lanes: Memory) -> Step:
-        emitter, draws, counts = self.layout.emitter(lanes, self.unit_size), self.model.generation.draws, []
+        emitter = self.layout.emitter(lanes, self.unit_size)
+        draws = self.model.generation.draws
+        counts = []
         due = sound = lanes[STATE].equals(RUNNING) & (lanes[CLOCK] < lanes[HORIZON])
         for position, part in enumerate(self.parts):
             fails = sound & ~emitter.truth(part.valid)
-            with lanes.code.when(fails.any(), likely=False):
+            with Code.of(lanes).when(fails.any(), likely=False):
                 details = self.layout.emitter(lanes, self.unit_size, emitter.values)
                 for offset, value in enumerate([lanes[CLOCK].like(position), *map(details.real, part.written)]):
                     lanes[NOTE + offset] = fails.choose(value, lanes[NOTE + offset])

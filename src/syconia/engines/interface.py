@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from syconia.engines.streams import Streams
-from syconia.model.expression import Expr
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array
 from syconia.model.model import Model
-from syconia.model.numeric import Array
 from syconia.model.points import Points
 
 # Engines call this often with the share of their batch that is done. It raises if the run was cancelled.

@@ -12,16 +12,19 @@ from collections.abc import Iterator
 
 from syconia.engines.interface import Batch, Job, Outcome, Tick
 from syconia.engines.native import sampling, table
-from syconia.engines.native.code import POINTER, REAL, WORD, Lists, Memory, Value, Variable
+from syconia.engines.native.code import Lists
 from syconia.engines.native.driver import Driver, Method, method_for
 from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, NOTE, RUNNING, STATE, STREAM, Call, Layout
-from syconia.model.bounds import WINDOW_END, bounds
+from syconia.engines.native.values import POINTER, REAL, WORD, Memory, Value, Variable
+from syconia.errors import RateError
+from syconia.language.bounds import WINDOW_END, bounds
+from syconia.language.expression import TIME, ZERO, Expr, name
+from syconia.language.functions import Trait, functions_that
+from syconia.language.numeric import Array
+from syconia.language.tree import walk
 from syconia.model.clock import TICK, clock_error
 from syconia.model.counts import propensities
-from syconia.model.errors import RateError
-from syconia.model.expression import TIME, ZERO, Expr, name, walk
-from syconia.model.numeric import Array
 
 SHARE = 0.02  # of a species that may be born, die or move in one leap
 SCARCE = 50  # a species is scarce below this many of an event's steps
@@ -51,19 +54,23 @@ class Leap(Method):
 
 def _can_pulse(rate: Expr) -> bool:
     """Whether it depends on time through more than sums and products of waves and trends."""
-    gentle = ("name", "+", "-", "neg", "*", "sin", "cos")
+    gentle = ("name", "+", "-", "neg", "*", *functions_that(Trait.WAVE))
     timed = [node for node in walk([rate]) if TIME in node.names and node.op not in gentle]
     return any(node.op != "/" or TIME in node.args[1].names for node in timed)
 
 
 class _Kernel:
     def __init__(self, method: Leap, call: Call) -> None:
-        self.method, self.call, self.code, model = method, call, call.code, method.model
+        self.method = method
+        self.call = call
+        self.code = call.code
+        model = method.model
         column = {key: index for index, key in enumerate(model.species)}
         self.changes = Lists(self.code, [[column[key] for key in event.change] for event in model.events])
         self.steps = self.code.table([step for event in model.events for step in event.change.values()])
         self.abrupt = self.code.table([int(_can_pulse(event.rate)) for event in model.events])
-        events, species = len(model.events), len(model.species)
+        events = len(model.events)
+        species = len(model.species)
         self.rates, self.middle, self.swing, self.single, self.fired, self.fewest, self.trial = (
             call.scratch.at(events * slot) for slot in range(7)
         )
@@ -121,9 +128,11 @@ class _Kernel:
 
     def longest_leap(self, row: Memory) -> Value:
         """Mark the events that must fire singly, and bound the leap by the turnover that the others cause."""
-        code, longest = self.code, Variable(self.code.constant(math.inf))
+        code = self.code
+        longest = Variable(self.code.constant(math.inf))
         for species in self.call.each_species():
-            self.turnover[species], self.variance[species] = 0, 0
+            self.turnover[species] = 0
+            self.variance[species] = 0
         for event in self.each_event():
             self.fewest[event] = math.inf
             for species, step in self.each_change(event):
@@ -145,14 +154,16 @@ class _Kernel:
 
     def steady(self, row: Memory, length: Value) -> Value:
         """Find the rates at the midpoint of a leap, and whether they stay close to the present ones."""
-        code, steady = self.code, Variable(length.equals(length))
+        code = self.code
+        steady = Variable(length.equals(length))
         for event in self.each_event():
             self.fired[event] = self.rates[event] * (1 - self.single[event])
         self.project(row, self.fired, 0.5 * length, self.trial)
         code.call("rates", row, self.trial, row[CLOCK] + 0.5 * length, self.middle)
         code.call("swings", row, row.at(COUNTS), row[CLOCK] + length, self.swing)
         for event in self.each_event():
-            rate, middle = self.rates[event], self.middle[event]
+            rate = self.rates[event]
+            middle = self.middle[event]
             drift = abs(middle - rate) + 0.5 * self.swing[event]
             grain = self.single[event].equals(0).choose(self.fewest[event], 1)
             # A rate may change by more if it is too slow for that to matter. Small pulses add up, so they do matter.
@@ -169,7 +180,8 @@ class _Kernel:
         swing = self.swing[event]
         shortest = (length <= 2 * TICK * row[CLOCK]) & (swing > 2 * SHARE * self.rates[event]) & (swing < math.inf)
         with self.code.when(shortest & ~slight, likely=False):
-            row[STATE], row[NOTE] = table.FAULT, 1
+            row[STATE] = table.FAULT
+            row[NOTE] = 1
             self.code.give()
         return shortest
 
@@ -183,7 +195,9 @@ class _Kernel:
 
     def leap(self, row: Memory, longest: Value) -> Value:
         """Fill `fired` with how often each event fires and `trial` with the counts after. Return the time taken."""
-        code, stream, limit = self.code, row.at(STREAM), Variable(longest)
+        code = self.code
+        stream = row.at(STREAM)
+        limit = Variable(longest)
         with code.loop() as leave_if:
             with code.loop() as is_short_enough:
                 is_short_enough(self.steady(row, limit.get()))
@@ -195,10 +209,13 @@ class _Kernel:
             self.shorten(-log_of_normal(wait) / abs(self.total(self.middle, self.single)) / limit.get())
             singles = self.total(self.middle, self.single)
             first = -log_of_normal(wait) / abs(singles)
-            length, pick = first.at_most(limit.get()), choice * singles
+            length = first.at_most(limit.get())
+            pick = choice * singles
             running = Variable(code.constant(0))
             for event in self.each_event():
-                before, rate, single = running.get(), self.middle[event], self.single[event]
+                before = running.get()
+                rate = self.middle[event]
+                single = self.single[event]
                 running.set(before + rate * single)
                 chosen = (first < limit.get()) & (pick > before) & (pick <= running.get())
                 self.fired[event] = chosen.choose(1, sampling.poisson(stream, rate * (1 - single) * length))
@@ -214,7 +231,8 @@ class _Kernel:
 
     def bridge(self, row: Memory, slot: Memory, time: Value, length: Value) -> None:
         """Record the counts part of the way through a leap, without disturbing the replicate's own stream."""
-        side, own = self.side_stream.view(WORD), row.at(STREAM).view(WORD)
+        side = self.side_stream.view(WORD)
+        own = row.at(STREAM).view(WORD)
         for word in range(4):
             mixed = (own[word] ^ time.bits()) * 0x2545F4914F6CDD1D
             side[word] = (mixed ^ (mixed >> 32)) * 0x2545F4914F6CDD1D

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
 
 # Raise this whenever a seed stops giving the same results, so that a resumed run never mixes two.
 STREAM_VERSION = 1

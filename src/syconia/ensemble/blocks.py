@@ -31,7 +31,9 @@ class Cutter:
 
     def __init__(self, values_per_row: int, fewest: int, workers: int, guess: float) -> None:
         self.most = max(1, min(50_000, _MAX_VALUES // values_per_row))
-        self.fewest, self.workers, self.seconds_per_row = min(fewest, self.most), workers, guess
+        self.fewest = min(fewest, self.most)
+        self.workers = workers
+        self.seconds_per_row = guess
 
     def timed(self, block: Block, seconds: float) -> None:
         # Believe a slow block at once, but a quick one only by degrees: its neighbours may cost far more.

@@ -11,15 +11,19 @@ from syconia.engines.interface import Endings, Status
 from syconia.ensemble.moments import FINE, Moments
 from syconia.ensemble.request import Arrays, Block, Request, endings_of, status_counts
 from syconia.ensemble.storage import Store
-from syconia.model.errors import SyconiaError
-from syconia.model.loss import subjects
-from syconia.model.numeric import Array
+from syconia.errors import SyconiaError
+from syconia.language.numeric import Array
+from syconia.model.loss.losses import subjects
 
 
 class Ensemble:
     def __init__(self, request: Request, replicates: int, store: Store) -> None:
-        self.request, self.replicates, self.store = request, replicates, store
-        self.model, self.times, self.points = request.job.model, request.job.times, request.points
+        self.request = request
+        self.replicates = replicates
+        self.store = store
+        self.model = request.job.model
+        self.times = request.job.times
+        self.points = request.points
         shape = len(self.points), len(self.times)
         self.counts = Moments((*shape, len(self.model.species)))
         self.observed = Moments((*shape, len(self.model.observables)), FINE)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import json
 import platform
 import shutil
@@ -16,10 +17,13 @@ from filelock import FileLock, Timeout
 
 from syconia.engines.streams import STREAM_VERSION
 from syconia.ensemble.storage import PARTIAL, write_text
-from syconia.model.errors import SyconiaError
+from syconia.errors import SyconiaError
+from syconia.model.labels import unlabelled
 
 FORMAT_VERSION = 1
-MANIFEST, BATCHES, _LOCK = "provenance.json", "batches", ".lock"
+MANIFEST = "provenance.json"
+BATCHES = "batches"
+_LOCK = ".lock"
 _ELSEWHERE = "Nothing was changed; choose another folder"
 
 
@@ -83,13 +87,17 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def claimed(folder: Path, record: Mapping[str, Any]) -> Iterator[None]:
-    """Start the run described by `record` in `folder`, or continue it."""
+def claimed(folder: Path, record: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> Iterator[None]:
+    """Start the run described by `record` in `folder`, or continue it.
+
+    A setting that is newer than the folder is taken to have had its value in `defaults`.
+    """
     existed = folder.exists()
     earlier_run(folder)
     with locked(folder):
         earlier = earlier_run(folder)
         if earlier is not None:
+            earlier["settings"] = {**(defaults or {}), **earlier["settings"]}
             _check_same(folder, earlier, record)
         write_provenance(folder, record)
         try:
@@ -115,13 +123,30 @@ def _check_same(folder: Path, earlier: Mapping[str, Any], record: Mapping[str, A
         if earlier[key] != record[key]:
             raise refuse(f"{key} was {earlier[key]}, and is now {record[key]}")
     both_adaptive = earlier.get("adaptive") and record.get("adaptive")  # the second takes the same steps again
-    before, now = earlier["settings"], record["settings"]
+    before = earlier["settings"]
+    now = record["settings"]
     for key in sorted(before.keys() | now.keys()):
         was, asked = before.get(key), now.get(key)
         extends = key == "replicates" and was and asked and (asked > was or both_adaptive)
-        if was != asked and not extends:
-            raise refuse("the agent class differs" if key == "agents" else f"{key} was {was}, and is now {asked}")
-    old, new = earlier["model"] or {}, record["model"] or {}
+        if key == "agents":
+            if _behaviour(was) != _behaviour(asked):
+                raise refuse("the agent class differs")
+        elif was != asked and not extends:
+            raise refuse(f"{key} was {was}, and is now {asked}")
+    old = unlabelled(earlier["model"] or {})
+    new = unlabelled(record["model"] or {})
     for key in sorted(old.keys() | new.keys()):
         if old.get(key) != new.get(key) or (isinstance(new.get(key), dict) and list(old[key]) != list(new[key])):
             raise refuse(f"the model differs in its {key}")
+
+
+def _behaviour(agents: Mapping[str, Any] | None) -> Any:
+    """A recorded agent class, without the comments and the opening docstring of its file."""
+    if agents is None:
+        return None
+    try:
+        module = ast.parse(agents["source"])
+    except SyntaxError:
+        return agents
+    statements = module.body[1:] if ast.get_docstring(module) else module.body
+    return {**agents, "source": [ast.dump(statement) for statement in statements]}

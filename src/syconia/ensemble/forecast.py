@@ -8,15 +8,15 @@ import numpy as np
 
 from syconia.engines.interface import Job
 from syconia.engines.leap import SHARE
+from syconia.language.expression import TIME
+from syconia.language.numeric import Array, array_function
 from syconia.model.clock import COARSE, clock_error
-from syconia.model.expression import TIME
-from syconia.model.model import MAX_COUNT
-from syconia.model.numeric import Array, array_function
+from syconia.model.limits import MAX_COUNT
 from syconia.model.points import Points
-from syconia.model.progress import progress_bar
-from syconia.theory.field import Field
+from syconia.progress import progress_bar
+from syconia.theory.solutions.field import Field
+from syconia.theory.solutions.trajectory import solve
 from syconia.theory.solutions.workload import Workload, workload
-from syconia.theory.trajectory import solve
 
 # Rough costs, used only to size the first batches and to warn of a long run.
 _SECONDS_PER_EVENT = {"gillespie": 3e-9, "generations": 2e-7, "agents": 6e-6, "leap": 3e-9}
@@ -54,7 +54,8 @@ def _sample_times(job: Job) -> Array:
 
 def _from_samples(engine: str, job: Job, points: Points) -> tuple[Array, Array]:
     """The expected events and the limits on counts, where nothing brief can happen between samples."""
-    model, times = job.model, _sample_times(job)
+    model = job.model
+    times = _sample_times(job)
     densities = solve(model, points, times, rough=True).densities
     counts = densities * points.sizes[:, None, None]
     if model.discrete:
@@ -70,8 +71,10 @@ def _from_samples(engine: str, job: Job, points: Points) -> tuple[Array, Array]:
 
 def _from_steps(engine: str, job: Job, points: Points) -> tuple[Array, Array]:
     """The same, from every step of the solver."""
-    field, times = Field.of(job.model, points.parameters), _sample_times(job)
-    events, limits = np.empty(len(points)), np.empty(len(points))
+    field = Field.of(job.model, points.parameters)
+    times = _sample_times(job)
+    events = np.empty(len(points))
+    limits = np.empty(len(points))
     with progress_bar("planning", len(points)) as bar:
         for row in range(len(points)):
             work = workload(field, points[[row]], times)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from syconia.engines.interface import Job
-from syconia.model.loss import Mask, lost_at_points, subjects
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
+from syconia.model.loss.losses import Mask, lost_at_points, subjects
 from syconia.model.points import Points
 
 
@@ -17,7 +17,8 @@ def tally_losses(job: Job, points: Points, arrays: dict[str, Any], counts: Array
 
     What was lost before a replicate went over a limit is still lost afterwards, so its zeros are written in.
     """
-    model, unknown = job.model, np.isnan(counts[..., :1])
+    model = job.model
+    unknown = np.isnan(counts[..., :1])
     states = np.where(unknown, arrays["final"][:, :, None], counts) if unknown.any() else counts
     lost = lost_at_points(model, points, states, np.minimum(job.times, arrays["end_time"][..., None]))
     if job.agents:  # their rules are their own, so only what does stay away counts

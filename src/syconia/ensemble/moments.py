@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
 
 # Observables are not whole numbers, so they are summed in units of this.
 FINE = 2.0**-80
@@ -18,20 +18,31 @@ _to_int = np.frompyfunc(int, 1, 1)
 def summarise(paths: Array, unit: float = 1) -> dict[str, Any]:
     """Reduce (point, replicate, time, column) over its replicates, to arrays that can be saved and merged."""
     values = paths if unit == 1 else np.rint(paths / unit)
-    low, high, known = values.min(axis=1), values.max(axis=1), np.full(paths[:, 0].shape, paths.shape[1])
+    low = values.min(axis=1)
+    high = values.max(axis=1)
+    known = np.full(paths[:, 0].shape, paths.shape[1])
     zeros = np.count_nonzero(values == 0, axis=1) if not (low > 0).all() else 0 * known
     if np.isnan(low).any():
-        low, high, known = (np.fmin.reduce(values, 1), np.fmax.reduce(values, 1), np.isfinite(values).sum(axis=1))
+        low = np.fmin.reduce(values, 1)
+        high = np.fmax.reduce(values, 1)
+        known = np.isfinite(values).sum(axis=1)
         values = np.where(np.isnan(values), np.nan_to_num(low)[:, None], values)
     base = np.nan_to_num(low)
     bits = int(53 - np.log2(paths.shape[1])) // 2  # products of this many bits can be summed exactly in doubles
     excess = values - base[:, None]
-    first, second = excess.sum(axis=1), np.einsum("prtc,prtc->ptc", excess, excess)
-    if (wide := second >= 2.0**53).any():
+    first = excess.sum(axis=1)
+    second = np.einsum("prtc,prtc->ptc", excess, excess)
+    wide = second >= 2.0**53
+    if wide.any():
         total, squares = _sums_by_digits(np.moveaxis(values, 1, -1)[wide], bits)
-        shift, count, first, second = _to_int(base[wide]), paths.shape[1], _to_int(first), _to_int(second)
-        first[wide], second[wide] = total - count * shift, squares - 2 * shift * total + count * shift * shift
-        first, second = first.astype(str), second.astype(str)
+        shift = _to_int(base[wide])
+        count = paths.shape[1]
+        first = _to_int(first)
+        second = _to_int(second)
+        first[wide] = total - count * shift
+        second[wide] = squares - 2 * shift * total + count * shift * shift
+        first = first.astype(str)
+        second = second.astype(str)
     return {"low": low, "high": high, "known": known, "zeros": zeros, "first": first, "second": second}
 
 
@@ -44,10 +55,10 @@ def _sums_by_digits(values: Array, bits: int) -> tuple[Array, Array]:
         values = rest
     digits.append(values)
     first: Any = sum(_to_int(digit.sum(axis=1)) << (bits * i) for i, digit in enumerate(digits))
-    second: Any = sum(
-        _to_int(np.einsum("cr,cr->c", a, b)) << (bits * (i + j) + (i != j))
-        for (i, a), (j, b) in combinations_with_replacement(enumerate(digits), 2)
-    )
+    second: Any = 0
+    for (i, a), (j, b) in combinations_with_replacement(enumerate(digits), 2):
+        products = _to_int(np.einsum("cr,cr->c", a, b)) << (bits * (i + j))
+        second += products if i == j else 2 * products
     return first, second
 
 
@@ -56,12 +67,16 @@ class Moments:
 
     def __init__(self, shape: tuple[int, ...], unit: float = 1) -> None:
         self.unit = unit
-        self.known, self.zeros = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.int64)
-        self.low, self.high = np.full(shape, np.nan), np.full(shape, np.nan)
-        self._sum, self._squares = np.zeros(shape, dtype=object), np.zeros(shape, dtype=object)
+        self.known = np.zeros(shape, dtype=np.int64)
+        self.zeros = np.zeros(shape, dtype=np.int64)
+        self.low = np.full(shape, np.nan)
+        self.high = np.full(shape, np.nan)
+        self._sum = np.zeros(shape, dtype=object)
+        self._squares = np.zeros(shape, dtype=object)
 
     def add(self, points: slice, part: Mapping[str, Any]) -> None:
-        base, first = _to_int(np.nan_to_num(part["low"])), _to_int(part["first"])
+        base = _to_int(np.nan_to_num(part["low"]))
+        first = _to_int(part["first"])
         total = first + base * part["known"].astype(object)
         self._sum[points] += total
         self._squares[points] += _to_int(part["second"]) + base * (first + total)

@@ -9,7 +9,7 @@ from syconia.engines.interface import AgentClass, Batch, Job
 from syconia.engines.streams import STREAM_VERSION
 from syconia.ensemble.simulator import Simulator
 from syconia.ensemble.workers import Workers
-from syconia.model.errors import SyconiaError
+from syconia.errors import SyconiaError
 from syconia.model.model import Model
 from syconia.model.points import Points
 

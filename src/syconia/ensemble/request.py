@@ -16,7 +16,8 @@ from syconia.engines.streams import LEAP_VERSION, STREAM_VERSION
 from syconia.ensemble import seeds
 from syconia.ensemble.losses import tally_losses
 from syconia.ensemble.moments import FINE, summarise
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
+from syconia.model.labels import unlabelled
 from syconia.model.points import Points
 
 Arrays = dict[str, Any]
@@ -59,7 +60,8 @@ class Request:
     def fingerprint(self) -> str:
         job, points = self.job, self.points
         agents = job.agents and asdict(job.agents) | {"filename": ""}
-        described = [STREAM_VERSION, self.engine, job.model.to_dict(), job.stop, job.max_events, agents, self.keep]
+        definition = unlabelled(job.model.to_dict())
+        described = [STREAM_VERSION, self.engine, definition, job.stop, job.max_events, agents, self.keep]
         if self.count_losses:
             described.append("losses")
         if self.engine == "leap":
@@ -99,7 +101,8 @@ def run_block(request: Request, block: Block, tick: Tick) -> tuple[Block, Arrays
     def by_point(array: Any) -> Any:
         return array.reshape(*block.shape, *array.shape[1:])
 
-    counts, observed = by_point(outcome.counts), by_point(outcome.observed)
+    counts = by_point(outcome.counts)
+    observed = by_point(outcome.observed)
     arrays = {key: by_point(array) for key, array in outcome.endings.arrays().items()}
     if request.count_losses:
         arrays |= tally_losses(request.job, request.points, arrays, counts, observed)

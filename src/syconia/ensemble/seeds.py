@@ -7,7 +7,7 @@ import secrets
 import numpy as np
 
 from syconia.engines.streams import Streams
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
 
 Words = Array  # of uint64
 

@@ -20,12 +20,12 @@ from syconia.ensemble.forecast import Forecast, forecast
 from syconia.ensemble.request import Block, Request
 from syconia.ensemble.storage import FileStore, MemoryStore
 from syconia.ensemble.workers import Workers
-from syconia.model.errors import Notice, SyconiaError
-from syconia.model.expression import Expr
+from syconia.errors import Notice, SyconiaError
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array
 from syconia.model.model import Model
-from syconia.model.numeric import Array
 from syconia.model.points import Points
-from syconia.model.progress import progress_bar
+from syconia.progress import progress_bar
 
 MAX_SUMMARY_VALUES = 20_000_000
 MAX_KEPT_VALUES = 500_000_000
@@ -46,6 +46,7 @@ class Simulator:
     notices: list[str] = field(default_factory=list)
     events: int = 0
     status: dict[str, int] = field(default_factory=dict)
+    _told_of_rounding: bool = False
 
     def notice(self, message: str) -> None:
         if message not in self.notices:
@@ -93,17 +94,22 @@ class Simulator:
     def extend(self, ensemble: Ensemble, expected: Forecast, replicates: int) -> None:
         """Bring an ensemble up to this many replicates."""
         request = ensemble.request
-        model, rows = request.job.model, len(request.points) * replicates
+        model = request.job.model
+        rows = len(request.points) * replicates
         columns = len(request.job.times) * (len(model.species) + len(model.observables))
         if rows > MAX_ROWS:
             raise SyconiaError(f"{rows:,} replicates in all is over the limit of {MAX_ROWS:,}; ask for fewer")
         if min(request.keep, replicates) * len(request.points) * columns > MAX_KEPT_VALUES:
             raise SyconiaError(f"the kept trajectories would hold over {MAX_KEPT_VALUES:,} values; lower `keep`")
-        for message in request.points.notices:
-            self.notice(message)
+        if request.points.notices and not self._told_of_rounding:  # a search rounds starts at every stage
+            self._told_of_rounding = True
+            for message in request.points.notices:
+                self.notice(message)
         self._warn_if_long(request, expected, rows)
-        events_before, status_before = ensemble.total_events, ensemble.status
-        finished, ensemble.replicates = ensemble.replicates, replicates
+        events_before = ensemble.total_events
+        status_before = ensemble.status
+        finished = ensemble.replicates
+        ensemble.replicates = replicates
         self._recover(ensemble, finished)
         fewest = 32 if self.engine == "gillespie" else 1
         cutter = Cutter(columns + 4 * len(model.species) + 20, fewest, self.workers.count, expected.seconds.mean())
@@ -151,7 +157,9 @@ class Simulator:
         gaps = missing(ensemble.blocks, len(ensemble.points), ensemble.replicates)
         if not gaps:
             return
-        total, lock, shares = (len(ensemble.points) * ensemble.replicates, threading.Lock(), dict[Block, float]())
+        total = len(ensemble.points) * ensemble.replicates
+        lock = threading.Lock()
+        shares = dict[Block, float]()
         with progress_bar("replicates", total, initial=total - sum(g.rows for g in gaps)) as bar:
 
             def progress(block: Block, share: float) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from syconia.ensemble.request import Arrays, Block
-from syconia.model.errors import SyconiaError
+from syconia.errors import SyconiaError
 
 PARTIAL = ".partial"
 

@@ -19,7 +19,7 @@ import joblib
 from joblib.externals.loky.backend import resource_tracker
 
 from syconia.ensemble.request import Arrays, Block, Request, run_block
-from syconia.model.errors import Notice, SyconiaError
+from syconia.errors import Notice, SyconiaError
 
 Finished = tuple[Block, Arrays, float]
 _CONNECT_SECONDS = 10
@@ -46,7 +46,8 @@ class Workers:
         self, request: Request, blocks: Iterator[Block], progress: Callable[[Block, float], None]
     ) -> Iterator[Iterator[Finished]]:
         """Yield the results as they finish. On leaving, for any reason, no block is still being worked on here."""
-        cancelled, busy = threading.Event(), set[Block]()
+        cancelled = threading.Event()
+        busy = set[Block]()
 
         def in_thread(part: Request, block: Block) -> Finished:
             def tick(share: float) -> None:
@@ -68,12 +69,14 @@ class Workers:
         elif request.engine == "agents" and self.count > 1:
             options = {"backend": "loky", "initializer": _serve, "initargs": (os.getpid(),)}
         else:
-            options, task = {"backend": "threading"}, in_thread
+            options = {"backend": "threading"}
+            task = in_thread
         # A cluster of one would otherwise run the work here.
         jobs = max(self.count, 2) if self.client else self.count
         with joblib.parallel_config(**options):
             parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=jobs)
-        results, failures = None, _cluster_failures() if self.client else ()
+        results = None
+        failures = _cluster_failures() if self.client else ()
         try:
             with _ctrl_c_held() if options["backend"] == "loky" else nullcontext():
                 results = parallel(joblib.delayed(task)(request.only(block.points), block) for block in blocks)

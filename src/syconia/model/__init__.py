@@ -1,1 +1,1 @@
-"""Expressions, models, and the files that hold them."""
+"""A model and its parts, and the stochastic rules that every engine follows."""

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
 
 Rows = NDArray[np.intp]
 

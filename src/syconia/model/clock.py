@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from syconia.model.errors import RateError
+from syconia.errors import RateError
 
 TICK = 2.0**-52  # the clock moves in steps of at most this share of its time
 COARSE = 0.05  # events per tick. Rounding their waits then changes a rate by one part in 10,000.

@@ -7,11 +7,14 @@ from collections.abc import Mapping, Sequence
 from functools import cache, reduce
 from operator import add, mul
 
-from syconia.model.errors import ModelError, RateError
-from syconia.model.expression import ONE, TIME, ZERO, Expr, name, number, substitute, terms, walk
-from syconia.model.model import MAX_COUNT, Model
-from syconia.model.numeric import evaluate
-from syconia.model.printing import listing, plain
+from syconia.errors import ModelError, RateError
+from syconia.language.expression import ONE, TIME, Expr, name, number, substitute, terms
+from syconia.language.numeric import evaluate
+from syconia.language.printing import listing, plain
+from syconia.language.shape import can_be_negative
+from syconia.language.tree import walk
+from syconia.model.limits import MAX_COUNT
+from syconia.model.model import Model
 
 SIZE = "#size"  # no user's name can look like this
 _ROUNDING = 2.0**-50
@@ -31,7 +34,7 @@ def starting_counts(starts: Mapping[str, float], size: float) -> tuple[list[int]
             cause = f"a start of {wanted:g} individuals is over the limit of {MAX_COUNT:g}; lower it or the size"
             raise ModelError(cause, ("species", key))
         counts.append(round(wanted))
-        said = f"a start of {plain(density)} at size {plain(size)} is {wanted:.6g} individuals"
+        said = f"a start of {density:.10g} at size {plain(size)} is {wanted:.6g} individuals"
         if wanted > 0 and counts[-1] == 0:
             fix = f"raise the size to at least {math.ceil(1 / max(density, 1e-300)):g}, or start from 0"
             raise ModelError(f"{said}, which rounds to none; {fix}", ("species", key))
@@ -87,19 +90,6 @@ def dependents(model: Model) -> list[list[int]]:
         for key in event.rate.names | {key for key, step in event.change.items() if step < 0}:
             readers.get(key, set()).add(index)
     return [sorted(set().union(*(readers[key] for key in event.change))) for event in model.events]
-
-
-def can_be_negative(expr: Expr) -> bool:
-    """Whether its form allows a negative value even though no name in it is negative."""
-
-    def is_open(node: Expr) -> bool:
-        if node.op == "mod":  # it has the sign of its period
-            period = node.args[1]
-            return not (period.op == "name" or (period.op == "number" and period.value > 0))
-        return not (node.op in ("exp", "abs", "cosh", "sech", "acos") or (node.op == "max" and ZERO in node.args))
-
-    signs = ("-", "neg", "log", "log10", "log2", "sin", "cos", "tan")
-    return any(node.op in signs or (node.op == "number" and node.value < 0) for node in walk([expr], is_open))
 
 
 def _repeats(node: Expr) -> int:
@@ -176,7 +166,8 @@ def impossible_draw(
     model: Model, index: int, args: Sequence[float], state: Mapping[str, float], generation: float
 ) -> RateError:
     """The error for a draw or, if `index` is past the draws, for a species' next density."""
-    draws, where = model.generation.draws, f"at {listing(state)} (generation {generation:g})"
+    draws = model.generation.draws
+    where = f"at {listing(state)} (generation {generation:g})"
     if index >= len(draws):
         key = list(model.species)[index - len(draws)]
         fix = "A population must be finite and not negative; correct it, or wrap it in max(0, ...)"

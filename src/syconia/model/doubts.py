@@ -6,12 +6,15 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+from syconia.language.cancelling import cancelled, divisors
+from syconia.language.expression import TIME, ZERO, Expr, name
+from syconia.language.functions import Trait, functions_that
+from syconia.language.numeric import evaluate
+from syconia.language.tree import walk
 from syconia.model.events import Event
-from syconia.model.expression import TIME, ZERO, Expr, name, walk
 from syconia.model.model import Model
-from syconia.model.numeric import evaluate
-from syconia.model.probes import Probes
-from syconia.model.totals import (
+from syconia.model.splitting.probes import Probes
+from syconia.model.splitting.totals import (
     bounded_species,
     conserved_totals,
     effect,
@@ -28,7 +31,8 @@ _MOST_TOTALS = 3
 def doubts(model: Model, sampled: bool) -> Iterator[str]:
     changed = {key for item in model.interventions for key in item.set if key in model.parameters}
     for key, formula in model.formulas.items():
-        if key in model.parameters and (moving := formula.names & {*model.species, *changed}):
+        moving = formula.names & {*model.species, *changed}
+        if key in model.parameters and moving:
             yield (
                 f"The parameter {key} is computed once, from the starting value of {min(moving)}. "
                 "To make it follow that during a run, move it to [observables]."
@@ -36,6 +40,7 @@ def doubts(model: Model, sampled: bool) -> Iterator[str]:
     used = set[str]().union(*(expr.names for expr in model.dynamics.values()))
     for key in sorted({"size", "until", "cutoff"} & model.parameters.keys() - used):
         yield f"{key} is an unused parameter here. To set the model's {key}, move its line above the first [section]."
+    yield from islice(_uncancelled(model), 1)
     if not sampled:
         return
     if not model.discrete:
@@ -83,6 +88,20 @@ def _event_doubts(model: Model) -> Iterator[str]:
         yield from islice(_loose_totals(model, probes), _MOST_TOTALS)
 
 
+def _uncancelled(model: Model) -> Iterator[str]:
+    """Rates such as N*(I/N), in events that could still fire when N is gone."""
+    typical = {key: value or 1.0 for key, value in model.species.items()} | dict(model.parameters) | {TIME: 1.0}
+    for event in model.events:
+        for key in divisors(event.rate, model.species):
+            limit = cancelled(event.rate, [key])
+            as_written, in_the_limit = evaluate([event.rate, limit], typical | {key: 0.0})
+            if event.change.get(key, 0) >= 0 and not as_written > 0 and 0 < in_the_limit < math.inf:
+                yield (
+                    f"The rate of {event.name!r} is 0/0 when {key} is zero, which counts as 0, although it tends to "
+                    f"more than that. If it should go on without any {key}, write it as {limit}."
+                )
+
+
 def _poles(events: Sequence[Event], probes: Probes) -> Iterator[tuple[Event, Expr]]:
     """Divisors that change sign with the state, as in g*M/(1 - C), where no condition guards the division."""
     for event in events:
@@ -108,8 +127,8 @@ def _infinite_without(model: Model) -> Iterator[tuple[Event, str]]:
     """Rates such as P/N, in events that can still fire when N is gone."""
     typical = {key: value or 1.0 for key, value in model.species.items()} | dict(model.parameters) | {TIME: 1.0}
     for event in model.events:
-        divisors = set[str]().union(*(node.args[1].names for node in walk([event.rate]) if node.op == "/"))
-        for key in sorted(divisors & model.species.keys()):
+        below = set[str]().union(*(node.args[1].names for node in walk([event.rate]) if node.op == "/"))
+        for key in sorted(below & model.species.keys()):
             values = {used: typical[used] for used in event.rate.names} | {key: 0.0}
             if event.change.get(key, 0) >= 0 and math.isinf(evaluate([event.rate], values)[0]):
                 yield event, key
@@ -130,12 +149,13 @@ def _is_clipped(rate: Expr) -> bool:
 
 
 def _turns_with(rate: Expr, species: str) -> bool:
-    return any(node.op in ("log", "log10", "log2", "-") and species in node.names for node in walk([rate]))
+    return any(node.op in ("-", *functions_that(Trait.LOGARITHM)) and species in node.names for node in walk([rate]))
 
 
 def _loose_totals(model: Model, probes: Probes) -> Iterator[str]:
     """Totals that stay put in the deterministic model, but wander in the replicates."""
-    species, probe = list(model.species), probes.given
+    species = list(model.species)
+    probe = probes.given
     totals = conserved_totals(model.events, species, probe)
     active = [event for event in model.events if probe.shows(event.rate)]
     for total in totals:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from syconia.model.errors import ModelError
-from syconia.model.expression import TIME, ZERO, Expr, number, walk
-from syconia.model.numeric import evaluate
-from syconia.model.printing import listing
+from syconia.errors import ModelError
+from syconia.language.expression import TIME, ZERO, Expr, number
+from syconia.language.numeric import evaluate
+from syconia.language.printing import listing
+from syconia.language.tree import walk
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ def check_equations(
     parameters: Mapping[str, float],
 ) -> None:
     """Refuse equations that the events do not add up to, at any of many states and parameter values."""
-    rng, trials = np.random.default_rng(0), 400
+    rng = np.random.default_rng(0)
+    trials = 400
     values = {key: (start or 1) * 10 ** rng.uniform(-3, 3, trials) for key, start in species.items()}
     values |= {key: (value or 1) * 2 ** rng.uniform(-1, 1, trials) for key, value in parameters.items()}
     values[TIME] = 10 ** rng.uniform(-2, 4, trials)
@@ -72,6 +74,6 @@ def _difference(published: Expr, derived: Expr) -> str:
         return str(difference)  # expanding it could take minutes
     import sympy
 
-    from syconia.model.symbolic import to_sympy
+    from syconia.language.symbolic import to_sympy
 
     return str(sympy.factor(sympy.expand(to_sympy(difference)))).replace("**", "^")

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from syconia.model.expression import DRAWS, Expr, fold, name, substitute
+from syconia.language.expression import Expr, name, substitute
+from syconia.language.functions import DRAWS
+from syconia.language.tree import fold
 
 
 @dataclass(frozen=True)

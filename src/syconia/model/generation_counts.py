@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from syconia.language.expression import Expr, name, substitute
 from syconia.model.counts import SIZE
-from syconia.model.expression import Expr, name, substitute
 from syconia.model.model import Model
 
 _SLACK = 1e-9  # for rounding, as in 1 - 0.07 - 0.93
@@ -32,12 +32,14 @@ class CountGeneration:
 
     @classmethod
     def of(cls, model: Model) -> CountGeneration:
-        generation, size = model.generation, name(SIZE)
+        generation = model.generation
+        size = name(SIZE)
         densities = {key: name(key) / size for key in (*model.species, *(d.name for d in generation.draws))}
 
         def step(kind: str, exprs: tuple[Expr, ...]) -> Step:
             written = tuple(substitute(expr, densities) for expr in exprs)
-            amount, other = written[0] * size, written[-1]
+            amount = written[0] * size
+            other = written[-1]
             valid = _between(written[0], 1e308)
             amount = Expr("min", _HUGE, Expr("max", 0, amount))
             whole = Expr("floor", amount + 0.5)

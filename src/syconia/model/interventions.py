@@ -6,9 +6,12 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from syconia.model import fields
-from syconia.model.errors import ModelError, at_key, unknown
-from syconia.model.expression import COMPARISONS, TIME, Expr, name, walk
+from syconia.errors import ModelError, at_key, unknown
+from syconia.language import fields
+from syconia.language.expression import TIME, Expr, name
+from syconia.language.operators import COMPARISONS, CONDITIONS
+from syconia.language.tree import walk
+from syconia.model.names import Names
 
 _KEYS = ("at", "every", "until", "when", "once", "initially", "release", "cull", "set")
 
@@ -30,14 +33,8 @@ class Intervention:
 
 
 def read_intervention(
-    key: str,
-    entry: Any,
-    species: Collection[str],
-    parameters: Collection[str],
-    defined: Collection[str],
-    read: Callable[[Any], Expr],
+    key: str, entry: Any, species: Collection[str], parameters: Collection[str], names: Names
 ) -> Intervention:
-    """`read` parses an expression over the model's names, which are all in `defined`."""
     entry = fields.table(entry, _KEYS)
     if ("when" in entry) == ("at" in entry or "every" in entry):
         raise ModelError("say when it acts: either `at` and/or `every` (times), or `when` (a condition)")
@@ -50,7 +47,7 @@ def read_intervention(
             return check(entry[option]) if option in entry else default
 
     def moment(value: Any) -> Expr:
-        return fields.formula(value, parameters, defined=defined)
+        return fields.formula(value, parameters, defined=names.defined)
 
     def moments(value: Any) -> tuple[Expr, ...]:
         return tuple(map(moment, value if isinstance(value, list | tuple) else [value]))
@@ -62,7 +59,7 @@ def read_intervention(
                 with at_key(target):
                     if target not in targets:
                         raise ModelError(unknown(kind, target, targets))
-                    found[target] = read(amount)
+                    found[target] = names.expression(amount)
             return found
 
         return check
@@ -72,7 +69,7 @@ def read_intervention(
         option_of("at", moments, ()),
         option_of("every", moment),
         option_of("until", moment),
-        option_of("when", lambda value: checked_condition(read(value), species)),
+        option_of("when", lambda value: checked_condition(names.expression(value), species)),
         option_of("once", fields.flag, False),
         option_of("initially", fields.flag, True),
         option_of("release", amounts("species", species), {}),
@@ -90,7 +87,7 @@ def read_intervention(
 
 def checked_condition(condition: Expr, species: Collection[str]) -> Expr:
     """A condition must be a comparison, and the times at which it can change must be known in advance."""
-    if condition.op not in (*COMPARISONS, "and", "or", "not"):
+    if condition.op not in CONDITIONS:
         raise ModelError(f"'{condition}' is not a condition; compare it with something, as in '{condition} <= 0'")
     clocks = {node for node in walk([condition]) if _deadline(node) is not None}
     loose = name(TIME) in walk([condition], lambda node: node not in clocks)
@@ -101,7 +98,8 @@ def checked_condition(condition: Expr, species: Collection[str]) -> Expr:
 
 def deadlines(condition: Expr) -> list[Expr]:
     """The times that a condition compares `t` with."""
-    return [time for node in walk([condition]) if (time := _deadline(node)) is not None]
+    times = map(_deadline, walk([condition]))
+    return [time for time in times if time is not None]
 
 
 def _deadline(node: Expr) -> Expr | None:

@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from syconia.model.errors import ModelError
-from syconia.model.spelling import standard_expression
+from syconia.errors import ModelError
+from syconia.language.spelling import standard_expression
 
 # These match text without spaces, in which every bracket is round.
 _PRIMED = (r"(\w+)['′’](?:\(t\))?", r"(\w+)\(t\)['′’]")  # a rate or the next value, as the section says
@@ -38,7 +38,8 @@ def _species_in(written: str, section: str, species: Collection[str]) -> str:
     if written in species:
         return written
     compact = standard_expression(written).replace(" ", "")
-    changing, following = _names(_RATES, compact), _names(_NEXT, compact)
+    changing = _names(_RATES, compact)
+    following = _names(_NEXT, compact)
     candidates = [*_names(_PRIMED, compact), *changing, *following]
     key = next((key for key in candidates if key in species), None)
     if key is None:

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from syconia.model.errors import ModelError
+from syconia.errors import ModelError
 
-TOML_BYTES = 1_000_000
-SBML_BYTES = 10_000_000
-NESTING = 100
-EXPRESSION_CHARACTERS = 50_000
-EXPRESSION_NODES = 200_000  # with every named value written out
+MAX_COUNT = 1e15  # counts are held in doubles, which are exact up to 9e15
 ENTRIES = {
     "species": 2000,
     "parameters": 20_000,

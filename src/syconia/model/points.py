@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from syconia.model import fields
+from syconia.errors import at_key
+from syconia.language import fields
+from syconia.language.numeric import Array
 from syconia.model.counts import starting_counts
-from syconia.model.errors import at_key
 from syconia.model.model import Model
-from syconia.model.numeric import Array
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class Points:
 
     @classmethod
     def of(cls, model: Model, changes: Sequence[Mapping[str, float]] = ({},)) -> Points:
-        counts, parameters, sizes, notices = [], [], [], []
+        counts = []
+        parameters = []
+        sizes = []
+        notices = []
         for change in changes:
             change = dict(change)
             with at_key("size"):

@@ -7,10 +7,11 @@ from itertools import product
 
 import numpy as np
 
+from syconia.model.dynamics import as_table
 from syconia.model.model import Model
-from syconia.model.probes import Probes
-from syconia.model.signs import both_ways, reversed_by
-from syconia.model.splitting import named, split_notice
+from syconia.model.splitting.derivation import named, split_notice
+from syconia.model.splitting.probes import Probes
+from syconia.model.splitting.signs import both_ways, reversed_by
 
 _MAX_SETTINGS = 256
 
@@ -27,9 +28,8 @@ def allowing_reversal(model: Model, varied: Mapping[str, Sequence[float]]) -> Mo
     if not reversing:
         return model
     events = named(both_ways(model.events, reversing))
-    written = {event.name: {"rate": event.rate, "change": event.change} for event in events}
     definition = model.to_dict()
-    definition["events"] = written
+    definition["events"] = as_table(events)
     other = Model(**definition)
     other.events, other.notices = tuple(events), (split_notice(events),)
     return other

@@ -12,14 +12,14 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from syconia.errors import ModelError, RateError
+from syconia.language.alike import Alike
+from syconia.language.expression import TIME, ZERO, Expr, name
+from syconia.language.numeric import Array, array_function
 from syconia.model.agenda import Agenda, first_after
-from syconia.model.alike import Alike
 from syconia.model.counts import SIZE, arguments, on_counts
-from syconia.model.errors import ModelError, RateError
-from syconia.model.expression import TIME, ZERO, Expr, name
 from syconia.model.interventions import Intervention, deadlines
 from syconia.model.model import Model
-from syconia.model.numeric import Array, array_function
 
 Rows = NDArray[np.intp]
 # Given rows, their counts and the chance of removal, return how many are removed.
@@ -68,8 +68,12 @@ class Schedule:
         sizes: Array,
         culler: Culler | None = None,
     ) -> None:
-        self.model, self.stop, self.culler = model, list(stop), culler
-        self.counts, self.parameters, self.sizes = counts, parameters, sizes
+        self.model = model
+        self.stop = list(stop)
+        self.culler = culler
+        self.counts = counts
+        self.parameters = parameters
+        self.sizes = sizes
         self.triggers = triggers(model)
         self.timed = [item for item in model.interventions if item.when is None]
         self.conditions = [item.when or ZERO for item in self.triggers]
@@ -116,7 +120,8 @@ class Schedule:
 
     def _following(self, item: Intervention, rows: Rows) -> Array:
         """When a timed intervention acts next."""
-        done, listed = self.done[item.name][rows], self.evaluate(item.at, rows, 0)
+        done = self.done[item.name][rows]
+        listed = self.evaluate(item.at, rows, 0)
         if not (listed >= 0).all():
             raise ModelError("a time must be 0 or more", ("interventions", item.name, "at"))
         if item.every is None:
@@ -180,7 +185,8 @@ class Schedule:
             turned_true = holds > self.held[rows].T
             self.held[rows] = holds.T
             for index in np.flatnonzero(turned_true.any(axis=1)):
-                item, chosen = self.triggers[index], turned_true[index]
+                item = self.triggers[index]
+                chosen = turned_true[index]
                 if item.once:
                     chosen = chosen & (self.done[item.name][rows] == 0)
                 if chosen.any():
@@ -190,10 +196,13 @@ class Schedule:
     def _apply(self, item: Intervention, rows: Rows, clock: Array, values: Array) -> None:
         actions = [(verb, key) for verb in ("cull", "release", "set") for key in getattr(item, verb)]
         for (verb, key), value in zip(actions, values, strict=True):
-            is_parameter, column = key in self.model.parameters, self._columns[key]
+            is_parameter = key in self.model.parameters
+            column = self._columns[key]
             allowed = np.isfinite(value) & (is_parameter | (value >= 0)) & ((verb != "cull") | (value <= 1))
             if not allowed.all():
-                needs = "a share from 0 to 1" if verb == "cull" else "finite" + ", and 0 or more" * (not is_parameter)
+                needs = "finite" if is_parameter else "finite, and 0 or more"
+                if verb == "cull":
+                    needs = "a share from 0 to 1"
                 raise RateError(
                     f"interventions.{item.name}.{verb}.{key} is {value[~allowed][0]:.6g} at "
                     f"t={clock[~allowed][0]:g}; it must be {needs}"

@@ -1,1 +1,1 @@
-"""Figures and the HTML page."""
+"""What every page shares: the template, the style, the wording and common drawings."""

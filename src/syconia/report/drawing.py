@@ -8,20 +8,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from syconia.language.expression import TIME
+from syconia.language.numeric import Array
+from syconia.language.spelling import greek_letter
 from syconia.model.model import Model
-from syconia.model.numeric import Array
-from syconia.report.style import COLOURS, INK, literal, spread_out
-from syconia.studies.wording import theory
+from syconia.report.style import COLOURS, INK, MARKERS, literal, spread_out
+from syconia.report.wording import theory
 
 MAX_PANELS = 6
 
 
+def axis_label(model: Model, key: str, opening: str = "") -> str:
+    """Such as "wasps, P (per tree)"."""
+    words, unit = model.labels[key]
+    if words and words != key:
+        text = f"{words}, {greek_letter(key) or key}"
+    else:
+        text = key
+    return literal(f"{opening}{text} ({unit})" if unit else f"{opening}{text}")
+
+
 def time_label(model: Model) -> str:
-    return "generation" if model.discrete else "time"
+    words, unit = model.labels[TIME]
+    if not words:
+        words = "generation" if model.discrete and not unit else "time"
+    return literal(f"{words} ({unit})" if unit else words)
+
+
+def with_errors(axes: Any, x: Any, value: Any, low: Any, high: Any, **look: Any) -> None:
+    axes.errorbar(x, value, [np.maximum(value - low, 0), np.maximum(high - value, 0)], elinewidth=0.8, **look)
 
 
 def survival(axes: Any, curve: pd.DataFrame, label: str, index: int = 0) -> None:
-    colour, dashes = COLOURS[index % len(COLOURS)], ("-", "--", "-.")[index % 3]
+    colour = COLOURS[index % len(COLOURS)]
+    dashes = ("-", "--", "-.")[index % 3]
     axes.step(curve["time"], curve["surviving"], where="post", color=colour, ls=dashes, label=literal(label))
     axes.fill_between(curve["time"], curve["low"], curve["high"], step="post", color=colour, alpha=0.2, lw=0)
     axes.set_ylim(-0.02, 1.02)
@@ -35,7 +55,10 @@ def histogram(axes: Any, groups: Mapping[str, Array], grain: float | None) -> No
         axes.text(0.5, 0.5, "every replicate went over a limit", ha="center", transform=axes.transAxes)
         return
     low, span = known.min(), np.ptp(known)
-    width = grain * max(1, np.ceil(span / grain / 50)) if grain else span / 50 or 1
+    if grain:
+        width = grain * max(1, np.ceil(span / grain / 50))
+    else:
+        width = span / 50 or 1
     edges = low - (grain or width) / 2 + width * np.arange(int(span / width) + 3)
     for (label, values), colour in zip(groups.items(), COLOURS * len(groups), strict=False):
         shares = np.histogram(values[np.isfinite(values)], edges)[0] / len(values)
@@ -46,12 +69,15 @@ def basin_means(axes_list: list[Any], model: Model, means: pd.DataFrame, labels:
     """`labels` says which basins to draw, and what to call them."""
     for axes, species in zip(axes_list, model.species, strict=False):
         shown = means[(means["species"] == species) & means["basin"].isin(list(labels))]
-        for (basin, label), colour, marker in zip(labels.items(), COLOURS, "os^Dvp", strict=False):
+        for (basin, label), colour, marker in zip(labels.items(), COLOURS, MARKERS, strict=False):
             rows = shown[shown["basin"] == basin]
+            if not len(rows):
+                continue
             axes.fill_between(rows["time"], rows["low"].clip(lower=0), rows["high"], color=colour, alpha=0.25, lw=0)
             axes.plot(
                 rows["time"], rows["mean"], color=colour, marker=marker, markevery=0.12, ms=3.5, label=literal(label)
             )
-            axes.plot(rows["time"], rows["deterministic"], color=INK, lw=1, label=f"that basin's {theory(model)}")
-        axes.set(xlabel=time_label(model), ylabel=species, ylim=(0, None))
+            if rows["deterministic"].notna().any():
+                axes.plot(rows["time"], rows["deterministic"], color=INK, lw=1, label=f"{theory(model)} in that basin")
+        axes.set(xlabel=time_label(model), ylabel=axis_label(model, species), ylim=(0, None))
         spread_out(axes, "y", shown.groupby("basin")["mean"].last())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,54 +12,60 @@ import pandas as pd
 
 from syconia.ensemble.storage import replacing, write_text
 from syconia.report import style
-
-
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def inert(value: Any) -> Any:
-        return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-+=@]|[\t\r]", value) else value
-
-    safe = frame.rename(columns=inert)
-    for key in safe:
-        if not pd.api.types.is_numeric_dtype(safe[key]):
-            changes = {value: inert(value) for value in safe[key].dropna().unique() if inert(value) is not value}
-            safe[key] = safe[key].replace(changes) if changes else safe[key]
-    text = [
-        *map(str, safe.columns),
-        *(str(v) for key in safe.select_dtypes(exclude="number") for v in safe[key].unique()),
-    ]
-    with replacing(path) as partial:  # Excel reads UTF-8 only after a byte-order mark
-        safe.to_csv(partial.absolute(), index=False, encoding="utf-8" if all(map(str.isascii, text)) else "utf-8-sig")
+from syconia.report.spreadsheets import write_csv
 
 
 class Page:
-    """Everything given to it is shown as text, never as markup. Call `save` once the blocks are in."""
+    """A report of your own, built block by block. Everything given to it is shown as text, never as markup.
+
+    Args:
+        title: Its heading.
+        folder: Where `save` writes it, with its figures.
+        formats: The kinds of file that each figure is saved as.
+
+    Example:
+        >>> page = syconia.Page("Voles", "voles")
+        >>> page.verdict("declining", "Counts fell in each of three years.")
+        >>> page.table([[2021, 40], [2022, 31], [2023, 12]], header=["Year", "Voles"])
+        >>> with page.figure("counts", "Voles by year.") as (axes,):
+        ...     lines = axes.plot([2021, 2022, 2023], [40, 31, 12])
+        >>> page.save().name
+        'report.html'
+    """
 
     def __init__(self, title: str, folder: str | Path, formats: Sequence[str] = ("svg", "pdf")) -> None:
-        self.title, self.folder, self.formats = title, Path(folder), list(dict.fromkeys(["svg", *formats]))
+        self.title = title
+        self.folder = Path(folder)
+        self.formats = list(dict.fromkeys(["svg", *formats]))
         self._blocks: list[tuple[str, Any]] = []
 
     def verdict(self, verdict: str, text: str) -> None:
+        """Add a box with the `verdict` in a few words, above its `text`."""
         self._blocks.append(("verdict", {"verdict": verdict, "text": text}))
 
     def text(self, text: str, kind: str = "text") -> None:
-        """`kind` may also be heading, notice, code or footer."""
+        """Add a paragraph of `text`. `kind` may also be heading, scope, notice, code or footer."""
         self._blocks.append((kind, text))
 
     def link(self, text: str, target: str) -> None:
+        """Add `text` that links to `target`, a path from this page."""
         self._blocks.append(("link", {"text": text, "target": target}))
 
     def table(self, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:
+        """Add a table of `rows`, under an optional `header`."""
         self._blocks.append(("table", {"header": header, "rows": list(rows)}))
 
     @contextmanager
     def figure(
         self, name: str, caption: str, panels: int = 1, columns: int = 3, data: pd.DataFrame | None = None
     ) -> Iterator[list[Any]]:
-        """Yield Matplotlib axes to draw on. Labelled artists get one legend below them, and `data` a CSV file."""
+        """Yield Matplotlib axes to draw on: so many `panels`, in up to so many `columns`.
+
+        The figure is saved under `name` and shown above its `caption`. Labelled artists get one legend below them,
+        and `data` a CSV file.
+        """
         with style.styled():
-            figure, axes = style.panels(panels, columns, 2.7 if panels <= 3 else 2.3 if columns < 4 else 1.8)
+            figure, axes = style.panels(panels, columns, _panel_height(panels, columns))
             yield axes
             style.add_legend(figure)
             figure.get_layout_engine().execute(figure)
@@ -80,9 +85,16 @@ class Page:
         )
 
     def save(self, filename: str = "report.html") -> Path:
+        """Write the page as `filename` in its folder, and return its path."""
         import jinja2
 
         source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
         write_text(self.folder / filename, template.render(title=self.title, blocks=self._blocks))
         return self.folder / filename
+
+
+def _panel_height(panels: int, columns: int) -> float:
+    if panels <= 3:
+        return 2.7
+    return 2.3 if columns < 4 else 1.8

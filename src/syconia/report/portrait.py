@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.integrate import LSODA
 
+from syconia.language.numeric import Array
 from syconia.model.model import Model
-from syconia.model.numeric import Array
-from syconia.report.style import BLUE, GREEN, GREY, INK, RED, spread_out
-from syconia.theory.basins import Basins
-from syconia.theory.flow import from_states, quickest_time
-from syconia.theory.stability import LINE
-from syconia.theory.trajectory import solve
+from syconia.report.drawing import axis_label
+from syconia.report.style import BLUE, GREEN, GREY, INK, RED, literal, spread_out
+from syconia.theory.attractors.basins import Basins
+from syconia.theory.equilibria.stability import Equilibrium
+from syconia.theory.kinds import EquilibriumKind
+from syconia.theory.solutions.flow import from_states, quickest_time
+from syconia.theory.solutions.trajectory import solve
 
 _MOST_STEPS = 4000  # along a basin boundary, which can wind for ever around a cycle
 
@@ -25,10 +27,12 @@ class Portrait:
     """Drawn over the first one or two species that the conserved totals leave free."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.basins = model, Basins(model)
+        self.model = model
+        self.basins = Basins(model)
         self.system = system = self.basins.system
         self.region = self.basins.census.region
-        self.dimension, self.shown = system.free.shape[1], list[int]()
+        self.dimension = system.free.shape[1]
+        self.shown = list[int]()
         for index in range(system.n):
             if len(self.shown) < 2 and np.linalg.matrix_rank(system.free[[*self.shown, index]], 1e-9) > len(self.shown):
                 self.shown.append(index)
@@ -57,17 +61,35 @@ class Portrait:
             self.boundary(axes)
         self.equilibria(axes, lambda state: state[self.shown])
         across, up = self.top[self.shown]
-        axes.set(xlabel=self.names[0], ylabel=self.names[1], xlim=(0, across), ylim=(0, up))
+        axes.set(xlabel=axis_label(self.model, self.names[0]), xlim=(0, across))
+        axes.set(ylabel=axis_label(self.model, self.names[1]), ylim=(0, up))
         for which, index in zip("xy", self.shown, strict=True):
             spread_out(axes, which, [e.state[index] for e in self.basins.equilibria])
 
-    def equilibria(self, axes: Any, place: Any) -> None:
+    def overlay(self, axes: Any) -> None:
+        """Add the nullclines, the basin boundary and the equilibria to a plane that is drawn already."""
+        limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+        low, high = np.array(list(limits.values())).T
+        self.top[self.shown] = high
+        self.nullclines(axes)
+        self.boundary(axes)
+        visible = [
+            e for e in self.basins.equilibria if ((low <= e.state[self.shown]) & (e.state[self.shown] <= high)).all()
+        ]
+        self.equilibria(axes, lambda state: state[self.shown], visible)
+        axes.set(**limits)
+
+    def equilibria(self, axes: Any, place: Any, chosen: Sequence[Equilibrium] | None = None) -> None:
         places = defaultdict(list)
-        for e in self.basins.equilibria:
-            places[e.stable, "D" if e.kind == LINE else "o"].append(place(e.state))
+        for e in self.basins.equilibria if chosen is None else chosen:
+            places[e.stable, "D" if e.kind == EquilibriumKind.LINE else "o"].append(place(e.state))
         size = 6 if len(self.basins.equilibria) <= 30 else 4
         for (stable, marker), points in places.items():
-            label, face = {True: ("stable", INK), False: ("unstable", "white"), None: ("neutral", GREY)}[stable]
+            label, face = {True: ("stable", INK), False: ("unstable", "white"), None: ("neutral or undecided", GREY)}[
+                stable
+            ]
+            if marker == "D":
+                label = "on a line of equilibria"
             # In a projection many coincide, and the stable ones must stay in view.
             look = {"color": INK, "mfc": face, "ms": size, "zorder": 6 if stable else 5, "clip_on": False}
             axes.plot(*np.unique(points, axis=0).T, marker, label=label, **look)
@@ -86,9 +108,11 @@ class Portrait:
             for e in self.basins.equilibria:
                 if e.stable is False and e.state[index] > 0:
                     axes.axvline(e.state[index], color=GREEN, ls=":", label="basin boundary")
-        axes.set(xlabel=key, ylabel=f"change in {key} per generation" if self.model.discrete else f"d{key}/dt")
+        axes.set_xlabel(axis_label(self.model, key))
+        axes.set_ylabel(f"change in {key} per generation" if self.model.discrete else f"rate of change, d{key}/dt")
         inner = change[densities <= self.top[index] / 1.2]
-        if np.isfinite(inner).any() and (reach := np.nanmax(np.abs(inner))) > 0:
+        reach = np.abs(inner[np.isfinite(inner)]).max(initial=0)
+        if reach > 0:
             axes.set_ylim(max(axes.get_ylim()[0], -1.3 * reach), min(axes.get_ylim()[1], 1.3 * reach))
 
     def grid(self, steps: int, top: Array) -> tuple[Array, Array, Array]:
@@ -103,10 +127,14 @@ class Portrait:
             values = np.ma.masked_invalid(change[:, index].reshape(x.shape))
             if values.count() and values.min() < 0 < values.max():
                 axes.contour(x, y, values, [0], colors=colour, linestyles=dashes, linewidths=1.3)
-                axes.plot([], [], color=colour, ls=dashes, label=f"{self.system.species[index]} nullcline")
+                key = self.system.species[index]
+                words = self.model.labels.words(key)
+                label = f"{key} nullcline" if words == key else f"nullcline of {words}"
+                axes.plot([], [], color=colour, ls=dashes, lw=1.3, label=literal(label))
 
     def trajectories(self, axes: Any) -> None:
-        model, rng = self.model, np.random.default_rng(1)
+        model = self.model
+        rng = np.random.default_rng(1)
         if self.dimension == 2:
             edge = [(1, 0.05), (1, 0.4), (0.75, 1), (0.25, 1), (0.02, 0.6), (0.02, 0.1), (0.05, 0.01), (0.4, 0.02)]
             starts = self.lift(np.array(edge) * self.top[self.shown])
@@ -119,7 +147,8 @@ class Portrait:
         for path in solve(model, from_states(model, starts), times, rough=True).densities[:, :, self.shown]:
             axes.plot(*path.T, color=GREY, lw=0.6, marker="." if model.discrete else "", label="trajectories")
             travelled = np.nancumsum(np.linalg.norm(np.diff(path, axis=0) / self.top[self.shown], axis=1))
-            if 0 < (at := int(np.searchsorted(travelled, 0.15))) < len(path) - 1 and np.isfinite(path[at + 1]).all():
+            at = int(np.searchsorted(travelled, 0.15))
+            if 0 < at < len(path) - 1 and np.isfinite(path[at + 1]).all():
                 axes.annotate(
                     "",
                     path[at + 1],
@@ -132,7 +161,7 @@ class Portrait:
         reach = self.top[self.shown] if top is None else np.array(top)
         if self.basins.has_continuum or len(self.basins.attractors()) < 2:
             return
-        saddles = [e for e in self.basins.equilibria if e.kind == "saddle" and e.state[self.shown].all()]
+        saddles = [e for e in self.basins.equilibria if e.kind == EquilibriumKind.SADDLE and e.state[self.shown].all()]
         if saddles and not self.model.discrete:
             for line in (self.inflow(saddle.state, side, reach) for saddle in saddles for side in (-1, 1)):
                 axes.plot(

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 # Okabe and Ito's palette.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
 INK, GREY = "#111111", "#8A8A8A"
@@ -87,7 +89,8 @@ def add_legend(figure: Any) -> None:
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries and not figure.legends:
-        room, widths = figure.get_figwidth() * 15, [len(label) + 8 for label in entries]
+        room = figure.get_figwidth() * 15
+        widths = [len(label) + 8 for label in entries]
         rows = 1 if sum(widths) <= room else math.ceil(len(entries) / max(1, room // (sum(sorted(widths)[-2:]) / 2)))
         columns = math.ceil(len(entries) / rows)
         figure.set_figheight(figure.get_figheight() + 0.18 * (rows - 1))
@@ -101,14 +104,13 @@ def literal(text: str) -> str:
 
 def spread_out(axes: Any, which: str, values: Any) -> None:
     """Use a square-root scale on one axis if the values that matter differ greatly."""
-    import numpy as np
     from matplotlib.ticker import FixedLocator, FuncFormatter
 
     positive = [value for value in values if 0 < value < math.inf]
     if positive and max(positive) > 15 * min(positive):
-        forward, back = (lambda x: np.sign(x) * np.abs(x) ** 0.5), (lambda x: np.sign(x) * np.square(x))
-        getattr(axes, f"set_{which}scale")("function", functions=(forward, back))
-        top, axis = getattr(axes, f"get_{which}lim")()[1], getattr(axes, f"{which}axis")
+        getattr(axes, f"set_{which}scale")("function", functions=(_signed_root, _signed_square))
+        top = getattr(axes, f"get_{which}lim")()[1]
+        axis = getattr(axes, f"{which}axis")
         ticks = [0.0]
         for tick in (step * 10.0**power for power in range(-12, 16) for step in (1, 2, 5)):
             if tick <= top and tick**0.5 - ticks[-1] ** 0.5 > 0.11 * top**0.5:
@@ -116,3 +118,11 @@ def spread_out(axes: Any, which: str, values: Any) -> None:
         axis.set_major_locator(FixedLocator(ticks))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_label_text(axis.get_label_text() + " (square-root scale)")
+
+
+def _signed_root(x: Any) -> Any:
+    return np.sign(x) * np.abs(x) ** 0.5
+
+
+def _signed_square(x: Any) -> Any:
+    return np.sign(x) * np.square(x)

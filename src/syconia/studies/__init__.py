@@ -1,1 +1,1 @@
-"""Ensembles set against theory. Each study ends in a verdict."""
+"""A folder per study, with its settings, method, result, figures and public function."""

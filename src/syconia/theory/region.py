@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from syconia.model.expression import Expr, walk
-from syconia.model.numeric import Array, array_function
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array, array_function
+from syconia.language.tree import walk
 from syconia.theory.system import System
 
 
@@ -39,7 +40,8 @@ class Region:
         beyond = points[values * values[0] < 0]
         if not len(beyond):
             return False
-        near, far = home, beyond[0]
+        near = home
+        far = beyond[0]
         for _ in range(70):
             middle = (near + far) / 2
             if function(*middle, *system.fixed.values())[0] * values[0] > 0:

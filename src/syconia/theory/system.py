@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
 
-from syconia.model.calculus import derivatives
-from syconia.model.errors import SyconiaError, unknown
-from syconia.model.expression import COMPARISONS, ZERO, Expr, fold, name, number, substitute, walk
+from syconia.errors import SyconiaError, unknown
+from syconia.language.calculus import derivatives
+from syconia.language.cancelling import cancelled, divisors
+from syconia.language.expression import ZERO, Expr, name, number, substitute
+from syconia.language.functions import Trait, functions_that
+from syconia.language.numeric import Array, array_function, scalar_function
+from syconia.language.operators import CONDITIONS
+from syconia.language.shape import vanishes_with
+from syconia.language.tree import fold, walk
+from syconia.model.events import Event, net_rates
+from syconia.model.loss.vanishing import vanishes
 from syconia.model.model import Model
-from syconia.model.numeric import Array, array_function, scalar_function
-from syconia.model.vanishing import vanishes
 
 MAX_SPECIES = 60
-_JUMPS = ("if", "floor", "ceil", "and", "or", "not", *COMPARISONS)
+_JUMPS = (*CONDITIONS, *functions_that(Trait.JUMPS))
 
 
 class System:
@@ -31,10 +38,12 @@ class System:
                 raise SyconiaError(f"{key!r} is a species; vary a parameter here, or use `threshold` for a start")
             if key not in model.parameters:
                 raise SyconiaError(unknown("parameter", key, model.parameters))
-        self.model, self.varied, self.species = model, list(varied), list(model.species)
+        self.model = model
+        self.varied = list(varied)
+        self.species = list(model.species)
+        self.neutral = 1 if model.discrete else 0  # the multiplier, or the eigenvalue, that neither grows nor decays
         following, starts = _following(model, varied)
-        # The user's own equations where there are any, since their split into events can have kinks that they lack.
-        written = model.dynamics | model.equations
+        written = _as_written(model)
         dynamics = {key: substitute(written[key], following) for key in self.species}
         self.exprs = [expr - name(key) if model.discrete else expr for key, expr in dynamics.items()]
         # Whether each species, once absent, stays absent whatever the others do.
@@ -62,12 +71,13 @@ class System:
                 if slope is not ZERO:
                     slopes[row * len(keys) + column] = slope
         self._filled = np.array(list(slopes), dtype=np.intp)
-        everything, names = [*self.exprs, *_magnitudes(self.exprs), *slopes.values()], [*keys, *self.fixed]
+        everything = [*self.exprs, *_magnitudes(self.exprs), *slopes.values()]
+        names = [*keys, *self.fixed]
         self._many, self._one = array_function(everything, names), scalar_function(everything, names)
         self._values = list(self.fixed.values())
         varying = [node for node in walk(self.exprs) if not node.names.isdisjoint(keys)]
         self.jumps = any(node.op in _JUMPS for node in varying)
-        self.kinks = self.jumps or any(node.op in ("min", "max", "abs") for node in varying)
+        self.kinks = self.jumps or any(node.op in functions_that(Trait.KINKED) for node in varying)
         self.polynomial = all(self._keeps_polynomial(node) for node in varying)
 
     def _keeps_polynomial(self, node: Expr) -> bool:
@@ -78,7 +88,8 @@ class System:
         return node.op in ("name", "+", "-", "neg", "*")
 
     def _conserve(self, laws: Array) -> None:
-        self.conserved, self.totals = laws, laws @ self.start
+        self.conserved = laws
+        self.totals = laws @ self.start
         # Directions in which the state can move.
         self.free = null_space(laws) if len(laws) else np.eye(self.n)
 
@@ -90,7 +101,9 @@ class System:
         part.species = [self.species[index] for index in members]
         part.varied = [self.species[index] for index in inputs]
         part.exprs = [self.exprs[index] for index in members]
-        part.proportional, part.start, part.scale = self.proportional[members], self.start[members], self.scale[members]
+        part.proportional = self.proportional[members]
+        part.start = self.start[members]
+        part.scale = self.scale[members]
         part._compile(part.species)
         own = ~self.conserved[:, others].any(axis=1)
         part._conserve(self.conserved[own][:, members])
@@ -98,7 +111,9 @@ class System:
 
     def evaluate(self, points: Array) -> tuple[Array, Array, Array]:
         """The residual, the size of the terms that make it up, and its Jacobian, for one point or for rows of them."""
-        n, rows, width = self.n, points.shape[:-1], points.shape[-1]
+        n = self.n
+        rows = points.shape[:-1]
+        width = points.shape[-1]
         if points.ndim == 1:
             flat = np.array(self._one(*points.tolist(), *self._values))
         else:
@@ -150,7 +165,7 @@ class System:
         jacobian = np.where(sound, jacobian, 0)
         if len(self.conserved):
             jacobian = self.free.T @ jacobian @ self.free
-        values = np.linalg.eigvals(jacobian).astype(complex) + self.model.discrete
+        values = np.linalg.eigvals(jacobian).astype(complex) + self.neutral
         values = np.where(sound[..., 0], values, np.nan)
         return np.take_along_axis(values, np.lexsort((-values.imag, -self.growth(values))), axis=-1)
 
@@ -166,9 +181,10 @@ class System:
     def noise(self, points: Array) -> Any:
         """A growth rate smaller than this cannot be told from zero."""
         _, magnitude, jacobian = self.evaluate(points)
-        states, own = points[..., : self.n], np.abs(np.diagonal(jacobian, axis1=-2, axis2=-1))
+        states = points[..., : self.n]
+        own = np.abs(np.diagonal(jacobian, axis1=-2, axis2=-1))
         turnover = np.maximum(magnitude / np.where(states > 0, states, np.inf), np.where(own < np.inf, own, 0))
-        return 1e-12 * np.maximum(turnover.max(axis=-1), self.model.discrete)
+        return 1e-12 * np.maximum(turnover.max(axis=-1), self.neutral)
 
     def _conservation_laws(self) -> Array:
         """Rows c with c . f = 0 in every state, in reduced echelon form."""
@@ -191,6 +207,21 @@ class System:
             others = np.arange(len(laws)) != row
             laws[others] -= np.outer(laws[others, pivot], laws[row])
         return np.where(np.abs(laws - np.round(laws, 6)) < 1e-10, np.round(laws, 6), laws) + 0.0
+
+
+def _as_written(model: Model) -> dict[str, Expr]:
+    """The user's own equations where there are any, since their split into events can have kinks that they lack."""
+    if model.discrete:
+        return model.dynamics
+    from_events = net_rates(model.species, [_defined_at_zero(event, model) for event in model.events])
+    return from_events | {key: cancelled(expr, model.species) for key, expr in model.equations.items()}
+
+
+def _defined_at_zero(event: Event, model: Model) -> Event:
+    """A rate such as g(N/P)*P, spelled so that it can be computed at P = 0. To the engines 0/0 is 0, so it must be."""
+    rate = cancelled(event.rate, model.species)
+    tends_to_zero = all(vanishes_with(rate, key) for key in divisors(event.rate, model.species))
+    return replace(event, rate=rate) if tends_to_zero else event
 
 
 def _following(model: Model, varied: Sequence[str]) -> tuple[dict[str, Expr], list[Expr]]:

@@ -10,11 +10,11 @@ from syconia.engines.gillespie.thinning import Thinning
 from syconia.engines.interface import Batch, Job, Outcome, Tick
 from syconia.engines.native import table
 from syconia.engines.native.driver import Driver, Method, Traits, method_for
+from syconia.errors import SyconiaError
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array
 from syconia.model.counts import dependents
-from syconia.model.errors import SyconiaError
-from syconia.model.expression import Expr
 from syconia.model.model import Model
-from syconia.model.numeric import Array
 
 MAX_LOG_VALUES = 200_000_000
 
@@ -35,7 +35,8 @@ def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
 
 def event_log(job: Job, batch: Batch) -> tuple[list[str], Array]:
     """Run one replicate again. Return what happened, and for each the time and then the counts after it."""
-    model, method = job.model, method_for(choose_method, job, batch)
+    model = job.model
+    method = method_for(choose_method, job, batch)
     fired = int(Driver(method, job, batch).run(lambda _: None).endings.events[0])
     if fired * (len(model.species) + 2) > MAX_LOG_VALUES:
         raise SyconiaError(f"this replicate has {fired:,} events, too many to log; lower `until` or the size")

@@ -12,19 +12,22 @@ from collections.abc import Callable
 from functools import partial
 
 from syconia.engines.native import table
-from syconia.engines.native.code import Lists, Memory, Value, Variable
+from syconia.engines.native.code import Code, Lists
 from syconia.engines.native.driver import Method
 from syconia.engines.native.emit import Emitter
 from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import ALARM, CHECKPOINT, CLOCK, COUNTS, FIRED, RUNNING, STATE, Call, Layout
+from syconia.engines.native.values import Memory, Value, Variable
+from syconia.language.expression import Expr, name
+from syconia.language.tree import walk
 from syconia.model.counts import SIZE, dependents, propensities
-from syconia.model.expression import Expr, name, walk
 
 
 class Graph(Method):
     def arrange(self) -> Layout:
-        model, rates = self.model, propensities(self.model)
+        model = self.model
+        rates = propensities(self.model)
         self.layout = Layout(model, [*rates, self.watch])
         self.depth = max(1, math.ceil(math.log2(len(rates))))
         self.leaves = 2**self.depth
@@ -49,7 +52,9 @@ class Graph(Method):
         return [self.forms.setdefault(rebuilt[rate], len(self.forms)), *operands]
 
     def emit(self, call: Call, width: int) -> None:
-        code, tree, model = call.code, call.scratch, self.model
+        code = call.code
+        tree = call.scratch
+        model = self.model
         column = {key: index for index, key in enumerate(model.species)}
         recipes = Lists(code, self.recipes)
         changes = Lists(code, [[column[key] for key in event.change] for event in model.events])
@@ -64,7 +69,8 @@ class Graph(Method):
             node = event + self.leaves
             for _ in range(self.depth):
                 tree[node] = value
-                value, node = value + tree[node ^ 1], node >> 1
+                value = value + tree[node ^ 1]
+                node = node >> 1
             tree[1] = value
 
         def begin(row: Memory) -> None:
@@ -105,7 +111,8 @@ class Graph(Method):
             # Rounding must never lead into a branch whose rates are all zero.
             right = (pick > left) & (tree[node * 2 + 1] > 0)
             flag = right.mask()
-            pick, node = pick - (left.bits() & (0 - flag)).bits(), node * 2 + flag
+            pick = pick - (left.bits() & (0 - flag)).bits()
+            node = node * 2 + flag
         event: Value = node - self.leaves
         return event
 
@@ -116,7 +123,7 @@ class Graph(Method):
         def operand(position: int) -> Value:
             return row[recipe[position + 1]]
 
-        for index in code.cases(recipe[0], len(self.forms)):
+        for index in Code.of(row).cases(recipe[0], len(self.forms)):
             form = list(self.forms)[index]
             inputs: dict[Expr, Callable[[], Value]] = {
                 name(key): partial(row.__getitem__, fields[name(key)])

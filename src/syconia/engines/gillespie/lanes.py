@@ -5,16 +5,20 @@ from __future__ import annotations
 from itertools import accumulate
 
 from syconia.engines.native import table
-from syconia.engines.native.code import Memory, Value
+from syconia.engines.native.code import Code
 from syconia.engines.native.lanes import NARROW, LaneMethod, Step
 from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, NOTE, STREAM, Layout
-from syconia.model.counts import can_be_negative, propensities
+from syconia.engines.native.values import Memory, Value
+from syconia.language.shape import can_be_negative
+from syconia.model.counts import propensities
 
 # Random numbers are made ahead of their use, so that the processor need not wait for a logarithm. The stream is
 # still read in the plain order: a wait, a choice, a wait, and so on.
-_WAIT, _CHOICE, _NEXT_WAIT = NOTE, NOTE + 1, NOTE + 2
+_WAIT = NOTE
+_CHOICE = NOTE + 1
+_NEXT_WAIT = NOTE + 2
 
 
 class Lanes(LaneMethod):
@@ -23,12 +27,14 @@ class Lanes(LaneMethod):
         return Layout(self.model, [*self.rates, self.watch])
 
     def prepare(self, row: Memory) -> None:
-        with row.code.when(row[_CHOICE].equals(0)):
+        with Code.of(row).when(row[_CHOICE].equals(0)):
             wait, row[_CHOICE], row[_NEXT_WAIT] = draw_uniforms(row.at(STREAM), 3)
             row[_WAIT] = log_of_normal(wait)
 
     def step(self, lanes: Memory) -> Step:
-        wait, choice, lanes[_WAIT] = lanes[_WAIT], lanes[_CHOICE], log_of_normal(lanes[_NEXT_WAIT])
+        wait = lanes[_WAIT]
+        choice = lanes[_CHOICE]
+        lanes[_WAIT] = log_of_normal(lanes[_NEXT_WAIT])
         lanes[_CHOICE], lanes[_NEXT_WAIT] = draw_uniforms(lanes.at(STREAM), 2)
         emitter = self.layout.emitter(lanes, self.unit_size)
         rates = [emitter.real(rate) for rate in self.rates]

@@ -13,17 +13,17 @@ from operator import add
 
 from syconia.engines.gillespie.lanes import Lanes
 from syconia.engines.native import table
-from syconia.engines.native.code import Memory
 from syconia.engines.native.lanes import Step
 from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import CLOCK, COUNTS, HORIZON, NOTE, Layout
-from syconia.model.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
+from syconia.engines.native.values import Memory
+from syconia.errors import RateError
+from syconia.language.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
+from syconia.language.expression import TIME, name
+from syconia.language.numeric import Array
 from syconia.model.clock import COARSE, STUCK, TICK, clock_error
 from syconia.model.counts import propensities
-from syconia.model.errors import RateError
-from syconia.model.expression import TIME, name
-from syconia.model.numeric import Array
 
 
 class Thinning(Lanes):
@@ -51,12 +51,14 @@ class Thinning(Lanes):
         seen = time.at_most(lanes[HORIZON])
         then = self.layout.emitter(lanes, self.unit_size, {name(TIME): seen})
         rates = [then.real(rate) for rate in self.rates]
-        totals, pick = list(accumulate(rates)), choice * ceiling
+        totals = list(accumulate(rates))
+        pick = choice * ceiling
         fires = inside & (pick <= totals[-1])
         faulty = ~table.is_valid(totals[-1], rates) | ~(usable | (end > clock))
 
         # Each individual's own pace is what counts, so that an explosion still ends as over the limit.
-        tick, counts = TICK * clock, [lanes[COUNTS + species] for species in range(len(self.model.species))]
+        tick = TICK * clock
+        counts = [lanes[COUNTS + species] for species in range(len(self.model.species))]
         hurried = fires & (totals[-1] * tick > COARSE * reduce(add, counts, tick.like(1)))
         stuck = inside & ~fires & (window <= 4 * tick) & (ceiling * tick > STUCK) & (ceiling > 2 * totals[-1])
         blurred = (hurried | stuck) & ~faulty & (clock < lanes[HORIZON])

@@ -10,15 +10,16 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from syconia.engines.streams import Streams, uniforms
+from syconia.language.numeric import scalar_function
 from syconia.model.model import Model
-from syconia.model.numeric import scalar_function
 
 
 def events(model: Model, stream: Streams, until: float) -> Iterator[tuple[float, str, dict[str, int]]]:
     """Yield the time and name of each event, and the counts after it."""
     rates_at = scalar_function([event.rate for event in model.events], [*model.species, *model.parameters])
     counts = {key: round(density * model.size) for key, density in model.species.items()}
-    state, clock = stream.reshape(1, 4).copy(), 0.0
+    state = stream.reshape(1, 4).copy()
+    clock = 0.0
     while True:
         rates = rates_at(*(count / model.size for count in counts.values()), *model.parameters.values())
         totals = list(

@@ -20,7 +20,20 @@ Action = Callable[[], object]
 
 
 class Individual(mesa.Agent):  # type: ignore[misc]
-    """An agent with a birth time, a parent (its id) and, once it has died, a death time and a cause."""
+    """An agent with a birth time, a parent (its id) and, once it has died, a death time and a cause.
+
+    Args:
+        model: The `AgentModel` that it lives in.
+        parent: Whose offspring it is.
+
+    Example:
+        >>> meadow = syconia.AgentModel(rng=1)
+        >>> mother = syconia.Individual(meadow)
+        >>> pup = syconia.Individual(meadow, parent=mother)
+        >>> pup.die("owl")
+        >>> mother.offspring, pup.cause, len(meadow.agents)
+        (1, 'owl', 1)
+    """
 
     model: Any
     death: float | None = None
@@ -38,12 +51,26 @@ class Individual(mesa.Agent):  # type: ignore[misc]
             model.lives.append(self)
 
     def die(self, cause: str) -> None:
-        self.death, self.cause = self.model.clock, cause
+        """Remove it from the model, and record the time and the `cause`."""
+        self.death = self.model.clock
+        self.cause = cause
         self.remove()
 
 
 class Pool(Generic[T]):
-    """A set that gives a random member in constant time. Mesa's AgentSet copies itself to do that."""
+    """A set that gives a random member in constant time. Mesa's AgentSet copies itself to do that.
+
+    Args:
+        model: The `AgentModel` whose random numbers it uses.
+
+    Example:
+        >>> burrows = syconia.Pool(syconia.AgentModel(rng=1))
+        >>> burrows.add("north")
+        >>> burrows.add("south")
+        >>> burrows.discard("north")
+        >>> burrows.pick()
+        'south'
+    """
 
     def __init__(self, model: AgentModel) -> None:
         self._uniform = model.random.random
@@ -51,17 +78,21 @@ class Pool(Generic[T]):
         self._places: dict[T, int] = {}
 
     def add(self, member: T) -> None:
+        """Put in a `member` that is not there yet."""
         self._places[member] = len(self._members)
         self._members.append(member)
 
     def discard(self, member: T) -> None:
+        """Take out `member`, if it is there."""
         place = self._places.pop(member, None)
         if place is not None:
             last = self._members.pop()
             if last is not member:
-                self._members[place], self._places[last] = last, place
+                self._members[place] = last
+                self._places[last] = place
 
     def pick(self) -> T:
+        """A member chosen at random, which stays in the pool."""
         return self._members[int(self._uniform() * len(self._members))]
 
     def __len__(self) -> int:
@@ -79,6 +110,24 @@ class AgentModel(mesa.Model):  # type: ignore[misc]
 
     Things happen in two ways: `after` books an action for a later time, and `hazards` lists actions whose rates
     depend on the present state. `step()` advances the clock by `step_length`.
+
+    Args:
+        rng: A seed.
+        life_table: Whether to remember everyone who has lived.
+
+    Example:
+        >>> class Mayflies(syconia.AgentModel):
+        ...     def __init__(self, rng=None):
+        ...         super().__init__(rng)
+        ...         for _ in range(3):
+        ...             self.after(0.5, syconia.Individual(self).remove)
+        ...
+        ...     def counts(self):
+        ...         return {"N": len(self.agents)}
+        >>> swarm = Mayflies(rng=1)
+        >>> swarm.step()
+        >>> swarm.counts()
+        {'N': 0}
     """
 
     step_length = 1.0
@@ -118,7 +167,8 @@ class AgentModel(mesa.Model):  # type: ignore[misc]
             hazards = self.hazards()
             if hazards:
                 rates, actions = zip(*hazards, strict=True)
-                if not (min(rates) >= 0 and (total := sum(rates)) < math.inf):
+                total = sum(rates)
+                if not (min(rates) >= 0 and total < math.inf):
                     raise ValueError(f"hazards must be finite and not negative, but are {rates}")
                 if total > 0:
                     self._hazard = (self.clock + self.random.expovariate(total), self.random.choices(actions, rates)[0])
@@ -136,6 +186,7 @@ class AgentModel(mesa.Model):  # type: ignore[misc]
         return True
 
     def step(self) -> None:
+        """Carry out all that happens in the next `step_length`."""
         until = self.clock + self.step_length
         while (time := self.next_time()) <= until:
             self.clock = time

@@ -10,14 +10,14 @@ from functools import lru_cache
 from itertools import accumulate
 
 from syconia.engines.individuals.population import Population
-from syconia.model.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
+from syconia.language.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
+from syconia.language.numeric import scalar_function
 from syconia.model.clock import COARSE, STUCK, TICK, clock_error
 from syconia.model.counts import arguments, propensities, rate_error
 from syconia.model.events import Event
+from syconia.model.loss.vanishing import vanishes
 from syconia.model.model import Model
-from syconia.model.numeric import scalar_function
 from syconia.model.points import Points
-from syconia.model.vanishing import vanishes
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ Function = Callable[..., list[float]]
 
 @lru_cache(maxsize=8)
 def _prepared(model: Model) -> tuple[list[_Effect], Function, Function | None]:
-    rates, names = propensities(model), arguments(model)
+    rates = propensities(model)
+    names = arguments(model)
     limits = scalar_function(total_bounds(rates), [*names, WINDOW_END]) if model.uses_time else None
     return ([_Effect.of(event, model) for event in model.events], scalar_function(rates, names), limits)
 
@@ -60,7 +61,8 @@ class ContinuousPopulation(Population):
         super().__init__(definition, point, rng, life_table)
         self._effects, self._rates, self._limits = _prepared(definition)
         self._uniform = self.random.random
-        self._window, self._ceiling = 1.0, 0.0
+        self._window = 1.0
+        self._ceiling = 0.0
         self._bounded_until = math.inf
 
     def impose(self, counts: Mapping[str, float], parameters: Mapping[str, float], cause: str) -> None:
@@ -104,7 +106,8 @@ class ContinuousPopulation(Population):
     def fire(self) -> bool:
         self._due = None
         if self._limits:
-            totals, pick = self._running_totals(), (1 - self._uniform()) * self._ceiling
+            totals = self._running_totals()
+            pick = (1 - self._uniform()) * self._ceiling
             tick = TICK * self.clock
             if not 0 < pick <= totals[-1]:
                 at_jump = self._bounded_until - self.clock <= 4 * tick and self._ceiling > 2 * totals[-1]
@@ -117,9 +120,11 @@ class ContinuousPopulation(Population):
         else:
             totals = self._totals
             pick = (1 - self._uniform()) * totals[-1]
-        effect, groups = self._effects[bisect_left(totals, pick)], self.groups
+        effect = self._effects[bisect_left(totals, pick)]
+        groups = self.groups
         parent = None
-        if effect.births and effect.parent is not None and (adults := groups[effect.parent]):
+        if effect.births and effect.parent is not None and groups[effect.parent]:
+            adults = groups[effect.parent]
             parent = adults[int(self._uniform() * len(adults))]
         for source, target in effect.conversions:
             individual = self.take(groups[source])

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from syconia.engines.interface import Status
+from syconia.errors import SyconiaError
+from syconia.language.expression import ZERO, Expr
+from syconia.language.numeric import scalar_function
 from syconia.model.counts import arguments
-from syconia.model.errors import SyconiaError
-from syconia.model.expression import ZERO, Expr
 from syconia.model.model import Model
-from syconia.model.numeric import scalar_function
 from syconia.model.points import Points
 from syconia.model.schedule import Schedule, held_names, watch
 
@@ -43,9 +43,13 @@ class Course:
         limits: tuple[float, float] = (math.inf, math.inf),
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        self.agents, self.model, self.tick = agents, model, tick
+        self.agents = agents
+        self.model = model
+        self.tick = tick
         self.max_events, self.max_count = limits
-        self.status, self.stopped_by, self.events = Status.FINISHED, -1, 0
+        self.status = Status.FINISHED
+        self.stopped_by = -1
+        self.events = 0
         self.extinction = [math.nan] * len(model.species)
         self._watch = _watcher(model, stop)
         self.schedule = Schedule(
@@ -79,7 +83,8 @@ class Course:
 
     def _attend(self) -> None:
         """Do what the schedule has due."""
-        schedule, now = self.schedule, np.array([self.agents.clock])
+        schedule = self.schedule
+        now = np.array([self.agents.clock])
         schedule.counts[0] = self.census()
         self._note_extinctions(self.census())
         self.stopped_by = int(schedule.act(_ROW, now)[0])
@@ -107,14 +112,19 @@ class Course:
 
     def _run_events(self, until: float) -> None:
         """Fire events up to `until`, or up to the first that needs attention."""
-        agents, watched, max_count = self.agents, self._watch, self.max_count
-        next_time, fire, live = agents.next_time, agents.fire, getattr(agents, "_census", None)
+        agents = self.agents
+        watched = self._watch
+        max_count = self.max_count
+        next_time = agents.next_time
+        fire = agents.fire
+        live = getattr(agents, "_census", None)
         looks = 0
         while (time := next_time()) <= until:
             if self.events >= self.max_events:
                 self.status = Status.OVER_LIMIT
                 return
-            agents.clock, looks = time, looks + 1
+            agents.clock = time
+            looks = looks + 1
             if not looks & 255:
                 self.tick()
             try:

@@ -16,11 +16,12 @@ import numpy as np
 from syconia.engines.individuals.base import Individual
 from syconia.engines.individuals.course import Exploded
 from syconia.engines.individuals.population import Population
+from syconia.language.expression import Expr, terms
+from syconia.language.numeric import scalar_function
+from syconia.language.shape import vanishes_with
 from syconia.model.counts import arguments, impossible_draw
-from syconia.model.expression import Expr, terms, vanishes_with
 from syconia.model.generation_counts import CountGeneration
 from syconia.model.model import Model
-from syconia.model.numeric import scalar_function
 
 
 @dataclass(eq=False, slots=True)
@@ -35,7 +36,8 @@ Member = Individual | _Young
 
 @lru_cache(maxsize=8)
 def _prepared(model: Model) -> list[tuple[Callable[..., list[float]], int]]:
-    plan, names = (CountGeneration.of(model), [*arguments(model), *(draw.name for draw in model.generation.draws)])
+    plan = CountGeneration.of(model)
+    names = [*arguments(model), *(draw.name for draw in model.generation.draws)]
     steps = (*plan.draws, *plan.next)
     return [(scalar_function([step.valid, *step.args, *step.written], names), len(step.args)) for step in steps]
 
@@ -75,7 +77,9 @@ class GenerationalPopulation(Population):
     def _draw_counts(self) -> tuple[list[float], list[float], list[float]]:
         """Each draw, each species' next count, and each draw's k (infinite unless it is a negative binomial)."""
         draws = self.definition.generation.draws
-        drawn, following, shapes = [0.0] * len(draws), [], [math.inf] * len(draws)
+        drawn = [0.0] * len(draws)
+        following = []
+        shapes = [math.inf] * len(draws)
         for index, (function, count) in enumerate(_prepared(self.definition)):
             valid, *values = function(*self._census, *self.values, self.size, self.clock - 1, *drawn)
             if not valid:

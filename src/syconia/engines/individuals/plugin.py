@@ -14,7 +14,7 @@ from typing import Any
 
 from syconia.engines.individuals.base import AgentModel, mesa
 from syconia.engines.interface import AgentClass
-from syconia.model.errors import SyconiaError, unknown
+from syconia.errors import SyconiaError, unknown
 from syconia.model.model import Model
 from syconia.model.points import Points
 
@@ -31,9 +31,9 @@ def blamed(agents: AgentClass | None) -> Iterator[None]:
         if not lines and not isinstance(error, SyntaxError | ValueError | TypeError | NotImplementedError):
             raise
         place = f"{agents.filename}, line {lines[-1]}" if lines else agents.filename
-        fix = ". Only this one file is loaded; move its helpers into it, or install them" * isinstance(
-            error, ImportError
-        )
+        fix = ""
+        if isinstance(error, ImportError):
+            fix = ". Only this one file is loaded; move its helpers into it, or install them"
         raise SyconiaError(f"{place}: {type(error).__name__}: {error}{fix}") from error
 
 
@@ -110,7 +110,9 @@ class Stepped:
     """Gives a plain Mesa model a clock: each `step()` is one event, `step_length` (or 1) after the last."""
 
     def __init__(self, agents: Any) -> None:
-        self.inner, self.clock, self.taken = agents, 0.0, 0
+        self.inner = agents
+        self.clock = 0.0
+        self.taken = 0
         self.length = float(getattr(agents, "step_length", 1))
         if not self.length > 0:
             raise SyconiaError(f"step_length must be above 0, not {self.length}")

@@ -21,7 +21,9 @@ class Population(AgentModel):
 
     def __init__(self, definition: Model, point: Points, rng: int | None = None, life_table: bool = False) -> None:
         super().__init__(rng, life_table)
-        self.definition, self.point, self.size = definition, point, float(point.sizes[0])
+        self.definition = definition
+        self.point = point
+        self.size = float(point.sizes[0])
         self.types = {key: _class_named(key) for key in definition.species}
         self.classes = list(self.types.values())
         self.groups: list[list[Individual]] = [[] for _ in self.classes]

@@ -15,7 +15,7 @@ from syconia.engines.individuals.continuous import ContinuousPopulation
 from syconia.engines.individuals.course import Course
 from syconia.engines.individuals.generational import GenerationalPopulation
 from syconia.engines.interface import AgentClass, Batch, Endings, Job, Outcome, Status, Tick
-from syconia.model.errors import SyconiaError
+from syconia.errors import SyconiaError
 from syconia.model.model import Model
 from syconia.model.points import Points
 
@@ -41,7 +41,8 @@ def release(agents: Any) -> None:
 
 @contextmanager
 def _replicate(job: Job, batch: Batch, row: int, tick: Tick, life_table: bool = False) -> Iterator[Course]:
-    point, seed = batch.points[[row]], int.from_bytes(batch.streams[row].astype("<u8").tobytes(), "little")
+    point = batch.points[[row]]
+    seed = int.from_bytes(batch.streams[row].astype("<u8").tobytes(), "little")
     agents = create(job.model, job.agents, point, seed, life_table)
     # A model file's agents form no cycles as they come and go, so the collector would only slow large populations.
     pause = job.agents is None and gc.isenabled()

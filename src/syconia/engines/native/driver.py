@@ -15,14 +15,15 @@ import numpy as np
 
 from syconia.engines.interface import Batch, Endings, Job, Outcome, Status, Tick
 from syconia.engines.native import table
-from syconia.engines.native.code import Code, Compiled
+from syconia.engines.native.code import Code
+from syconia.engines.native.compiler import Compiled
 from syconia.engines.native.table import Call, Layout
 from syconia.engines.streams import Streams, uniforms
+from syconia.errors import RateError
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array, array_function
 from syconia.model.counts import SIZE, rate_error
-from syconia.model.errors import RateError
-from syconia.model.expression import Expr
 from syconia.model.model import Model
-from syconia.model.numeric import Array, array_function
 from syconia.model.schedule import Rows, Schedule, held_names, watch
 
 _SLICE = 0.04  # seconds in a kernel between returns
@@ -39,7 +40,9 @@ class Method:
     """A way of stepping one model. Subclasses arrange a row's fields, and write the kernel."""
 
     def __init__(self, model: Model, stop: tuple[Expr, ...], traits: Traits) -> None:
-        self.model, self.watch, (self.unit_size, self.signed) = model, watch(model, stop), traits
+        self.model = model
+        self.watch = watch(model, stop)
+        self.unit_size, self.signed = traits
         self._kernels: dict[int, Compiled] = {}
         self._lock = threading.Lock()
         self.layout = self.arrange()
@@ -97,7 +100,7 @@ def _cull(all_streams: Streams, rows: Rows, present: Array, chance: Array) -> Ar
     streams = all_streams[rows]
     draws = uniforms(streams)
     all_streams[rows] = streams
-    removed: Array = binom.ppf(draws, present, chance)
+    removed = binom.ppf(draws, present, chance)
     return np.where(chance == 0, 0, np.where((chance == 1) | (present == 0), present, removed))
 
 
@@ -105,15 +108,22 @@ class Driver:
     """One batch on its way. With a `log` (for a single replicate), each event is written to it."""
 
     def __init__(self, method: Method, job: Job, batch: Batch, log: Array | None = None) -> None:
-        self.method, self.job, self.log = method, job, log
-        layout, model, points = method.layout, job.model, batch.points
+        self.method = method
+        self.job = job
+        self.log = log
+        layout = method.layout
+        model = job.model
+        points = batch.points
         self.rows = rows = np.zeros((len(batch), layout.length))
         self.counts = rows[:, table.COUNTS : layout.extinction]
         self.extinction = rows[:, layout.extinction : layout.zero]
         self.streams = rows[:, table.STREAM : table.COUNTS].view(np.uint64)
-        self.counts[:], self.extinction[:], self.streams[:] = points.counts, np.nan, batch.streams
+        self.counts[:] = points.counts
+        self.extinction[:] = np.nan
+        self.streams[:] = batch.streams
         rows[:, table.CLOCK] = batch.clocks
-        rows[:, table.MAX_COUNT], rows[:, table.MAX_EVENTS] = batch.max_counts, job.max_events
+        rows[:, table.MAX_COUNT] = batch.max_counts
+        rows[:, table.MAX_EVENTS] = job.max_events
         self.schedule = Schedule(
             model, job.stop, self.counts, points.parameters.copy(), points.sizes, partial(_cull, self.streams)
         )
@@ -125,7 +135,8 @@ class Driver:
         self.budget = 2000
 
     def run(self, tick: Tick) -> Outcome:
-        rows, until = self.rows, self.job.times[-1]
+        rows = self.rows
+        until = self.job.times[-1]
         stopped_by = np.full(len(rows), -1, dtype=np.int16)
         paused = np.arange(len(rows))
         self.schedule.check_repeats(until)
@@ -148,8 +159,10 @@ class Driver:
     def _resume(self, going: Rows) -> None:
         rows, schedule = self.rows, self.schedule
         horizon = np.minimum(self.job.times[-1], schedule.next_time(going, rows[going, table.CLOCK]))
-        rows[going, table.STATE], rows[going, table.HORIZON] = table.RUNNING, horizon
-        rows[going, table.LOOKED], rows[going, table.CHECKPOINT] = rows[going, table.FIRED], 0
+        rows[going, table.STATE] = table.RUNNING
+        rows[going, table.HORIZON] = horizon
+        rows[going, table.LOOKED] = rows[going, table.FIRED]
+        rows[going, table.CHECKPOINT] = 0
         values = *schedule.parameters[going].T, schedule.sizes[going], *schedule.held[going].T
         rows[going, self.method.layout.first_constant :] = self.constants(*values).T
 
@@ -158,7 +171,8 @@ class Driver:
         while len(queue):
             width = self.method.width(len(queue), slices if self.log is None else math.inf)
             kernel = self.method.kernel(width).main
-            queue, started = np.ascontiguousarray(queue, dtype=np.int64), time.perf_counter()
+            queue = np.ascontiguousarray(queue, dtype=np.int64)
+            started = time.perf_counter()
             kernel(
                 rows.ctypes.data,
                 queue.ctypes.data,
@@ -171,7 +185,8 @@ class Driver:
                 None if self.log is None else self.log.ctypes.data,
                 self.log is not None,
             )
-            elapsed, state = time.perf_counter() - started, rows[queue, table.STATE]
+            elapsed = time.perf_counter() - started
+            state = rows[queue, table.STATE]
             for row in queue[state == table.FAULT][:1]:
                 raise self.method.fault(rows[row], self.schedule.parameters[row], self.schedule.sizes[row])
             queue = queue[state == table.RUNNING]
@@ -181,8 +196,10 @@ class Driver:
             tick(float(rows[:, table.CLOCK].mean() / (self.job.times[-1] or 1)))
 
     def _outcome(self, stopped_by: np.typing.NDArray[np.int16]) -> Outcome:
-        rows, over = self.rows, self.rows[:, table.STATE] == table.OVER_LIMIT
-        cursor, last = rows[:, table.CURSOR], np.where(over[:, None], np.nan, self.counts)
+        rows = self.rows
+        over = self.rows[:, table.STATE] == table.OVER_LIMIT
+        cursor = rows[:, table.CURSOR]
+        last = np.where(over[:, None], np.nan, self.counts)
         self.paths[:, -1] = last
         early = np.flatnonzero(cursor < len(self.job.times) - 1)
         unwritten = np.arange(len(self.job.times)) >= cursor[early, None]

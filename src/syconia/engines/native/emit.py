@@ -6,9 +6,11 @@ import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 from syconia.engines.native import maths
-from syconia.engines.native.code import REAL, TRUTH, Code, Value
+from syconia.engines.native.values import REAL, TRUTH, Value, Workbench
+from syconia.language.expression import Expr, name
+from syconia.language.functions import FUNCTIONS
+from syconia.language.tree import walk
 from syconia.model.counts import SIZE
-from syconia.model.expression import Expr, name, walk
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
     "+": operator.add,
@@ -23,26 +25,6 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     ">=": operator.ge,
     "==": Value.equals,
     "!=": Value.differs,
-    "exp": maths.exp,
-    "log": maths.log,
-    "sin": maths.sin,
-    "cos": maths.cos,
-    "log10": lambda a: maths.log_to_base(a, 10),
-    "log2": lambda a: maths.log_to_base(a, 2),
-    "tan": maths.tan,
-    "asin": maths.asin,
-    "acos": maths.acos,
-    "atan": maths.atan,
-    "sinh": maths.sinh,
-    "cosh": maths.cosh,
-    "tanh": maths.tanh,
-    "sech": lambda a: 1 / maths.cosh(a),
-    "sign": maths.sign,
-    "mod": maths.mod,
-    "abs": abs,
-    "sqrt": lambda a: a.intrinsic("sqrt"),
-    "floor": lambda a: a.intrinsic("floor"),
-    "ceil": lambda a: a.intrinsic("ceil"),
 }
 _LOGIC: dict[str, Callable[..., Value]] = {"and": operator.and_, "or": operator.or_, "not": operator.invert}
 
@@ -60,9 +42,12 @@ class Emitter:
     """Emits each distinct subexpression once. `inputs` says how to load those that are already in memory."""
 
     def __init__(
-        self, code: Code, width: int, inputs: Mapping[Expr, Callable[[], Value]], unit_size: bool = False
+        self, code: Workbench, width: int, inputs: Mapping[Expr, Callable[[], Value]], unit_size: bool = False
     ) -> None:
-        self.code, self.width, self.inputs, self.unit_size = code, width, inputs, unit_size
+        self.code = code
+        self.width = width
+        self.inputs = inputs
+        self.unit_size = unit_size
         self.values: dict[Expr, Value] = {}
 
     def real(self, expr: Expr) -> Value:
@@ -89,10 +74,13 @@ class Emitter:
         if node.op == "if":
             return self.truth(first).choose(self.real(node.args[1]), self.real(last))
         args = [self.real(arg) for arg in node.args]
-        if node.op in ("min", "max"):
-            a, b = args[::-1] if first.op == "number" else args
-            result = a.at_most(b) if node.op == "min" else a.at_least(b)
-            return result if "number" in (first.op, last.op) else b.differs(b).choose(b, result)
+        if node.op in ("min", "max") and "number" in (first.op, last.op):  # a number is never nan
+            value, limit = args[::-1] if first.op == "number" else args
+            return value.at_most(limit) if node.op == "min" else value.at_least(limit)
+        if node.op in FUNCTIONS:
+            written_out = FUNCTIONS[node.op].compiled
+            result: Value = written_out(maths, *args) if written_out else getattr(maths, node.op)(*args)
+            return result
         if node.op == "/" and last is name(SIZE):
             return args[0] if self.unit_size else args[0] / args[1]
         if node.op == "^" and last.op == "number":

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from syconia.engines.native.code import REAL, WORD, Memory, Value, Variable
 from syconia.engines.native.driver import Method
 from syconia.engines.native.table import ALARM, CHECKPOINT, CLOCK, COUNTS, FIRED, PAUSED, RUNNING, STATE, Call
+from syconia.engines.native.values import REAL, WORD, Memory, Value, Variable
 
-WIDTH, NARROW = 16, 4
+WIDTH = 16
+NARROW = 4
 
 
 @dataclass(frozen=True)
@@ -48,19 +49,26 @@ class _Kernel:
     """The scratch memory holds one vector per field of a row, then the step's fields and time, and each lane's row."""
 
     def __init__(self, method: LaneMethod, call: Call, width: int) -> None:
-        self.method, self.call, self.code, self.layout, self.width = method, call, call.code, call.layout, width
+        self.method = method
+        self.call = call
+        self.code = call.code
+        self.layout = call.layout
+        self.width = width
         self.lanes = call.scratch.view(REAL, width, width)
         self.changing = [CLOCK, FIRED, *range(COUNTS, self.layout.extinction)]
         self.proposed = self.layout.length
         self.time = self.proposed + len(self.changing)
         self.owners = self.lanes.at(self.time + 1).view(WORD)
-        self.taken, self.live = Variable(self.code.word(0)), Variable(self.code.word(0))
+        self.taken = Variable(self.code.word(0))
+        self.live = Variable(self.code.word(0))
 
     def lane(self, index: Value) -> Memory:
         return self.call.scratch.at(index).view(REAL, self.width)
 
     def emit(self) -> None:
-        code, lanes, budget = self.code, self.lanes, Variable(self.call.budget)
+        code = self.code
+        lanes = self.lanes
+        budget = Variable(self.call.budget)
         with code.each(0, self.width) as index:
             self.refill(index)
         with code.loop() as leave_if:
@@ -91,10 +99,12 @@ class _Kernel:
             self.copy(self.lane(index), self.call.row(self.owners[index]))
 
     def attend(self, waiting: Value, serious: Value, watched: Value, faulty: Value) -> None:
-        code, left = self.code, Variable(waiting)
+        code = self.code
+        left = Variable(waiting)
         with code.loop() as leave_if:
             index = left.get().lowest_bit()
-            lane, owner = self.lane(index), self.owners[index]
+            lane = self.lane(index)
+            owner = self.owners[index]
             with code.when(_bit(serious, index)):
                 self.call.inspect(lane, _bit(watched, index), _bit(faulty, index))
             self.call.approach(lane, owner, lane[self.time])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from syconia.engines.native.code import Value
+from syconia.engines.native.values import Value
 
 ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -84,10 +84,12 @@ def _two_to(rounded: Value) -> Value:
 
 def sin(x: Value, quarter_turns: int = 0) -> Value:
     rounded = fma(x, 1 / _HALF_PI[0], _ROUNDER)
-    k, rest = rounded - _ROUNDER, x
+    k = rounded - _ROUNDER
+    rest = x
     for part in _HALF_PI:
         rest = fma(k, -part, rest)
-    square, quadrant = rest * rest, rounded.bits() + quarter_turns
+    square = rest * rest
+    quadrant = rounded.bits() + quarter_turns
     cosine, sine = (
         polynomial(square, [(-1) ** (n // 2) / math.factorial(n) for n in range(top, -1, -2)]) for top in (16, 17)
     )
@@ -107,7 +109,8 @@ def tan(x: Value) -> Value:
 def atan(x: Value) -> Value:
     """The angle is measured from the nearest of 0, 45 and 90 degrees, where its series is short."""
     size = abs(x)
-    shallow, steep = size < math.sqrt(2) - 1, size > math.sqrt(2) + 1
+    shallow = size < math.sqrt(2) - 1
+    steep = size > math.sqrt(2) + 1
     above = shallow.choose(size, steep.choose(-1, size - 1))
     below = shallow.choose(1, steep.choose(size, size + 1))
     start = shallow.choose(0, steep.choose(math.pi / 2, math.pi / 4))
@@ -155,6 +158,10 @@ def _with_sign_of(x: Value, size: Value) -> Value:
     return (x < 0).choose(-size, size)
 
 
+def keeping_nan(x: Value, otherwise: Value) -> Value:
+    return x.differs(x).choose(x, otherwise)
+
+
 def sign(x: Value) -> Value:
     return (x > 0).choose(1, (x < 0).choose(-1, x))
 
@@ -171,7 +178,8 @@ def mod(x: Value, period: Value) -> Value:
 
 def power(x: Value, y: Value) -> Value:
     magnitude = exp(y * log(abs(x)))
-    whole, half = y.intrinsic("floor").equals(y), y * 0.5
+    whole = y.intrinsic("floor").equals(y)
+    half = y * 0.5
     # A whole power of a whole number is whole, and conditions such as N^k >= 8 rely on that.
     exact = whole & (y > 0) & x.intrinsic("floor").equals(x) & (magnitude < 2.0**44)
     magnitude = exact.choose(magnitude.intrinsic("rint"), magnitude)

@@ -11,7 +11,8 @@ from functools import partial, reduce, wraps
 from operator import mul
 
 from syconia.engines.native import maths
-from syconia.engines.native.code import REAL, WORD, Memory, Value, Variable, lanes_of
+from syconia.engines.native.code import Code
+from syconia.engines.native.values import REAL, WORD, Memory, Value, Variable, lanes_of
 
 _BY_INVERSION = 30  # below this mean, a search through the distribution is the quicker method
 _RECIPROCALS = 256  # the search cannot get this far: the chance is below 1e-130
@@ -20,7 +21,9 @@ _RECIPROCALS = 256  # the search cannot get this far: the chance is below 1e-130
 def uniform(state: list[Value]) -> Value:
     """Advance four words in place, and return a draw strictly between 0 and 1. Matches `streams.uniforms`."""
     a, b, c, d = state
-    output, c, d = a + d, c ^ a, d ^ b
+    output = a + d
+    c = c ^ a
+    d = d ^ b
     state[:] = a ^ d, b ^ c, c ^ (b << 17), d.intrinsic("fshl", d, 45)
     return 2 - ((output >> 12) | (maths.ONE_BITS | 1)).bits()
 
@@ -41,7 +44,8 @@ def _subroutine(body: Callable[..., Value]) -> Callable[..., Value]:
 
     @wraps(body)
     def call(*args: Value | Memory) -> Value:
-        code, width = args[0].code, args[0].width
+        code = Code.of(args[0])
+        width = args[0].width
         if not code.defines(body.__name__):
             with code.function(body.__name__, [arg.raw.type for arg in args], lanes_of(REAL, width)) as inner:
                 code.give(body(*(arg.view(REAL, width, width) if isinstance(arg, Memory) else arg for arg in inner)))
@@ -52,10 +56,13 @@ def _subroutine(body: Callable[..., Value]) -> Callable[..., Value]:
 
 def _log_poisson_chance(k: Value, mean: Value) -> Value:
     """In the deviance form, which stays accurate at a mean of 1e15. A small k is reached from k + 8."""
-    small, inverse_mean = k < 8, 1 / mean
+    small = k < 8
+    inverse_mean = 1 / mean
     ratio = reduce(mul, ((k + step) * inverse_mean for step in range(1, 9)))
-    k, ratio = small.choose(k + 8, k), small.choose(ratio, 1)
-    deviance, inverse = k * maths.log1p((k - mean) * inverse_mean) - (k - mean), 1 / k
+    k = small.choose(k + 8, k)
+    ratio = small.choose(ratio, 1)
+    deviance = k * maths.log1p((k - mean) * inverse_mean) - (k - mean)
+    inverse = 1 / k
     stirling = inverse * maths.polynomial(inverse * inverse, (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12))
     return -deviance - stirling + 0.5 * maths.log_of_normal(ratio * ratio * inverse * (1 / math.tau))
 
@@ -63,7 +70,7 @@ def _log_poisson_chance(k: Value, mean: Value) -> Value:
 def _until_accepted(wanted: Value, result: Variable, attempt: Callable[[Value], tuple[Value, Value]]) -> None:
     """Repeat `attempt(lanes)`, which gives a value and whether it stands, until every wanted lane has one."""
     waiting = Variable(wanted)
-    with wanted.code.loop() as leave_if:
+    with Code.of(wanted).loop() as leave_if:
         leave_if(~waiting.get().any())
         value, accepted = attempt(waiting.get())
         result.set((waiting.get() & accepted).choose(value, result.get()))
@@ -72,10 +79,13 @@ def _until_accepted(wanted: Value, result: Variable, attempt: Callable[[Value], 
 
 def _search(stream: Memory, wanted: Value, first: Value, limit: Value, step: Value) -> tuple[Value, Value]:
     """Inversion, where the chance of k is that of k - 1 times (limit / k - step). Only rounding can make it fail."""
-    code, width = stream.code, stream.width
+    code = Code.of(stream)
+    width = stream.width
     reciprocals = code.table([1 / n for n in range(1, _RECIPROCALS + 1) for _ in range(width)]).view(REAL, width, width)
     left = Variable(wanted.choose(draw_uniforms(stream, 1, wanted)[0] - first, 0))
-    chance, k, index = Variable(first), Variable(first.like(0)), Variable(code.word(0))
+    chance = Variable(first)
+    k = Variable(first.like(0))
+    index = Variable(code.word(0))
     with code.loop() as leave_if:
         going = left.get() > 0
         leave_if(~going.any() | (index.get() >= _RECIPROCALS))
@@ -97,7 +107,7 @@ def _under_hat(
     k = ((2 * a * inverse + b) * (u - 0.5) + centre).intrinsic("floor")
     possible = wanted & (k >= 0) & (k <= most)
     accepted = Variable(possible & (edge >= 0.07) & (v <= sure))
-    with stream.code.when((possible & ~accepted.get()).any()):
+    with Code.of(stream).when((possible & ~accepted.get()).any()):
         height = maths.log_of_normal(v * scale / (a * inverse * inverse + b))
         accepted.set(accepted.get() | (possible & (height <= log_chance(k))))
     return k, accepted.get()
@@ -106,9 +116,11 @@ def _under_hat(
 @_subroutine
 def poisson(stream: Memory, mean: Value) -> Value:
     """Like the other samplers, it gives 0 and draws nothing where the mean is 0."""
-    result, small, large = Variable(mean.like(0)), (mean > 0) & (mean < _BY_INVERSION), mean >= _BY_INVERSION
+    result = Variable(mean.like(0))
+    small = (mean > 0) & (mean < _BY_INVERSION)
+    large = mean >= _BY_INVERSION
     _until_accepted(small, result, lambda lanes: _search(stream, lanes, maths.exp(-mean), mean, mean.like(0)))
-    with stream.code.when(large.any()):
+    with Code.of(stream).when(large.any()):
         b = 0.931 + 2.53 * mean.intrinsic("sqrt")
         hat = -0.059 + 0.02483 * b, b, mean + 0.43, 0.9277 - 3.6224 / (b - 2), 1.1239 + 1.1328 / (b - 3.4)
         chance = partial(_log_poisson_chance, mean=mean)
@@ -120,8 +132,11 @@ def poisson(stream: Memory, mean: Value) -> Value:
 def binomial(stream: Memory, n: Value, chance: Value) -> Value:
     likely = chance > 0.5
     p = likely.choose(1 - chance, chance)
-    mean, q, result = n * p, 1 - p, Variable(n.like(0))
-    small, large = (mean > 0) & (mean < _BY_INVERSION), mean >= _BY_INVERSION
+    mean = n * p
+    q = 1 - p
+    result = Variable(n.like(0))
+    small = (mean > 0) & (mean < _BY_INVERSION)
+    large = mean >= _BY_INVERSION
 
     def search(lanes: Value) -> tuple[Value, Value]:
         k, found = _search(stream, lanes, maths.exp(n * maths.log1p(-p)), (n + 1) * (p / q), p / q)
@@ -131,7 +146,7 @@ def binomial(stream: Memory, n: Value, chance: Value) -> Value:
         return _log_poisson_chance(k, mean) + _log_poisson_chance(n - k, n - mean)
 
     _until_accepted(small, result, search)
-    with stream.code.when(large.any()):
+    with Code.of(stream).when(large.any()):
         spread = (mean * q).intrinsic("sqrt")
         b = 1.15 + 2.53 * spread
         hat = -0.0873 + 0.0248 * b + 0.01 * p, b, mean + 0.5, 0.92 - 4.2 / b, (2.83 + 5.1 / b) * spread
@@ -143,7 +158,8 @@ def binomial(stream: Memory, n: Value, chance: Value) -> Value:
 @_subroutine
 def negative_binomial(stream: Memory, mean: Value, shape: Value) -> Value:
     """A Poisson count whose mean is itself drawn from a gamma, so that the variance is mean + mean^2 / shape."""
-    small, level = shape < 1, Variable(mean.like(0))
+    small = shape < 1
+    level = Variable(mean.like(0))
     d = small.choose(shape + 1, shape) - 1 / 3
 
     def gamma(lanes: Value) -> tuple[Value, Value]:

@@ -12,9 +12,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
 
-from syconia.engines.native.code import POINTER, WORD, Code, Memory, Value, Variable
+from syconia.engines.native.code import Code
 from syconia.engines.native.emit import Emitter, constants_in
-from syconia.model.expression import TIME, Expr, name
+from syconia.engines.native.values import POINTER, WORD, Memory, Value, Variable
+from syconia.language.expression import TIME, Expr, name
 from syconia.model.model import Model
 
 # A row's first fields.
@@ -97,7 +98,8 @@ class Call:
             count = row[COUNTS + index]
             peak.set(peak.get().at_least(count))
             with code.when(count.equals(row[layout.zero + index])):
-                row[layout.extinction + index], row[layout.zero + index] = row[CLOCK], -1
+                row[layout.extinction + index] = row[CLOCK]
+                row[layout.zero + index] = -1
         room = row[MAX_COUNT] - peak.get()
         row[CHECKPOINT] = (row[FIRED] + room * (1 / layout.largest_gain)).at_most(row[MAX_EVENTS])
         self.halt(row, watched & row[FIRED].differs(row[LOOKED]), PAUSED)
@@ -136,13 +138,15 @@ class Call:
     def write_log(self, row: Memory, event: Value) -> None:
         """Log the event that has just fired: its time, its index and the counts after it."""
         entry = self.log.at((row[FIRED].to_word() - 1) * (len(self.layout.species) + 2))
-        entry[0], entry[1] = row[CLOCK], event
+        entry[0] = row[CLOCK]
+        entry[1] = event
         for index in self.each_species():
             entry[index + 2] = row[COUNTS + index]
 
     def one_by_one(self, step: Callable[[Memory, Value], None], begin: Callable[[Memory], None] | None = None) -> None:
         """A whole kernel that repeats `step(row, index)` on each queued row in turn."""
-        code, budget = self.code, Variable(self.budget)
+        code = self.code
+        budget = Variable(self.budget)
         with code.each(0, self.queued) as position:
             index = self.queue[position]
             row = self.row(index)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from syconia.model.expression import Expr
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array
 from syconia.model.model import Model
-from syconia.model.numeric import Array
 from syconia.theory.master.chain import Chain, with_escape, without_traps
 from syconia.theory.master.evolve import evolve, quasi_stationary
 from syconia.theory.master.green import Green
@@ -43,7 +43,8 @@ def first_exit(model: Model, conditions: Sequence[Expr], quick: bool = False) ->
         green = Green(chain.rates, chain.exits.sum(axis=1), chain.cells)
         spent = green.occupancy(np.eye(1, len(chain))[0])
         success = green.expect(chain.exits[:, 0])
-        chances, on_course = spent @ chain.exits, spent * success
+        chances = spent @ chain.exits
+        on_course = spent * success
         mean_time = float(on_course.sum() / chances[0]) if chances[0] > 0 else np.nan
         weights = np.zeros(len(whole))
         weights[chain.members] = on_course if on_course.any() else spent

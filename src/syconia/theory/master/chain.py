@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.linalg import qr
 from scipy.sparse.csgraph import breadth_first_order
 
+from syconia.errors import SyconiaError
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array, array_function
 from syconia.model.counts import arguments, on_counts, propensities, rate_error
-from syconia.model.errors import SyconiaError
-from syconia.model.expression import Expr
 from syconia.model.model import Model
-from syconia.model.numeric import Array, array_function
 from syconia.model.points import Points
 
 MAX_STATES = 1_000_000
@@ -68,7 +68,8 @@ def axes_of(model: Model) -> Any:
 
 def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) -> Chain:
     """`tops` holds the largest count along each axis. The start must meet no condition."""
-    axes, shape = axes_of(model), tuple(int(top) + 1 for top in tops)
+    axes = axes_of(model)
+    shape = tuple(int(top) + 1 for top in tops)
     if math.prod(shape) > _MAX_BOX:
         raise _too_many(math.prod(shape))
     cells = np.indices(shape).reshape(len(shape), -1).T
@@ -78,11 +79,15 @@ def build(model: Model, point: Points, tops: Any, conditions: Sequence[Expr]) ->
     holds = array_function([on_counts(model, c) for c in conditions], arguments(model))(*counts.T, *fixed) != 0
     met = np.where(holds.any(axis=0), holds.argmax(axis=0), -1) if conditions else np.full(len(cells), -1)
 
-    if (open_cells := int(((met < 0) & (counts >= 0).all(axis=1)).sum())) > 1.5 * MAX_STATES:
+    open_cells = int(((met < 0) & (counts >= 0).all(axis=1)).sum())
+    if open_cells > 1.5 * MAX_STATES:
         raise _too_many(open_cells)
     rates = array_function(propensities(model), arguments(model))(*counts.T, *fixed)
 
-    sources, targets, values, clipped = [], [], [], np.zeros(cells.shape, dtype=bool)
+    sources = []
+    targets = []
+    values = []
+    clipped = np.zeros(cells.shape, dtype=bool)
     strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])
     for step, rate in zip(steps.astype(int), rates, strict=True):
         fires = (met < 0) & (rate > 0) & (counts >= 0).all(axis=1)
@@ -141,7 +146,8 @@ def without_traps(chain: Chain) -> Chain | None:
     hopeful = hopeful[:-1]
     if not hopeful[0]:
         return None
-    rates, exits = chain.rates[hopeful], chain.exits[hopeful]
+    rates = chain.rates[hopeful]
+    exits = chain.exits[hopeful]
     exits[:, -1] += rates @ (~hopeful).astype(float)
     return Chain(
         chain.counts[hopeful],

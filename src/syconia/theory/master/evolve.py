@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from scipy.stats import poisson
 
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
 from syconia.theory.master.chain import Chain, TooLarge
 from syconia.theory.master.green import Green
 
@@ -19,16 +19,20 @@ _ITERATIONS = 30
 def evolve(chain: Chain, times: Array) -> tuple[Array, Array]:
     """The chance of each state and then of having left by each exit, per time; and each state's peak chance."""
     leaving = chain.rates.sum(axis=1) + chain.exits.sum(axis=1)
-    result, peak = np.empty((len(times), len(_start(chain)))), _start(chain)[: len(chain)]
+    result = np.empty((len(times), len(_start(chain))))
+    peak = _start(chain)[: len(chain)]
     while len(times):
-        jumps, late = leaving.max() * times[-1], int(np.argmax(times > times[-1] / 4))
+        jumps = leaving.max() * times[-1]
+        late = int(np.argmax(times > times[-1] / 4))
         tries = (_by_implicit_steps(chain, times[late:], n, peak) for n in (80, 400) if jumps > 100 * n)
         found = next((found for found in tries if found is not None), None)
         if found is None:
             if jumps * (chain.rates.nnz + 10_000) > _AFFORDABLE:
                 raise TooLarge("the distribution over time did not converge in a reasonable time")
-            late, found = 0, _by_uniformisation(chain, times, leaving, peak)
-        result[late : len(times)], times = found, times[:late]
+            late = 0
+            found = _by_uniformisation(chain, times, leaving, peak)
+        result[late : len(times)] = found
+        times = times[:late]
     return result, peak
 
 
@@ -40,18 +44,23 @@ def _start(chain: Chain) -> Array:
 
 def _by_uniformisation(chain: Chain, times: Array, leaving: Array, peak: Array) -> Array:
     """Mix the powers of the jump matrix with Poisson weights. Every term is positive."""
-    pace, size = leaving.max() or 1, len(chain)
-    moves, stays, exits = (chain.rates.T / pace).tocsr(), 1 - leaving / pace, chain.exits / pace
+    pace = leaving.max() or 1
+    size = len(chain)
+    moves = (chain.rates.T / pace).tocsr()
+    stays = 1 - leaving / pace
+    exits = chain.exits / pace
     means = pace * times
     last = int(means[-1] + 12 * means[-1] ** 0.5 + 200)
-    result, current = np.zeros((len(times), len(_start(chain)))), _start(chain)
+    result = np.zeros((len(times), len(_start(chain))))
+    current = _start(chain)
     for first in range(0, last, 64):
         powers = np.empty((64, len(current)))
         for power in powers:
-            power[:], inside = current, current[:size]
+            power[:] = current
+            inside = current[:size]
             current = np.concatenate([moves @ inside + stays * inside, current[size:] + inside @ exits])
         np.maximum(peak, powers[:, :size].max(axis=0), out=peak)
-        weights = poisson.pmf(first + np.arange(64), means[:, None])
+        weights = np.asarray(poisson.pmf(first + np.arange(64), means[:, None]))
         rows = weights.max(axis=1) > 1e-40
         result[rows] += weights[rows] @ powers
     return result
@@ -63,7 +72,8 @@ def _by_implicit_steps(chain: Chain, times: Array, steps: int, peak: Array) -> A
     k backward Euler steps give the distribution after a gamma-distributed time, with no subtraction. A combination
     of neighbouring k whose times have the moments of a single instant then gives the distribution at that instant.
     """
-    step, size = times[-1] / steps, len(chain)
+    step = times[-1] / steps
+    size = len(chain)
     green = Green(chain.rates, chain.exits.sum(axis=1) + 1 / step, chain.cells)
     last = int(steps + 3 * steps**0.5)
     weights = np.array([[_instant(time / step, last, order) for time in times] for order in (9, 7)])
@@ -75,7 +85,8 @@ def _by_implicit_steps(chain: Chain, times: Array, steps: int, peak: Array) -> A
         np.maximum(peak, current[:size], out=peak)
         used = weights[0, :, k] != 0
         estimates[:, used] += weights[:, used, k, None] * current
-    found, change = estimates[0], np.abs(estimates[0] - estimates[1])
+    found = estimates[0]
+    change = np.abs(estimates[0] - estimates[1])
     # A tiny chance of having left must settle relative to itself.
     settled = change.sum(axis=1).max() < 1e-5 and (change[-1, size:] <= 1e-5 * found[-1, size:]).all()
     return np.maximum(found, 0) if settled else None
@@ -88,7 +99,8 @@ def _instant(steps: float, last: int, order: int) -> Array:
     moments = [1.0]
     for n in range(1, order + 1):
         moments.append(sum(math.comb(n - 1, j - 1) * cumulants[j] * moments[n - j] for j in range(1, n + 1)))
-    offsets, weights = (np.arange(last + 1) - steps) / spread, np.zeros(last + 1)
+    offsets = (np.arange(last + 1) - steps) / spread
+    weights = np.zeros(last + 1)
     near = np.abs(offsets) <= 3
     weights[near] = np.linalg.lstsq(np.vander(offsets[near], order + 1, increasing=True).T, moments)[0]
     return weights

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
 
 _LEAF = 64
 
@@ -33,44 +33,54 @@ class Green:
     """G[i, j] is the mean time spent in state j from state i, where each state is lost at its rate in `loss`."""
 
     def __init__(self, rates: Any, loss: Array, cells: Any) -> None:
-        self._forward, self._backward, self._loss, self._cells = (rates.tocsr(), rates.T.tocsr(), loss.copy(), cells)
+        self._forward = rates.tocsr()
+        self._backward = rates.T.tocsr()
+        self._loss = loss.copy()
+        self._cells = cells
         rows, columns = rates.nonzero()
         self._reach = np.abs(cells[rows] - cells[columns]).max(axis=0, initial=0)
-        self._done, self._place = np.zeros(len(loss), dtype=bool), np.zeros(len(loss), dtype=int)
+        self._done = np.zeros(len(loss), dtype=bool)
+        self._place = np.zeros(len(loss), dtype=int)
         self._fronts: list[_Front] = []
         with np.errstate(all="ignore"):
             self._eliminate(np.arange(len(loss)))
 
     def _eliminate(self, states: Any) -> tuple[Any, Array]:
         """Eliminate `states`. Return those they touch, and the new rates among those."""
-        updates, own = [], states
+        updates = []
+        own = states
         if len(states) > _LEAF:
             cells = self._cells[states]
             axis = int(np.argmax(np.ptp(cells, axis=0) / np.maximum(self._reach, 0.1)))
             offset = cells[:, axis] - int(np.median(cells[:, axis]))
-            below, above = offset < 0, offset >= max(1, self._reach[axis])
+            below = offset < 0
+            above = offset >= max(1, self._reach[axis])
             updates = [self._eliminate(states[side]) for side in (below, above) if side.any()]
             own = states[~below & ~above]
         entries = [self._entries(matrix, own) for matrix in (self._forward, self._backward)]
         self._done[own] = True
         touched = np.unique(np.concatenate([*(found[1] for found in entries), *(border for border, _ in updates)]))
-        border, k = touched[~self._done[touched]], len(own)
+        border = touched[~self._done[touched]]
+        k = len(own)
         everyone = np.concatenate([own, border])
         self._place[everyone] = np.arange(len(everyone))
         front = np.zeros((len(everyone),) * 2)
         (rows, others, values), (columns, sources, inward) = entries
-        front[rows, self._place[others]], front[self._place[sources], columns] = values, inward
+        front[rows, self._place[others]] = values
+        front[self._place[sources], columns] = inward
         for members, update in updates:
             front[np.ix_(self._place[members], self._place[members])] += update
         stay = _invert(front[:k, :k], self._loss[own] + front[:k, k:].sum(axis=1))
-        into, out = front[k:, :k].copy(), stay @ front[:k, k:]
+        into = front[k:, :k].copy()
+        out = stay @ front[:k, k:]
         self._loss[border] += into @ (stay @ self._loss[own])
         self._fronts.append(_Front(own, border, stay, into, out))
         return border, front[k:, k:] + into @ out
 
     def _entries(self, matrix: Any, own: Any) -> tuple[Any, Any, Array]:
         """The entries of these rows whose other state is not yet eliminated. Slicing the matrix would be slower."""
-        starts, lengths = matrix.indptr[own], matrix.indptr[own + 1] - matrix.indptr[own]
+        starts = matrix.indptr[own]
+        lengths = matrix.indptr[own + 1] - matrix.indptr[own]
         rows = np.repeat(np.arange(len(own)), lengths)
         where = np.arange(len(rows)) + (starts - np.cumsum(lengths) + lengths)[rows]
         live = ~self._done[matrix.indices[where]]
@@ -104,7 +114,8 @@ def _invert(rates: Array, loss: Array) -> Array:
     if size > 32:
         half = size // 2
         first = _invert(rates[:half, :half], loss[:half] + rates[:half, half:].sum(axis=1))
-        over, back = first @ rates[:half, half:], rates[half:, :half] @ first
+        over = first @ rates[:half, half:]
+        back = rates[half:, :half] @ first
         second = _invert(rates[half:, half:] + rates[half:, :half] @ over, loss[half:] + back @ loss[:half])
         across = over @ second
         return np.block([[first + across @ back, across], [second @ back, second]])

@@ -8,19 +8,21 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from syconia.model.expression import Expr
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array
 from syconia.model.model import Model
-from syconia.model.numeric import Array
 from syconia.model.points import Points
-from syconia.model.progress import progress_bar
-from syconia.theory import roots
+from syconia.progress import progress_bar
+from syconia.theory.equilibria import roots
 from syconia.theory.master.chain import Chain, TooLarge, axes_of, build
 from syconia.theory.system import System
 
 _MAX_BOXES = 14
 _QUICK_WORK = 2e10
 T = TypeVar("T")
-_NEGLIGIBLE, _SMALL, _SETTLED = 1e-10, 1e-5, 1e-5
+_NEGLIGIBLE = 1e-10
+_SMALL = 1e-5
+_SETTLED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ def _converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain
     # The box must take in every equilibrium that the process can get to: a long stay there may follow a rare visit.
     resting = roots.search(System(model), np.empty((1, 0)))[0][:, axes] * model.size
     needed = np.ceil(_with_room(resting.max(axis=0, initial=0)))
-    tops, previous = np.ceil(_with_room(point.counts[0, axes], 2)), None
+    tops = np.ceil(_with_room(point.counts[0, axes], 2))
+    previous = None
     solved = 0
     while True:
         chain = build(model, point, tops, conditions)
@@ -73,7 +76,8 @@ def _converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain
         if short.any():
             tops = np.where(short, np.minimum(needed, 4 * tops), tops)
             continue
-        if (solved := solved + 1) > _MAX_BOXES:
+        solved += 1
+        if solved > _MAX_BOXES:
             raise TooLarge(f"the answer has not settled at {len(chain):,} states")
         tried = attempt(chain)
         walls = tried.weights @ chain.clipped / tried.weights.sum()
@@ -87,7 +91,8 @@ def _converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain
                 tried.answer, len(chain), float(walls.max() if walls.max() < _NEGLIGIBLE else max(walls.max(), change))
             )
         growth = np.select([walls > 1e-2, walls > _SMALL, walls >= _NEGLIGIBLE], [1, 0.3, 0.1], 0)
-        tops, previous = np.ceil(tops * (1 + growth) + 4 * (growth > 0)), tried.figures
+        tops = np.ceil(tops * (1 + growth) + np.where(growth > 0, 4, 0))
+        previous = tried.figures
 
 
 def _with_room(counts: Any, deviations: float = 6) -> Any:

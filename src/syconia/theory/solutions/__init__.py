@@ -1,1 +1,1 @@
-"""The parts of a deterministic solution. `trajectory.solve` puts them together."""
+"""Deterministic solutions. `trajectory.solve` puts the parts together."""

@@ -13,11 +13,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from syconia.model.bounds import WINDOW_END, bounds
-from syconia.model.calculus import derivatives
-from syconia.model.expression import COMPARISONS, TIME, Expr, walk
+from syconia.language.bounds import WINDOW_END, bounds
+from syconia.language.calculus import derivatives
+from syconia.language.expression import TIME, Expr
+from syconia.language.numeric import Array, array_function
+from syconia.language.operators import COMPARISONS
+from syconia.language.tree import walk
 from syconia.model.model import Model
-from syconia.model.numeric import Array, array_function
 from syconia.theory.solutions.effort import Budget, GaveUp
 from syconia.theory.solutions.switches import switches
 
@@ -64,7 +66,9 @@ class Calendar:
     """Pages for one point, made as the solution reaches them and again when an intervention moves a pulse."""
 
     def __init__(self, model: Model, until: float, budget: Budget) -> None:
-        self.model, self.until, self.budget = model, until, budget
+        self.model = model
+        self.until = until
+        self.budget = budget
         self.rates = tuple(event.rate for event in model.events if TIME in event.rate.names)
         self.survey = _survey(self.rates, tuple(model.species))
         self.has_jumps = bool(self.survey.periodic.size)
@@ -97,7 +101,8 @@ class Calendar:
             self._length = (end - clock) / 32
         self.budget.earn(page.cost)
         self.budget.spend(page.cost)
-        self._page, self._values = page, values
+        self._page = page
+        self._values = values
         return page
 
 
@@ -112,7 +117,8 @@ class _Formulas:
 
     def over(self, values: Sequence[float], starts: Array, ends: Array) -> tuple[Array, Array, Array, Array]:
         """The values at both ends, then bounds, which are exact where a formula only rises or only falls."""
-        first, last = self.at(*values, starts), self.at(*values, ends)
+        first = self.at(*values, starts)
+        last = self.at(*values, ends)
         (low, high), (slowest, fastest) = (
             self._bounds(*values, starts, ends).reshape(2, -1, 2, len(starts)).swapaxes(1, 2)
         )
@@ -130,7 +136,8 @@ class _Survey:
         gaps = [switch.gap for switch in timed]
         self.names = sorted({key for expr in [*gaps, *moving] for key in expr.names} - {TIME})
         self.periodic = np.array([switch.periodic for switch in timed], dtype=bool)[:, None]
-        self.gaps, self.shapes = _Formulas(gaps, self.names), _Formulas(moving, self.names)
+        self.gaps = _Formulas(gaps, self.names)
+        self.shapes = _Formulas(moving, self.names)
         sums = [node for node in walk(gaps) if node.op in ("+", "-") and TIME not in node.names]
         self.terms = array_function([term for node in sums for term in node.args], self.names)
 
@@ -163,7 +170,10 @@ def _page(survey: _Survey, values: tuple[float, ...], start: float, end: float) 
 
 class _Search:
     def __init__(self, survey: _Survey, values: tuple[float, ...], start: float, end: float) -> None:
-        self.survey, self.values, self.start, self.end = survey, values, start, end
+        self.survey = survey
+        self.values = values
+        self.start = start
+        self.end = end
         self.looked = 0
         self.edges = [np.array([start, end])]
         self.lowest = np.zeros((survey.shapes.count, 1))
@@ -171,7 +181,8 @@ class _Search:
 
     def page(self) -> Page:
         before, after = self.narrow_down(self.edges[0][:1], self.edges[0][1:], self.survey.gaps.count, self.may_jump)
-        first, last = self.survey.gaps.at(*self.values, before), self.survey.gaps.at(*self.values, after)
+        first = self.survey.gaps.at(*self.values, before)
+        last = self.survey.gaps.at(*self.values, after)
         changed = self.survey.sides(first) != self.survey.sides(last)
         on_it = np.where(self.survey.periodic, first % 1, first) == 0
         moments = np.where(on_it, before, after)[changed]
@@ -199,11 +210,13 @@ class _Search:
             if len(starts) * (formulas + 8) > _MOST_VALUES or self.looked > _MOST_VALUES:
                 raise _Crowded
             doubtful = is_doubtful(starts, ends)
-            starts, ends = starts[doubtful], ends[doubtful]
+            starts = starts[doubtful]
+            ends = ends[doubtful]
             finest = (np.nextafter(starts, np.inf) >= ends) | (ends < 1e-40 * self.end)
             left.append(np.array([starts[finest], ends[finest]]))
             cuts = np.linspace(starts[~finest], ends[~finest], _PIECES + 1, axis=1)
-            starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+            starts = cuts[:, :-1].ravel()
+            ends = cuts[:, 1:].ravel()
             starts, ends = starts[starts < ends], ends[starts < ends]
         before, after = np.hstack(left)
         return before, after

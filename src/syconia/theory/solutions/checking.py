@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from syconia.model.expression import TIME, Expr
+from syconia.language.expression import TIME, Expr
+from syconia.language.numeric import Array, array_function
 from syconia.model.model import Model
-from syconia.model.numeric import Array, array_function
 from syconia.model.points import Points
 from syconia.model.schedule import triggers
 from syconia.theory.solutions.effort import Effort
@@ -29,7 +29,8 @@ def checked(
     rows = np.flatnonzero(~solution.gave_up)
     if not len(rows):
         return solution
-    chosen, first = points[rows], solution.densities[rows]
+    chosen = points[rows]
+    first = solution.densities[rows]
     conditions = [*stop, *(item.when for item in triggers(model) if item.when)]
     # Each species has its own nudge, so that a symmetry cannot hide an unstable direction.
     nudge = _NUDGE * (1 + np.arange(1, len(model.species) + 1) * 0.618034 % 1)
@@ -44,7 +45,8 @@ def checked(
         if conditions:  # a record at the very moment of a trigger may fall on either side of it
             apart[:, :-1] &= apart[:, 1:] | ~_on_threshold(model, chosen, times, conditions, first, others[0])[:, :-1]
 
-    reliable_until, doubts = solution.reliable_until.copy(), list(solution.doubts)
+    reliable_until = solution.reliable_until.copy()
+    doubts = list(solution.doubts)
     failing = np.flatnonzero(apart.any(axis=1))
     since = apart[failing].argmax(axis=1)
     reliable_until[rows[failing]] = np.append(0.0, times)[since]

@@ -32,7 +32,9 @@ class Blurred(GaveUp):
 
 class Budget:
     def __init__(self, effort: Effort) -> None:
-        self.limit, self.spare, self.spent = effort.steps, effort.spare, 0
+        self.limit = effort.steps
+        self.spare = effort.spare
+        self.spent = 0
 
     def spend(self, steps: int) -> None:
         self.spent += steps

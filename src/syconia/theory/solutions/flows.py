@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from syconia.model.expression import Expr
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array
 from syconia.model.model import Model
-from syconia.model.numeric import Array
 from syconia.model.points import Points
-from syconia.model.progress import progress_bar
 from syconia.model.schedule import Schedule
-from syconia.theory.field import Field
+from syconia.progress import progress_bar
 from syconia.theory.solutions.effort import Effort
+from syconia.theory.solutions.field import Field
 from syconia.theory.solutions.solution import Solution, among
 from syconia.theory.solutions.stepper import Stepper
 from syconia.theory.solutions.together import solve_together
@@ -38,7 +38,11 @@ def integrate(model: Model, points: Points, times: Array, stop: Sequence[Expr], 
 
 class _Solver:
     def __init__(self, model: Model, points: Points, times: Array, stop: Sequence[Expr], effort: Effort) -> None:
-        self.model, self.points, self.times, self.stop, self.effort = model, points, times, stop, effort
+        self.model = model
+        self.points = points
+        self.times = times
+        self.stop = stop
+        self.effort = effort
         self.field = Field.of(model, points.parameters)
         self.plain = self.field.is_plain and not stop
         self.paths = np.full((len(points), len(times), len(model.species)), np.nan)
@@ -63,7 +67,8 @@ class _Solver:
         return effort._replace(steps=steps, evaluations=effort.evaluations * steps // effort.steps)
 
     def _together(self, rows: Array) -> bool:
-        points, until = self.points[rows], self.times[-1]
+        points = self.points[rows]
+        until = self.times[-1]
         counts = solve_together(
             self.field, points, self.times, self._allowed(), lambda time: self._show(rows[0] + len(rows) * time / until)
         )

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syconia.model.bounds import WINDOW_END, bounds
+from syconia.language.bounds import WINDOW_END, bounds
+from syconia.language.expression import TIME, Expr, name
+from syconia.language.numeric import Array, array_function, scalar_function
 from syconia.model.counts import SIZE, arguments
-from syconia.model.expression import TIME, Expr, name
 from syconia.model.model import Model
-from syconia.model.numeric import Array, array_function, scalar_function
 from syconia.theory.solutions.strides import Walk
 
 _SAMPLES = np.linspace(0, 1, 33)
@@ -39,11 +39,14 @@ class Lookout:
 
     def __init__(self, model: Model, gaps: Sequence[Expr], fixed: Sequence[float], least: Array) -> None:
         """`fixed` holds the parameters and the size."""
-        self.gaps, self.fixed, self.least = gaps, fixed, least
+        self.gaps = gaps
+        self.fixed = fixed
+        self.least = least
         used = [(index, key) for index, key in enumerate(model.species) if any(key in gap.names for gap in gaps)]
         self.columns = [(index, float(least[index])) for index, _ in used]
         self.reach = _reach(tuple(gaps), tuple(key for _, key in used), (*model.parameters, SIZE))
-        self.many, self.one = array_function(gaps, arguments(model)), scalar_function(gaps, arguments(model))
+        self.many = array_function(gaps, arguments(model))
+        self.one = scalar_function(gaps, arguments(model))
         self._last: tuple[Array | None, Sequence[float] | Array] = None, ()
         self._looks = 0
 
@@ -51,7 +54,8 @@ class Lookout:
         """The first crossing in the walk's last stride."""
         if not self._is_near(walk):
             return None
-        curve, self._looks = walk.curve(), 0
+        curve = walk.curve()
+        self._looks = 0
         sides = self._sides(walk.origin + walk.before, walk.previous)
         bracket = self._bracket(walk, curve, sides, walk.before, walk.elapsed, _DEPTH)
         walk.budget.spend(_LOOK * self._looks)
@@ -65,7 +69,8 @@ class Lookout:
         low, high = self._bisect(*bracket, lambda time: self._sides(walk.origin + time, curve(time)) != sides, 24)
         # What is left is straight, and can be cut more finely than the clock can.
         state = walk.previous if low == walk.before else curve(low)
-        change, length = curve(high) - state, high - low
+        change = curve(high) - state
+        length = high - low
 
         def is_past(share: float) -> bool:
             return self._sides(walk.origin + (low + share * length), state + share * change) != sides
@@ -84,8 +89,11 @@ class Lookout:
         first = self._last[1] if self._last[0] is walk.previous else walk.slope(walk.before, walk.previous)
         last = walk.slope(walk.elapsed, walk.state)
         self._last = walk.state, last
-        length, lows, highs = walk.elapsed - walk.before, [], []
-        previous, state = walk.previous.tolist(), walk.state.tolist()
+        length = walk.elapsed - walk.before
+        lows = []
+        highs = []
+        previous = walk.previous.tolist()
+        state = walk.state.tolist()
         for index, least in self.columns:
             start, end = previous[index], state[index]
             bend = max(abs(first[index] * length - (end - start)), abs(last[index] * length - (end - start)))
@@ -116,7 +124,8 @@ class Lookout:
         bends = np.hstack([bends[:, :1], np.maximum(bends[:, 1:], bends[:, :-1]), bends[:, -1:]])
         grazed = (np.minimum(np.abs(gaps[:, 1:]), np.abs(gaps[:, :-1])) < bends).any(axis=0)
         for index in np.flatnonzero(crossed | grazed):
-            low, high = float(times[index]), float(times[index + 1])
+            low = float(times[index])
+            high = float(times[index + 1])
             if crossed[index]:
                 return low, high
             if depth and self._looks < _MOST_LOOKS:

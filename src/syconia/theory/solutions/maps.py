@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from syconia.model.expression import TIME, Expr
+from syconia.language.expression import TIME, Expr
+from syconia.language.numeric import Array, array_function
 from syconia.model.model import Model
-from syconia.model.numeric import Array, array_function
 from syconia.model.points import Points
-from syconia.model.progress import progress_bar
 from syconia.model.schedule import Schedule
+from syconia.progress import progress_bar
 from syconia.theory.solutions.solution import Solution
 from syconia.theory.solutions.switches import reachable
 
@@ -24,17 +24,22 @@ def iterate(model: Model, points: Points, times: Array, stop: Sequence[Expr], nu
     conditions = reachable([*schedule.stop, *schedule.conditions], model.species)
     schedule.stop, schedule.conditions = conditions[: len(stop)], conditions[len(stop) :]
     step = array_function(list(model.dynamics.values()), [*model.species, *model.parameters, TIME])
-    counts, sizes = schedule.counts, points.sizes[:, None]
+    counts = schedule.counts
+    sizes = points.sizes[:, None]
     paths = np.full((len(points), len(times), len(model.species)), np.nan)
-    rows, cursor, negative = np.arange(len(points)), 0, np.zeros(len(points), dtype=bool)
-    acting, changing = bool(stop or model.interventions), model.uses_time
+    rows = np.arange(len(points))
+    cursor = 0
+    negative = np.zeros(len(points), dtype=bool)
+    acting = bool(stop or model.interventions)
+    changing = model.uses_time
     last = min(int(times[-1]), MOST_GENERATIONS)
     with progress_bar("iterating", last) as bar, np.errstate(all="ignore"):
         for generation in range(last + 1):
             if acting:
                 rows = rows[schedule.act(rows, np.full(len(rows), float(generation))) < 0]
             if times[cursor] == generation:
-                paths[:, cursor], cursor = counts, cursor + 1
+                paths[:, cursor] = counts
+                cursor = cursor + 1
             if generation == last or not len(rows):
                 break
             densities = step(*(counts[rows] / sizes[rows]).T, *schedule.parameters[rows].T, generation).T
@@ -54,5 +59,6 @@ def iterate(model: Model, points: Points, times: Array, stop: Sequence[Expr], nu
     gave_up[rows] = cursor < len(times)
     paths[~gave_up, cursor:] = counts[~gave_up, None]
     doubts = (f"The map was followed for only {last:,} generations; ask for fewer.",) if gave_up.any() else ()
-    observed, trusted = schedule.observe(paths, times), np.full(len(points), np.inf)
+    observed = schedule.observe(paths, times)
+    trusted = np.full(len(points), np.inf)
     return Solution(paths / sizes[:, None], observed, negative, doubts, gave_up=gave_up, reliable_until=trusted)

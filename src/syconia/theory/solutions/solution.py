@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from syconia.model.numeric import Array
+from syconia.language.numeric import Array
 
 
 @dataclass(frozen=True)

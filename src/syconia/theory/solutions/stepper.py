@@ -6,15 +6,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from syconia.model.calculus import derivatives
+from syconia.language.calculus import derivatives
+from syconia.language.expression import TIME, ZERO, Expr, name
+from syconia.language.numeric import Array, scalar_function
 from syconia.model.counts import SIZE, arguments
-from syconia.model.expression import TIME, ZERO, Expr, name
-from syconia.model.numeric import Array, scalar_function
 from syconia.model.points import Points
 from syconia.model.schedule import Schedule
-from syconia.theory.field import FADE, Field
 from syconia.theory.solutions.calendar import Calendar
 from syconia.theory.solutions.effort import RESTART, BlewUp, Budget, Effort, GaveUp
+from syconia.theory.solutions.field import FADE, Field
 from syconia.theory.solutions.lookout import Crossing, Lookout
 from syconia.theory.solutions.strides import Failed, Walk
 from syconia.theory.solutions.switches import Switch, folds, reachable, switches
@@ -29,7 +29,9 @@ class Stepper:
 
     def __init__(self, field: Field, point: Points, times: Array, stop: Sequence[Expr], effort: Effort) -> None:
         self.model = model = field.model
-        self.field, self.times, self.size = field, times, float(point.sizes[0])
+        self.field = field
+        self.times = times
+        self.size = float(point.sizes[0])
         self.path = np.full((len(times), len(model.species)), np.nan)
         self.failure: GaveUp | None = None
         self.blew_up = False
@@ -39,7 +41,8 @@ class Stepper:
 
         self.schedule = schedule = Schedule(model, stop, point.counts.copy(), point.parameters.copy(), point.sizes)
         conditions = reachable([*schedule.stop, *schedule.conditions], model.species)
-        schedule.stop, schedule.conditions = conditions[: len(stop)], conditions[len(stop) :]
+        schedule.stop = conditions[: len(stop)]
+        schedule.conditions = conditions[len(stop) :]
         compared = [switch.gap for switch in switches(conditions) if not switch.periodic]
         self.conditions = [gap for gap in compared if not gap.names.isdisjoint(model.species)]
         self.conditions += folds([*stop, *(item.when for item in model.interventions if item.when)], model.species)
@@ -51,7 +54,9 @@ class Stepper:
         self.layers: dict[Switch, Expr] = {}
         self.landed: set[Expr] = set()  # centres of peaks that the solver has been made to see
         self._approach: dict[Switch, Callable[..., list[float]]] = {}
-        self._reviewed, self._next_review, self._stalls = (0.0, self.walk.state), _REVIEW, 0
+        self._reviewed = (0.0, self.walk.state)
+        self._next_review = _REVIEW
+        self._stalls = 0
 
     def run(self) -> None:
         try:
@@ -63,7 +68,9 @@ class Stepper:
             self.path[(self.times >= self.walk.clock) & (self.times > 0)] = np.nan
 
     def _follow(self) -> None:
-        schedule, times, walk = self.schedule, self.times, self.walk
+        schedule = self.schedule
+        times = self.times
+        walk = self.walk
         schedule.check_repeats(times[-1])
         while True:
             now = np.array([walk.clock])
@@ -87,7 +94,9 @@ class Stepper:
 
     def _advance(self, end: float, least: Array) -> None:
         """Solve until `end`, or until something needs attention."""
-        walk, budget, times = self.walk, self.budget, self.times
+        walk = self.walk
+        budget = self.budget
+        times = self.times
         fixed = [*self.schedule.parameters[0].tolist(), self.size]
         rates = scalar_function(self.field.dynamics(self.layers), arguments(self.model))
         gaps = self._gaps()
@@ -125,7 +134,8 @@ class Stepper:
             return
         self.landed -= crossing.gaps
         walk.record(self.times, self.path, crossing.elapsed, self.size)
-        walk.elapsed, walk.state = crossing.elapsed, crossing.state
+        walk.elapsed = crossing.elapsed
+        walk.state = crossing.state
         if self.on_stride:
             self.on_stride()
         self.on_crossing(crossing.gaps)
@@ -166,7 +176,8 @@ class Stepper:
             return False
         self.on_review()
         clock, state = self._reviewed
-        self._reviewed, self._next_review = (walk.clock, walk.state), budget.spent + _REVIEW
+        self._reviewed = (walk.clock, walk.state)
+        self._next_review = budget.spent + _REVIEW
         needed = _REVIEW * (self.times[-1] - walk.clock) / max(walk.clock - clock, 1e-300)
         still = np.allclose(walk.state, state, rtol=1e-2, atol=1e-3 / self.size)
         if still and needed > budget.limit / 10 and self._soften_nearby(self.field.switches):

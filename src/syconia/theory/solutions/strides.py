@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA
 
+from syconia.language.numeric import Array
 from syconia.model.clock import too_fast
-from syconia.model.numeric import Array
 from syconia.theory.solutions.calendar import Calendar, Page
 from syconia.theory.solutions.effort import RESTART, BlewUp, Blurred, Budget, GaveUp
 
@@ -34,12 +35,15 @@ class Walk:
 
     def __init__(self, calendar: Calendar, budget: Budget, state: Array, error: float, individual: Array) -> None:
         """`individual` is how much of each component of the state is worth keeping exact."""
-        self.calendar, self.budget, self.error, self.individual = calendar, budget, error, individual
+        self.calendar = calendar
+        self.budget = budget
+        self.error = error
+        self.individual = individual
         self.origin = self.before = self.elapsed = 0.0
         self.previous = self.state = state
         self.landing = math.inf  # a time at which the next strides must stop
         self.slope: Slope = lambda time, state: state  # in elapsed time
-        self._solver: LSODA = None
+        self._solver: Any = None  # LSODA, whose stubs are narrower than what it takes
         self._failures = 0
 
     @property
@@ -65,7 +69,8 @@ class Walk:
     def take_back(self, landing: float) -> None:
         """Undo the last stride. The next ones stop at the elapsed time `landing`."""
         self.landing = self.origin + landing
-        self.elapsed, self.state = self.before, self.previous
+        self.elapsed = self.before
+        self.state = self.previous
 
     def strides(self, slope: Slope, parameters: Sequence[float], floor: Array, end: float) -> Iterator[None]:
         """Go on until `end`, and yield after each stride. `floor` is the absolute error."""
@@ -88,9 +93,11 @@ class Walk:
     def _between_jumps(self, slope: Slope, page: Page) -> Slope:
         """The slope by elapsed time, never taken from the far side of a jump."""
         origin = self.origin
-        earliest, latest = -math.inf, math.inf
+        earliest = -math.inf
+        latest = math.inf
         if self.calendar.has_jumps:
-            last, following = page.last_jump(origin), page.next_jump(origin)
+            last = page.last_jump(origin)
+            following = page.next_jump(origin)
             quarter = (following - last) / 4
             earliest = last + min(4 * math.ulp(last), quarter)
             latest = min(following - min(4 * math.ulp(following), quarter), math.nextafter(following, 0))
@@ -116,18 +123,26 @@ class Walk:
 
     def _run(self, page: Page, floor: Array, target: float) -> Iterator[None]:
         """Stride towards `target` until it is reached or the solver must be restarted."""
-        origin, length, start = self.origin, target - self.origin, self.state
+        origin = self.origin
+        length = target - self.origin
+        start = self.state
         if length - self.elapsed <= 1e-14 * length + 1e-150:
             moved = self.state + np.array(self.slope(0.0, self.state)) * (length - self.elapsed)
             if not np.isfinite(moved).all():
                 raise Failed(_SINGULAR)
-            self._solver, self.before, self.previous = None, self.elapsed, self.state
-            self.elapsed, self.state = length, moved
+            self._solver = None
+            self.before = self.elapsed
+            self.previous = self.state
+            self.elapsed = length
+            self.state = moved
             yield
             self._arrive(start, target)
             return
-        solver = self._solver = LSODA(self.slope, self.elapsed, self.state, length, rtol=self.error, atol=floor)
-        budget, furthest = self.budget, -math.inf
+        slope: Any = self.slope
+        self._solver = LSODA(slope, self.elapsed, self.state, length, rtol=self.error, atol=floor)
+        solver: Any = self._solver
+        budget = self.budget
+        furthest = -math.inf
         while solver.status == "running":
             budget.spend(1)
             solver.step()
@@ -139,10 +154,13 @@ class Walk:
             if origin + solver.t > furthest:
                 furthest = page.furthest(origin + self.elapsed)
                 if origin + solver.t > furthest:
-                    self.landing, self._failures = furthest, 0
+                    self.landing = furthest
+                    self._failures = 0
                     return
-            self.before, self.previous = self.elapsed, self.state
-            self.elapsed, self.state = solver.t, solver.y
+            self.before = self.elapsed
+            self.previous = self.state
+            self.elapsed = solver.t
+            self.state = solver.y
             yield
             cramped = self.elapsed - self.before < _CRAMPED * self.elapsed
             if cramped and self.elapsed > 4 * math.ulp(origin) and self.clock < target:
@@ -161,7 +179,8 @@ class Walk:
             # Landing on a pulse from afar can take more cuts of the step than the solver allows itself.
             tried = solver.t if solver.t > self.elapsed else length
             self.landing = min(self.landing, self.origin + (self.elapsed + tried) / 2)
-        self.origin, self.elapsed = self.clock, 0.0
+        self.origin = self.clock
+        self.elapsed = 0.0
 
     def _is_exploding(self) -> bool:
         """Whether some part multiplies in next to no time, and would do so at least as fast if it were larger."""
@@ -182,6 +201,7 @@ class Walk:
         timed = self.calendar.rates or self.calendar.model.interventions
         if timed and (speed * math.ulp(target) > allowed).any():
             raise Blurred(too_fast(target))
-        self.origin, self.elapsed = target, 0.0
+        self.origin = target
+        self.elapsed = 0.0
         if self.calendar.rates:
             self.budget.earn(_PULSE)

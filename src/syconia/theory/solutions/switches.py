@@ -7,10 +7,12 @@ from functools import reduce
 from operator import add
 from typing import NamedTuple
 
-from syconia.model.counts import can_be_negative
-from syconia.model.expression import COMPARISONS, ONE, ZERO, Expr, fold, number, terms, walk
+from syconia.language.expression import ONE, ZERO, Expr, number, terms
+from syconia.language.functions import Trait, functions_that
+from syconia.language.operators import COMPARISONS, CONDITIONS
+from syconia.language.shape import can_be_negative
+from syconia.language.tree import fold, walk
 
-_LOGIC = (*COMPARISONS, "and", "or", "not")
 _EQUAL_WITHIN = 1e-11  # relative
 
 
@@ -49,7 +51,7 @@ def _switches_of(node: Expr) -> list[Switch]:
         return [Switch(node.args[0] / node.args[1], periodic=True)]
     if node.op in ("if", "and", "or", "not"):
         tested = node.args[:1] if node.op == "if" else node.args
-        return [Switch(value) for value in tested if value.op not in _LOGIC]
+        return [Switch(value) for value in tested if value.op not in CONDITIONS]
     return []
 
 
@@ -64,16 +66,16 @@ def centres(rates: Sequence[Expr], species: Collection[str]) -> list[Expr]:
     peaks: list[Expr] = []
     slopes: list[Expr] = []
     for node in walk(rates):
-        if node.op in ("exp", "max", "min", "tanh", "atan") or _is_sharp_power(node):
+        if node.op in ("exp", "max", "min", *functions_that(Trait.SIGMOID)) or _is_sharp_power(node):
             peaks += folds(node.args, species)
         if node.op == "/":
             peaks += folds(node.args[1:], species)
             slopes += [inner.args[0] for inner in walk(node.args[1:]) if inner.op == "exp"]
-        elif node.op in ("tanh", "atan"):
+        elif node.op in functions_that(Trait.SIGMOID):
             slopes.append(node.args[0])
-        elif node.op in ("cosh", "sech"):
+        elif node.op in functions_that(Trait.BELL):
             peaks.append(node.args[0])
-        elif node.op in ("sin", "cos"):
+        elif node.op in functions_that(Trait.WAVE):
             peaks.append(Expr("sin", node.args[0] * 2))
     slopes = [slope for slope in dict.fromkeys(slopes) if _passes_zero(slope, species)]
     # One steep slope changes the rate for good, which a solver sees. It takes two to hide a pulse.
@@ -101,7 +103,8 @@ def _is_sharp_power(node: Expr) -> bool:
 def _passes_zero(expr: Expr, species: Collection[str]) -> bool:
     """Whether it holds a difference or the like that moves with the state."""
     moving = (node for node in walk([expr]) if not node.names.isdisjoint(species))
-    return any(node.op in ("-", "log", "sin", "cos") or _adds_negative(node) for node in moving)
+    crossing = ("-", *functions_that(Trait.LOGARITHM | Trait.WAVE))
+    return any(node.op in crossing or _adds_negative(node) for node in moving)
 
 
 def _adds_negative(node: Expr) -> bool:
@@ -115,7 +118,8 @@ def softened(rate: Expr, layers: Mapping[Switch, Expr]) -> Expr:
     it there. That is the limit of the engines' flickering across it.
     """
     for switch, thickness in layers.items():
-        above, below = _on_side(rate, switch, True), _on_side(rate, switch, False)
+        above = _on_side(rate, switch, True)
+        below = _on_side(rate, switch, False)
         if above is not below:
             share = switch.distance / thickness
             mixed = share * above + (ONE - share) * below
@@ -159,8 +163,10 @@ def reachable(conditions: Sequence[Expr], species: Collection[str]) -> list[Expr
     def rebuild(node: Expr, args: list[Expr]) -> Expr:
         if node.op not in COMPARISONS or _switches_of(node)[0] not in widened:
             return Expr(node.op, *args, value=node.value)
-        gap, band = args[0] - args[1], _switches_of(node)[0].scale * _EQUAL_WITHIN
-        above, below = Expr(">", gap, band), Expr("<", gap, -band)
+        gap = args[0] - args[1]
+        band = _switches_of(node)[0].scale * _EQUAL_WITHIN
+        above = Expr(">", gap, band)
+        below = Expr("<", gap, -band)
         unequal = Expr("or", above, below)
         return {
             ">": above,

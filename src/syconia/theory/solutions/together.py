@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.integrate import odeint
 
+from syconia.language.numeric import Array, array_function, scalar_function
 from syconia.model.counts import arguments
-from syconia.model.numeric import Array, array_function, scalar_function
 from syconia.model.points import Points
-from syconia.theory.field import Field
 from syconia.theory.solutions.effort import Effort, GaveUp
+from syconia.theory.solutions.field import Field
 
 _REVIEW = 2000  # evaluations between looks at the progress
 
@@ -20,17 +21,21 @@ def solve_together(
     field: Field, points: Points, times: Array, effort: Effort, on_review: Callable[[float], None]
 ) -> Array | None:
     """Counts with shape (point, time, species), or None if any point is in trouble."""
-    width, names = len(field.model.species), arguments(field.model)
+    width = len(field.model.species)
+    names = arguments(field.model)
     single = scalar_function(field.dynamics(), names)
     fixed = [*points.parameters[0].tolist(), float(points.sizes[0]), 0.0]
-    calls, next_review, reviewed = 0, _REVIEW, 0.0
+    calls = 0
+    next_review = _REVIEW
+    reviewed = 0.0
 
     def review(time: float) -> None:
         nonlocal next_review, reviewed
         # One point that creeps towards a singular rate would hold all the others to its tiny steps.
         if calls >= effort.evaluations or time - reviewed < 1e-3 * time:
             raise GaveUp
-        next_review, reviewed = calls + _REVIEW, time
+        next_review = calls + _REVIEW
+        reviewed = time
         on_review(time)
 
     def slope_of_one(state: Array, time: float) -> list[float]:
@@ -49,17 +54,20 @@ def solve_together(
 
     if len(points) > 1:
         many = array_function(field.dynamics(), names)
-    band = {"ml": width - 1, "mu": width - 1} if len(points) > 1 else {}
+    floors: Any = field.absolute_error(points.sizes, effort.error).ravel()  # SciPy's stubs allow only one number
+    band = width - 1 if len(points) > 1 else None
+    slope: Any = slope_of_many if len(points) > 1 else slope_of_one
     try:
         states, info = odeint(
-            slope_of_many if len(points) > 1 else slope_of_one,
+            slope,
             points.densities.ravel(),
             np.append(0.0, times),
             rtol=effort.error,
-            atol=field.absolute_error(points.sizes, effort.error).ravel(),
+            atol=floors,
             mxstep=effort.steps,
             full_output=True,
-            **band,
+            ml=band,
+            mu=band,
         )
     except GaveUp:
         return None

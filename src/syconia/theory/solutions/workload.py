@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array, scalar_function
 from syconia.model.counts import arguments
-from syconia.model.expression import Expr
-from syconia.model.numeric import Array, scalar_function
 from syconia.model.points import Points
-from syconia.theory.field import Field
 from syconia.theory.solutions.effort import ROUGH, Blurred
+from syconia.theory.solutions.field import Field
 from syconia.theory.solutions.stepper import Stepper
 
 
@@ -30,13 +30,16 @@ class Workload:
 
 
 def workload(field: Field, point: Points, times: Array, stop: Sequence[Expr] = ()) -> Workload:
-    model, size = field.model, float(point.sizes[0])
+    model = field.model
+    size = float(point.sizes[0])
     stepper = Stepper(field, point, times, stop, ROUGH)
     rates = scalar_function([event.rate for event in model.events], arguments(model))
-    walk, rows = stepper.walk, []
+    walk = stepper.walk
+    rows = []
 
     def note() -> None:
-        length, parameters = walk.elapsed - walk.before, stepper.schedule.parameters[0].tolist()
+        length = walk.elapsed - walk.before
+        parameters = stepper.schedule.parameters[0].tolist()
         # The middle of a step is clear of the jumps at its ends.
         middle = np.maximum(walk.previous + walk.state, 0) / 2
         total = size * sum(map(abs, rates(*middle.tolist(), *parameters, size, walk.clock - length / 2)))

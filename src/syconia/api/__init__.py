@@ -1,1 +1,0 @@
-"""The public verbs. Each resolves its settings, runs a study and saves the result."""

@@ -1,0 +1,1 @@
+"""Model files: text decoding, TOML and SBML."""

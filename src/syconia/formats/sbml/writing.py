@@ -1,0 +1,152 @@
+"""A continuous-time model as SBML Level 3 Version 2.
+
+One compartment stands for the size, so concentrations are the model's densities and amounts are its counts.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import unicodedata
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+from syconia.errors import ModelError
+from syconia.formats.sbml import NAMESPACE, libsbml
+from syconia.formats.sbml.maths import to_ast
+from syconia.language.expression import TIME, Expr, name
+from syconia.language.numeric import evaluate
+from syconia.language.printing import plain
+from syconia.language.shape import vanishes_with
+from syconia.model.counts import SIZE, starting_counts
+from syconia.model.interventions import Intervention
+from syconia.model.model import Model
+
+
+def to_sbml(model: Model) -> str:
+    if model.discrete:
+        raise ModelError(f"{model.name!r} is in discrete generations, which SBML cannot describe; export it as .toml")
+    document = libsbml.SBMLDocument(3, 2)
+    _Writer(model, document.createModel()).write()
+    return str(libsbml.writeSBMLToString(document))
+
+
+class _Writer:
+    def __init__(self, model: Model, target: Any) -> None:
+        self.model = model
+        self.target = target
+        names = [*model.species, *model.parameters, *model.observables]
+        self.ids = {key: key for key in names if key.isascii()}
+        self.taken = set(self.ids)
+        self.ids |= {key: self.new_id(key) for key in names if not key.isascii()} | {SIZE: self.new_id("habitat")}
+
+    def new_id(self, wanted: str) -> str:
+        spelled = "".join(c if c.isascii() else unicodedata.name(c, "x").split()[-1].lower() for c in wanted)
+        found = re.sub(r"^(?=\d)|^$|\W", "_", spelled)
+        while found in self.taken:
+            found += "_"
+        self.taken.add(found)
+        return found
+
+    def labelled(self, element: Any, key: str, own_id: str | None = None) -> Any:
+        element.setId(own_id or self.ids[key])
+        if element.getId() != key:
+            element.setName(key)
+        return element
+
+    def write(self) -> None:
+        model, target = self.model, self.target
+        self.labelled(target, model.name, self.new_id(model.name))
+        target.setSubstanceUnits("item")
+        target.setExtentUnits("item")
+        note = (
+            f"description={quoteattr(model.description)} until={quoteattr(plain(model.until) if model.until else '')}"
+        )
+        if labels := model.labels.to_dict():
+            note += f" labels={quoteattr(json.dumps(labels))}"
+        marks = f'xmlns:syconia="{NAMESPACE}" version="1" functions="whole"'
+        target.setAnnotation(f"<annotation><syconia:model {marks} {note}/></annotation>")
+        habitat = target.createCompartment()
+        habitat.setId(self.ids[SIZE])
+        habitat.setSize(model.size)
+        habitat.setSpatialDimensions(3)
+        habitat.setConstant(True)
+        counts = dict(zip(model.species, starting_counts(model.species, model.size)[0], strict=True))
+        for key in (*model.species, *model.observables):
+            species = self.labelled(target.createSpecies(), key)
+            species.setCompartment(self.ids[SIZE])
+            species.setHasOnlySubstanceUnits(False)
+            species.setBoundaryCondition(key in model.observables)
+            species.setConstant(False)
+            if key in counts:
+                species.setInitialConcentration(counts[key] / model.size)
+            else:
+                rule = target.createAssignmentRule()
+                rule.setVariable(self.ids[key])
+                rule.setMath(to_ast(model.observables[key], self.ids))
+        for key, value in model.parameters.items():
+            self.parameter(key, value, any(key in item.set for item in model.interventions))
+        for key, expr in model.formulas.items():
+            assignment = target.createInitialAssignment()
+            assignment.setSymbol(self.ids[key])
+            assignment.setMath(to_ast(expr, self.ids))
+        self.reactions()
+        for item in model.interventions:
+            self.intervention(item)
+
+    def parameter(self, key: str, value: float, changes: bool) -> None:
+        parameter = self.labelled(self.target.createParameter(), key)
+        parameter.setValue(value)
+        parameter.setConstant(not changes)
+
+    def reactions(self) -> None:
+        for event in self.model.events:
+            reaction = self.labelled(self.target.createReaction(), event.name, self.new_id(event.name))
+            rate = event.rate
+            reaction.setReversible(False)
+            for key, step in event.change.items():
+                part = reaction.createProduct() if step > 0 else reaction.createReactant()
+                part.setSpecies(self.ids[key])
+                part.setStoichiometry(abs(step))
+                part.setConstant(True)
+                if step < 0 and not vanishes_with(event.rate, key):  # other tools would overdraw the pool
+                    rate = Expr("if", Expr(">", name(key), 0), rate, 0)
+            for key in self.model.species:
+                if key in rate.names and key not in event.change:
+                    reaction.createModifier().setSpecies(self.ids[key])
+            reaction.createKineticLaw().setMath(to_ast(Expr("*", name(SIZE), rate), self.ids))
+
+    def counter(self, label: str, value: float) -> str:
+        """A new parameter in which an intervention remembers what it has done."""
+        key = self.new_id(label)
+        self.ids[key] = key
+        self.parameter(key, value, True)
+        return key
+
+    def intervention(self, item: Intervention) -> None:
+        if item.cull:
+            raise ModelError(
+                "a random cull has no SBML form; use `set` instead, or export as .toml", ("interventions", item.name)
+            )
+        changes = {**item.set, **{key: name(key) + amount for key, amount in item.release.items()}}
+        if item.every is not None:
+            due = self.counter(f"{item.name}_due", float(evaluate([*item.at, item.every], self.model.parameters)[0]))
+            changes[due], triggers = name(due) + item.every, [Expr(">=", name(TIME), name(due))]
+            triggers = triggers if item.until is None else [Expr("and", triggers[0], Expr("<=", name(due), item.until))]
+        elif item.when is not None and item.once:
+            done = self.counter(f"{item.name}_done", 0)
+            changes[done], triggers = name(done) + 1, [Expr("and", item.when, Expr("==", name(done), 0))]
+        else:
+            triggers = [item.when] if item.when else [Expr(">=", name(TIME), time) for time in item.at]
+        for condition in triggers:
+            event = self.target.createEvent()
+            event.setId(self.new_id(item.name))
+            event.setUseValuesFromTriggerTime(True)
+            trigger = event.createTrigger()
+            trigger.setInitialValue(not item.initially)
+            trigger.setPersistent(True)
+            trigger.setMath(to_ast(condition, self.ids, condition=True))
+            for key, value in changes.items():
+                assignment = event.createEventAssignment()
+                assignment.setVariable(self.ids[key])
+                assignment.setMath(to_ast(value, self.ids))

@@ -1,0 +1,71 @@
+"""Read what happens in a model: its events, its equations or its next generation."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from syconia.errors import ModelError, at_key
+from syconia.language import fields
+from syconia.language.expression import Expr
+from syconia.language.numeric import evaluate
+from syconia.model.events import Event
+from syconia.model.interventions import Intervention
+from syconia.model.keys import by_species
+from syconia.model.limits import MAX_COUNT, check_entries
+from syconia.model.names import Names, require_species
+from syconia.model.sections import checked, read_entries
+from syconia.model.splitting.derivation import derive_events
+
+
+def read_event(key: str, entry: Any, species: Collection[str], names: Names) -> Event:
+    entry = fields.table(entry, ("rate", "change"))
+    if missing := {"rate", "change"} - entry.keys():
+        example = '{ rate = "r*N", change = { N = 1 } }'
+        raise ModelError(f"`{max(missing)}` is missing; an event looks like {example}")
+
+    def read_step(target: str, value: Any) -> int:
+        require_species(target, species)
+        if abs(fields.real(value)) > MAX_COUNT:
+            raise ModelError(f"a change of {value} is more than the limit of {MAX_COUNT:g} individuals")
+        return fields.whole(value)
+
+    steps = read_entries("change", entry["change"], read_step)
+    change = {target: step for target, step in steps.items() if step}
+    if not change:
+        raise ModelError("it changes nothing; give a change such as { N = 1 }", ("change",))
+    return Event(key, checked("rate", names.expression, entry["rate"]), change)
+
+
+def read_by_species(section: str, entries: Any, species: Collection[str], names: Names) -> dict[str, Expr]:
+    """[equations] or [next]."""
+    found = {}
+    with at_key(section):
+        for key, (written, value) in by_species(section, fields.table(entries), species).items():
+            with at_key(written):
+                require_species(key, species)
+                found[key] = names.expression(value, draws=section == "next")
+    return found
+
+
+def events_from(
+    equations: Mapping[str, Expr],
+    species: Mapping[str, float],
+    parameters: Mapping[str, float],
+    interventions: Iterable[Intervention],
+) -> tuple[Event, ...]:
+    if missing := [key for key in species if key not in equations]:
+        raise ModelError(f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",))
+    later = [
+        {key: float(evaluate([amount], parameters)[0])}
+        for item in interventions
+        for key, amount in item.set.items()
+        if key in parameters and amount.names <= parameters.keys()
+    ]
+    events = derive_events(equations, species, parameters, later)
+    check_entries("events", len(events))
+    return tuple(events)
+
+
+def as_table(events: Iterable[Event]) -> dict[str, Any]:
+    return {event.name: {"rate": event.rate, "change": event.change} for event in events}

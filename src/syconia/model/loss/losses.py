@@ -1,0 +1,190 @@
+"""Lost, as against absent: a species at zero is lost only if no chain of events can bring it back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property, lru_cache, reduce
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import null_space
+from scipy.optimize import nnls
+
+from syconia.errors import ModelError, unknown
+from syconia.language.calculus import derivatives
+from syconia.language.expression import TIME, ZERO, Expr, name
+from syconia.language.numeric import Array, evaluate
+from syconia.language.spelling import is_name
+from syconia.language.tree import walk
+from syconia.model.loss.returns import WayBack, ways_back
+from syconia.model.loss.vanishing import simplified
+from syconia.model.model import Model
+from syconia.model.points import Points
+
+Mask = NDArray[np.bool_]
+_MAX_TRIES = 200  # sets of species looked at for one condition
+
+
+class Losses:
+    """Parameters have the model's values, apart from those that are `varied`. Species are given by their column."""
+
+    def __init__(self, model: Model, varied: Collection[str] = ()) -> None:
+        self.model = model
+        self.ways = ways_back(model, varied)
+
+    def lost(self, counts: Array, times: Array | float) -> Mask:
+        """Which species can never return. `counts` has species last, and `times` matches its other axes."""
+        absent = counts == 0
+        flat = absent.reshape(-1, absent.shape[-1])
+        rows = np.flatnonzero(flat.any(axis=1))
+        if not len(rows):
+            return np.asarray(absent)
+        gone = flat[rows].T.copy()
+        now = np.broadcast_to(times, absent.shape[:-1]).ravel()[rows]
+        remaining = None
+        while remaining != np.count_nonzero(gone):
+            remaining = np.count_nonzero(gone)
+            for way in self.ways:
+                gone[way.restores] &= ~way.is_open(gone, now)
+        flat[rows] = gone.T
+        return np.asarray(flat.reshape(absent.shape))
+
+    def can_be_lost(self, members: Sequence[int], by: float) -> bool:
+        """False where they can always come back, as with immigration."""
+        nobody = np.zeros(len(self.model.species))
+        if not self.lost(nobody, by)[list(members)].all():
+            return False
+        return not len(self._laws) or bool(self.closed_groups(members, by))
+
+    def lost_at_zero(self, members: Sequence[int]) -> bool:
+        """Whether being at zero is enough, whatever the time and the other species."""
+        counts = np.ones(len(self.model.species))
+        counts[list(members)] = 0
+        return bool(self.lost(counts, 0)[list(members)].all())
+
+    def condition(self, members: Sequence[int]) -> Expr | None:
+        """A condition under which they are surely lost, or None if there is none that holds at all times."""
+        return any_of([self.all_gone(group) for group in self.closed_groups(members)])
+
+    def all_gone(self, group: Collection[int]) -> Expr:
+        keys = list(self.model.species)
+        empty = [Expr("<=", name(keys[column]), 0) for column in sorted(group)]
+        return reduce(lambda a, b: Expr("and", a, b), empty)
+
+    def closed_groups(self, members: Sequence[int], since: float = 0) -> list[frozenset[int]]:
+        """The smallest sets that hold `members`, and that nothing can refill once they are empty."""
+        first = frozenset(map(int, members))
+        closed = []
+        pending = [first]
+        seen = {first}
+        for _ in range(_MAX_TRIES + len(self.model.species)):
+            if not pending:
+                break
+            group = pending.pop()
+            leak = self._leak(group, since)
+            if leak is None:
+                closed.append(group)
+                continue
+            for plug in leak.plugs():
+                if group | plug not in seen:
+                    seen.add(group | plug)
+                    pending.append(group | plug)
+        smallest = [group for group in closed if not any(other < group for other in closed)]
+        return [group for group in smallest if self._can_be_empty(group)]
+
+    @cached_property
+    def _laws(self) -> Array:
+        """The totals that every event conserves, as rows."""
+        if self.model.discrete or self.model.interventions:
+            return np.empty((0, len(self.model.species)))
+        changes = self.model.stoichiometry
+        return np.asarray(null_space(changes.T @ changes, 1e-12).T)
+
+    def _can_be_empty(self, group: frozenset[int]) -> bool:
+        """Not if the other species could never make up the conserved totals."""
+        if not len(self._laws):
+            return True
+        start = np.array(list(self.model.species.values()))
+        others = self._laws.copy()
+        others[:, list(group)] = 0
+        return bool(nnls(others.round(12), self._laws @ start)[1] <= 1e-9 * start.sum())
+
+    def _leak(self, group: frozenset[int], since: float) -> WayBack | None:
+        for way in self.ways:
+            if not group.isdisjoint(way.restores) and way.closes(group) > since:
+                return way
+        return None
+
+
+def any_of(conditions: Sequence[Expr]) -> Expr | None:
+    return reduce(lambda a, b: Expr("or", a, b), conditions) if conditions else None
+
+
+def summed_species(expr: Expr, model: Model) -> list[int]:
+    """The columns of the species, if `expr` is a sum of them with positive weights; otherwise nothing."""
+    columns = [column for column, key in enumerate(model.species) if key in expr.names]
+    keys = [key for key in model.species if key in expr.names]
+    if TIME in expr.names or simplified(expr, dict.fromkeys(keys, 0.0)) is not ZERO:
+        return []
+    for node in walk([expr]):
+        if not node.names.isdisjoint(keys) and node.op not in ("name", "+", "*", "/"):
+            return []
+    weights = [derivatives([expr], key)[0] for key in keys]
+    if any(not weight.names.isdisjoint(keys) for weight in weights):
+        return []
+    return columns if (evaluate(weights, model.parameters) > 0).all() else []
+
+
+def members_of(model: Model, subject: str) -> list[int]:
+    """The columns of a species, of an observable that is a sum of species, or of such a sum written out."""
+    if subject in subjects(model):
+        return subjects(model)[subject]
+    if is_name(subject) and subject not in model.observables:
+        raise ModelError(unknown("species", subject, subjects(model)))
+    members = summed_species(model.expression(subject), model)
+    if not members:
+        raise ModelError(f"{subject} is not a sum of species; name one species, or a sum such as larvae + adults")
+    return members
+
+
+@lru_cache(maxsize=64)
+def subjects(model: Model) -> dict[str, list[int]]:
+    """All that can be lost, with the columns of its species: each species, then each observable that is a sum."""
+    found = {key: [column] for column, key in enumerate(model.species)}
+    for key, expr in model.observables.items():
+        if members := summed_species(expr, model):
+            found[key] = members
+    return found
+
+
+def lost_at_points(model: Model, points: Points, counts: Array, times: Array | float) -> Mask:
+    """As `Losses.lost`, where the first axis of `counts` runs over points with their own parameters."""
+    lost = np.zeros(counts.shape, dtype=bool)
+    if not (counts == 0).any():
+        return lost
+    times = np.broadcast_to(times, counts.shape[:-1])
+    for rows in _alike(model, points):
+        lost[rows] = _losses_at(model, tuple(points.parameters[rows[0]].tolist())).lost(counts[rows], times[rows])
+    return lost
+
+
+@lru_cache(maxsize=64)
+def _losses_at(model: Model, parameters: tuple[float, ...]) -> Losses:
+    return Losses(model.with_values(dict(zip(model.parameters, parameters, strict=True))))
+
+
+def _alike(model: Model, points: Points) -> Iterator[Array]:
+    """Groups of points that share their ways back, so that a large sweep is analysed only a few times."""
+    traits = points.parameters.T
+    if len(points) > 1 and not (model.uses_time or model.interventions):
+        # With constant rates, the parameters matter only through which parts of a formula are zero or negative.
+        exprs = list(model.dynamics.values()) if model.discrete else [event.rate for event in model.events]
+        parts = [node for node in walk(exprs) if not node.names.isdisjoint(model.parameters)]
+        values = dict(zip(model.parameters, traits[:, :, None], strict=True))
+        values |= {key: np.array([[0, math.pi + column]]) for column, key in enumerate(model.species)}
+        signs = np.nan_to_num(np.sign(evaluate(parts, values)), nan=2)
+        traits = np.broadcast_to(signs, (len(parts), len(points), 2)).swapaxes(1, 2).reshape(-1, len(points))
+    kinds = np.unique(traits, axis=1, return_inverse=True)[1].ravel() if len(traits) else np.zeros(len(points))
+    for kind in np.unique(kinds):
+        yield np.flatnonzero(kinds == kind)

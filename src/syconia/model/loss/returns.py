@@ -1,0 +1,182 @@
+"""The ways in which a species at zero can come back: an event, the next generation, or an intervention."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from syconia.language.expression import ONE, TIME, ZERO, Expr, name, substitute
+from syconia.language.numeric import Array, evaluate
+from syconia.model.interventions import Intervention, deadlines
+from syconia.model.loss.vanishing import is_zero, set_parameters, simplified
+from syconia.model.model import Model
+from syconia.model.schedule import tidy
+
+_END_OF_TIME = 1e17
+Supply = Callable[[Mapping[str, float]], Expr]  # how much arrives, once these values are put in
+
+
+class _Setting(NamedTuple):
+    model: Model
+    free: set[str]  # parameters that may have any value
+    final: dict[str, float]  # those that interventions leave at a known value
+    final_from: float
+
+
+class WayBack:
+    """One source of individuals for the species that it `restores`. Species are given by their column."""
+
+    def __init__(
+        self,
+        setting: _Setting,
+        restores: Collection[str],
+        supply: Supply,
+        uses: Collection[str],
+        ends: float = math.inf,
+    ) -> None:
+        model = setting.model
+        self._setting = setting
+        self._supply = supply
+        self._ends = ends
+        self._keys = list(model.species)
+        self._values = {
+            key: model.parameters[key] for key in uses if key in model.parameters and key not in setting.free
+        }
+        self._closings: dict[frozenset[int], float] = {}
+        self.restores = [self._keys.index(key) for key in restores]
+        self._used = frozenset(self._keys.index(key) for key in uses if key in model.species)
+        self._needs = sorted(column for column in self._used if self.closes([column]) == 0)
+        self._others = sorted(self._used.difference(self._needs))
+
+    def closes(self, gone: Collection[int]) -> float:
+        """The time from which it gives nothing while these species are at zero: 0, later, or infinity."""
+        key = self._used.intersection(gone)
+        if key not in self._closings:
+            values = self._values | {self._keys[column]: 0.0 for column in key}
+            setting = self._setting
+            closing = min(self._ends, _silent_from(self._supply(values), setting.free))
+            if closing and setting.final:
+                in_the_end = _silent_from(self._supply(values | setting.final), setting.free)
+                closing = min(closing, max(setting.final_from, in_the_end))
+            self._closings[key] = closing
+        return self._closings[key]
+
+    def is_open(self, gone: NDArray[np.bool_], times: Array) -> NDArray[np.bool_]:
+        """For each column of `gone`, which has a row per species: whether it may yet give something."""
+        closings: Array | float = self.closes([])
+        if self.closes(self._others) != closings:
+            patterns, which = np.unique(gone[self._others], axis=1, return_inverse=True)
+            groups = [np.compress(pattern, self._others).tolist() for pattern in patterns.T]
+            closings = np.array([self.closes(group) for group in groups])[which.ravel()]
+        return np.asarray((times < closings) & ~gone[self._needs].any(axis=0))
+
+    def plugs(self) -> Iterator[frozenset[int]]:
+        """Sets of species whose absence stops it: each one that it needs, and a group that it needs one of."""
+        for column in self._needs:
+            yield frozenset([column])
+        group = frozenset(self._others)
+        if self.closes(group) == 0:
+            for column in self._others:
+                if self.closes(group - {column}) == 0:
+                    group -= {column}
+            yield group
+
+
+def ways_back(model: Model, varied: Collection[str]) -> list[WayBack]:
+    """The `varied` parameters, and those that interventions set, may have any value."""
+    free = {*varied, *model.formulas_in(varied), *set_parameters(model)}
+    setting = _Setting(model, free, *_final_values(model, free))
+    ways = []
+    for event in model.events:
+        gained = [key for key, step in event.change.items() if step > 0]
+        rate = event.rate
+        for key, step in event.change.items():
+            if step < 0:  # it cannot fire on an empty pool
+                rate = rate * name(key)
+        if gained:
+            ways.append(WayBack(setting, gained, partial(simplified, rate), rate.names))
+    if model.discrete:
+        for key in model.species:
+            ways.append(WayBack(setting, [key], partial(_next_count, model, key), _inputs(model, key)))
+    for item in model.interventions:
+        last = _last_action(item, model, free)
+        for key, amount in (*item.release.items(), *item.set.items()):
+            supply = amount if item.when is None else Expr("if", item.when, amount, 0)
+            if key in model.species:
+                ways.append(WayBack(setting, [key], partial(simplified, supply), supply.names, last))
+    return ways
+
+
+def _final_values(model: Model, free: Collection[str]) -> tuple[dict[str, float], float]:
+    """The parameters that timed interventions leave at a known value, and the time of the last of those."""
+    values = {}
+    since = 0.0
+    for key in set_parameters(model):
+        setters = [item for item in model.interventions if key in item.set]
+        times = [math.inf if item.when else _last_action(item, model, free) for item in setters]
+        time, place = max(zip(times, range(len(setters)), strict=True))
+        amount = setters[place].set[key]
+        if time < math.inf and amount.names <= model.parameters.keys() - free:
+            values[key], since = float(evaluate([amount], model.parameters)[0]), max(since, time)
+    return values, since
+
+
+def _inputs(model: Model, species: str) -> set[str]:
+    """The names that a species' next count depends on, directly or through draws."""
+    names = set(model.generation.next[species].names)
+    for draw in reversed(model.generation.draws):
+        if draw.name in names:
+            names.update(*(arg.names for arg in draw.args))
+    return names
+
+
+def _next_count(model: Model, species: str, values: Mapping[str, float]) -> Expr:
+    """A draw stays unknown, unless these values leave it no choice."""
+    certain: dict[str, Expr] = {}
+    for draw in model.generation.draws:
+        args = [simplified(substitute(arg, certain), values) for arg in draw.args]
+        is_binomial = draw.kind == "binomial"
+        if is_zero(args[0], model.parameters) or (is_binomial and is_zero(args[1], model.parameters)):
+            certain[draw.name] = ZERO
+        elif is_binomial and args[1] is ONE:
+            certain[draw.name] = args[0]
+    return simplified(substitute(model.generation.next[species], certain), values)
+
+
+def _last_action(item: Intervention, model: Model, free: Collection[str]) -> float:
+    if item.when is not None:
+        by_the_clock = item.when.names.isdisjoint([*model.species, *free])
+        times = deadlines(item.when) if by_the_clock else []
+    elif item.every is not None:
+        first = item.at[0] if item.at else item.every
+        repeats = item.until and Expr("floor", (item.until - first) / item.every + 1e-9)
+        times = [first + repeats * item.every] if repeats else []
+    else:
+        times = list(item.at)
+    if not times or any(not time.names.isdisjoint(free) for time in times):
+        return math.inf
+    last = max(0.0, float(tidy(evaluate(times, model.parameters).max())))
+    if item.when is not None or last == 0:  # `t > 5` acts just after 5, and the start is seen before anything acts
+        last = math.nextafter(last, math.inf)
+    return math.ceil(last) if model.discrete else last
+
+
+def _silent_from(supply: Expr, free: Collection[str]) -> float:
+    if is_zero(supply, free):
+        return 0.0
+    if TIME not in supply.names or not is_zero(supply, free, _END_OF_TIME):
+        return math.inf
+    # Positive doubles are in the order of their bits, so this finds the very moment in 60 halvings or so.
+    low, high = (int(np.float64(time).view(np.int64)) for time in (0, _END_OF_TIME))
+    while high - low > 1:
+        middle = (low + high) // 2
+        if is_zero(supply, free, float(np.int64(middle).view(np.float64))):
+            high = middle
+        else:
+            low = middle
+    return float(np.int64(high).view(np.float64))

@@ -1,0 +1,1 @@
+"""Turn bare equations into events with the same drift and the same conserved totals."""

@@ -1,0 +1,49 @@
+"""Progress bars, shown only once the work has proved long."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from importlib.util import find_spec
+from typing import Any
+
+from tqdm import tqdm
+
+tqdm.set_lock(threading.RLock())  # its default, a multiprocessing lock, can start a helper process
+_FORMAT = "{desc}: {percentage:3.0f}%|{bar:24}| {n:,.0f}/{total:,.0f} [{elapsed}<{remaining}]"
+_wanted = ContextVar("progress", default=False)
+
+
+@contextmanager
+def showing_progress(wanted: bool) -> Iterator[None]:
+    """Turn the bars on or off for all the work inside, so that no search needs to be told."""
+    token = _wanted.set(wanted)
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
+
+def progress_bar(description: str, total: float, **options: Any) -> Any:
+    return new_bar(desc=description, total=total, disable=not _wanted.get(), **options)
+
+
+def new_bar(**options: Any) -> Any:
+    """A bar of the kind that suits a notebook, a terminal or a log file. The options are tqdm's."""
+    options |= {"miniters": 0, "smoothing": 0}
+    in_notebook = _in_notebook()
+    if in_notebook and find_spec("ipywidgets"):
+        from tqdm.notebook import tqdm as widget
+
+        return widget(leave=False, delay=0.5, bar_format=_FORMAT.replace(":24", ""), **options)
+    if in_notebook or (sys.stderr is not None and sys.stderr.isatty()):
+        return tqdm(leave=False, delay=0.5, bar_format=_FORMAT, **options)
+    return tqdm(leave=True, delay=2, mininterval=5, bar_format=_FORMAT, **options)  # a line now and then
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")

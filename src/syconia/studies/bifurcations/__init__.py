@@ -1,0 +1,1 @@
+"""How do the equilibria change with one or two parameters?"""

@@ -1,0 +1,126 @@
+"""The figures of `bifurcations`."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from syconia.language.numeric import Array
+from syconia.report.digest import Plot
+from syconia.report.drawing import MAX_PANELS, axis_label
+from syconia.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, spread_out
+from syconia.report.wording import counted
+from syconia.studies.bifurcations.result import BifurcationPoint, Bifurcations
+from syconia.studies.common.tables import column
+from syconia.theory.kinds import BifurcationKind
+
+
+class _Look(NamedTuple):
+    colour: str
+    marker: str
+    line: str
+
+
+_LOOKS = {
+    BifurcationKind.FOLD: _Look(RED, "o", "-"),
+    BifurcationKind.TRANSCRITICAL: _Look(BLUE, "s", "-."),
+    BifurcationKind.PITCHFORK: _Look(SKY, "P", "--"),
+    BifurcationKind.HOPF: _Look(GREEN, "^", ":"),
+    BifurcationKind.NEIMARK_SACKER: _Look(GREEN, "^", ":"),
+    BifurcationKind.FLIP: _Look(PURPLE, "D", "--"),
+    BifurcationKind.CUSP: _Look(INK, "*", ""),
+}
+_OTHER = _Look(ORANGE, "v", ":")
+_SHADES = ("#FFFFFF", "#E4E4E4", "#CFE6F5", "#E5BCD3", "#F6DDA6", "#9AD9C5", "#E69F00", "#8A8A8A")
+# How many stable states, and how many of those have every species. These keep their shades from map to map.
+_COMMON_REGIMES = ((0, 0), (1, 0), (1, 1), (2, 1), (2, 2))
+
+
+def plots(result: Bifurcations) -> dict[str, Plot]:
+    if len(result.ranges) == 2:
+        caption = "Stable equilibria across the window. A state lacks a species if that species is at zero in it."
+        return {"regimes": Plot(caption, partial(_draw_regimes, result))}
+    caption = "Branches of equilibria: solid where stable, and dashed where not."
+    return {"branches": Plot(caption, partial(_draw_branches, result), min(len(result.model.species), MAX_PANELS))}
+
+
+def _mark(axes: Any, point: BifurcationPoint, *place: float) -> None:
+    look = _LOOKS.get(point["kind"], _OTHER)
+    size = 9 if look.marker == "*" else 5.5
+    axes.plot(*place, look.marker, color=look.colour, ms=size, label=point["kind"], zorder=4, clip_on=False)
+
+
+def _draw_branches(result: Bifurcations, panels: list[Any]) -> None:
+    ((key, (low, high)),) = result.ranges.items()
+    for axes, species in zip(panels, result.model.species, strict=False):
+        marked = [point["state"][species] for point in result.points]
+        for point, height in zip(result.points, marked, strict=True):
+            _mark(axes, point, point["parameters"][key], height)
+        axes.set(xlabel=axis_label(result.model, key), ylabel=axis_label(result.model, species), xlim=(low, high))
+        axes.set_xscale("log" if 0 < 50 * low < high else "linear")
+        if not len(result.branches):
+            continue
+        for _, rows in result.branches.groupby("branch"):
+            _draw_branch(axes, column(rows, key), column(rows, species), rows["stable"].to_numpy())
+        central = np.abs(column(result.branches, key) - (low + high) / 2) < (high - low) / 4
+        _fit_height(axes, column(result.branches, species), central, marked)
+
+
+def _draw_branch(axes: Any, x: Array, y: Array, stable: Array) -> None:
+    first = 0
+    for is_stable, run in groupby(stable[:-1]):
+        last = first + len(list(run))
+        look = {"ls": "-", "label": "stable", "lw": 1.6} if is_stable else {"ls": "--", "label": "unstable", "lw": 1}
+        axes.plot(x[first : last + 1], y[first : last + 1], color=INK, **look)
+        first = last
+
+
+def _fit_height(axes: Any, heights: Array, central: Array, marked: list[float]) -> None:
+    """A branch may run off to infinity, so the top follows the marked points and the middle of the range."""
+    typical = max([*marked, heights[central].max(initial=0)])
+    top = min(heights.max(), 10 * typical) if typical else heights.max()
+    top = top or 1
+    lowest = min([value for value in marked if value > 0], default=top)
+    margin = 0.001 if lowest < top / 15 else 0.03
+    axes.set_ylim(-margin * top, 1.05 * top)
+    spread_out(axes, "y", [*marked, top])
+
+
+def _draw_regimes(result: Bifurcations, panels: list[Any]) -> None:
+    (axes,) = panels
+    first, second = result.ranges
+    _shade_regimes(axes, result.regimes, first, second)
+    if len(result.curves):
+        for _, rows in result.curves.groupby("curve"):
+            kind = rows["kind"].iloc[0]
+            look = _LOOKS.get(kind, _OTHER)
+            marker = "." if len(rows) == 1 else ""
+            axes.plot(
+                column(rows, first), column(rows, second), color=look.colour, ls=look.line, marker=marker, label=kind
+            )
+    for point in result.points:
+        _mark(axes, point, *point["parameters"].values())
+    axes.set(xlabel=axis_label(result.model, first), xlim=result.ranges[first])
+    axes.set(ylabel=axis_label(result.model, second), ylim=result.ranges[second])
+
+
+def _shade_regimes(axes: Any, cells: pd.DataFrame, first: str, second: str) -> None:
+    from matplotlib.colors import ListedColormap
+
+    found, codes = np.unique(cells[["stable", "coexisting"]].to_numpy(), axis=0, return_inverse=True)
+    regimes = [(stable, whole) for stable, whole in found.tolist()]
+    order = list(dict.fromkeys([*_COMMON_REGIMES, *regimes]))
+    shades = [_SHADES[order.index(regime) % len(_SHADES)] for regime in regimes]
+    x = np.unique(column(cells, first))
+    y = np.unique(column(cells, second))
+    grid = codes.reshape(len(y), len(x))
+    axes.pcolormesh(x, y, grid, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(regimes) - 0.5, rasterized=True)
+    for (stable, whole), shade in zip(regimes, shades, strict=True):
+        label = counted(stable, "stable state")
+        if whole < stable:
+            label += f", {stable - whole} lacking a species"
+        axes.plot([], [], "s", ms=8, color=shade, mec=GREY, mew=0.5, label=label)

@@ -1,0 +1,171 @@
+"""Follow the equilibria in one parameter, or map the regimes in two."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from syconia.language.numeric import Array
+from syconia.language.printing import listing
+from syconia.model.model import Model
+from syconia.progress import progress_bar
+from syconia.report.wording import counted
+from syconia.studies.bifurcations.result import BifurcationPoint, Bifurcations, tally
+from syconia.studies.common.checks import Spans
+from syconia.studies.common.result import UNDECIDED
+from syconia.studies.common.tables import joined
+from syconia.studies.common.trial_ends import trial_ends
+from syconia.theory.attractors.basins import Basins
+from syconia.theory.continuation import regimes
+from syconia.theory.continuation.branches import Diagram
+from syconia.theory.continuation.tracing import Bifurcation
+from syconia.theory.kinds import BifurcationKind, EquilibriumKind
+from syconia.theory.system import System
+
+
+def along_a_line(model: Model, ranges: Spans) -> Bifurcations:
+    ((key, (low, high)),) = ranges.items()
+    diagram = Diagram(System(model, [key]), low, high)
+    frames = []
+    for index, branch in enumerate(diagram.branches):
+        stable = np.append(branch.stable, branch.stable[-1])  # a row's is that of the stretch which it begins
+        frames.append(_frame({"branch": index, "stable": stable}, branch.points, model, ranges))
+    points = [_describe(model, ranges, found) for found in diagram.bifurcations]
+    said, doubts = _one_parameter(diagram, key, (low, high))
+    result = Bifurcations(
+        model=model,
+        verdict=tally(points) or "no bifurcation",
+        points=points,
+        ranges=ranges,
+        doubts=doubts,
+        branches=_stacked(frames),
+    )
+    return _explained(result, said, diagram.only_stable)
+
+
+def across_a_plane(model: Model, ranges: Spans) -> Bifurcations:
+    window = {key: (low, high) for key, (low, high) in ranges.items()}
+    with progress_bar("diagrams", regimes.ROWS + regimes.CROSS_CUTS) as bar:
+        plane = regimes.RegimeMap(model, window, bar.update)
+    frames = []
+    for index, curve in enumerate(plane.curves):
+        own = {"curve": np.full(len(curve.points), index), "kind": curve.kind.value}
+        frames.append(_frame(own, curve.points, model, ranges))
+    points = [_describe(model, ranges, cusp) for cusp in plane.cusps]
+    result = Bifurcations(
+        model=model,
+        verdict=tally(points) or "no cusp",
+        points=points,
+        ranges=ranges,
+        doubts=plane.doubts,
+        curves=_stacked(frames),
+        regimes=_regimes(plane, [*model.species, *ranges]),
+    )
+    return _explained(result, list(_two_parameters(result, plane)), plane.only_stable)
+
+
+def _frame(own: Mapping[str, Any], points: Array, model: Model, ranges: Spans) -> pd.DataFrame:
+    return joined(own, dict(zip([*model.species, *ranges], points.T, strict=True)))
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def _explained(result: Bifurcations, said: list[str], only_stable: bool) -> Bifurcations:
+    if only_stable:
+        said.append("The equilibria are so many that only branches with a stable part, and their changes, are given.")
+    if not result.doubts:
+        return replace(result, explanation=" ".join(said))
+    so_far = f"Found so far: {tally(result.points) or 'no point'}."
+    return replace(result, verdict=UNDECIDED, explanation=" ".join([*result.doubts, so_far, *said]))
+
+
+def _two_parameters(result: Bifurcations, plane: regimes.RegimeMap) -> Iterator[str]:
+    stable = result.regimes["stable"]
+    yield (
+        f"{(stable > 1).mean():.1%} of the window has more than one stable state, and "
+        f"{(stable == 0).mean():.1%} has none."
+    )
+    kinds = sorted({curve.kind for curve in plane.curves})
+    if kinds:
+        yield f"It is crossed by curves of these kinds: {', '.join(kinds)}."
+    else:
+        yield f"No bifurcation was met on {regimes.ROWS + regimes.CROSS_CUTS} lines across it."
+    yield from dict.fromkeys(f"A cusp lies at {listing(cusp['parameters'], 7)}." for cusp in result.points)
+    if BifurcationKind.FOLD in kinds and not result.points and not result.doubts:
+        smooth = " wherever the rates are smooth" if plane.system.kinks else ""
+        yield f"Each curve of folds was followed{smooth}, and none has a cusp in the window."
+
+
+def _describe(model: Model, ranges: Mapping[str, Any], found: Bifurcation) -> BifurcationPoint:
+    state, parameters = np.split(found.point, [len(model.species)])
+    return {
+        "kind": found.kind,
+        "parameters": dict(zip(ranges, parameters.tolist(), strict=True)),
+        "state": dict(zip(model.species, np.maximum(state, 0).tolist(), strict=True)),
+    }
+
+
+def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> tuple[list[str], list[str]]:
+    """The sentences about a diagram, and the doubts about it."""
+    stretches: list[tuple[float, float, int]] = []
+    for low, high in pairwise([span[0], *diagram.changes(), span[1]]):
+        if high - low <= 1e-6 * max(abs(low), abs(high)):  # one point, located twice
+            continue
+        count = len(diagram.stable_at((low + high) / 2))
+        if stretches and stretches[-1][2] == count:
+            low = stretches.pop()[0]
+        stretches.append((low, high, count))
+    parts = [f"{counted(count, 'stable state')} from {low:.7g} to {high:.7g}" for low, high, count in stretches]
+    if len(parts) > 8:
+        parts[6:-1] = [f"{len(parts) - 7} more stretches"]
+    doubts = list(diagram.doubts)
+    said = []
+    if stretches and not diagram.exhausted:
+        subject = "there is" if stretches[0][2] == 1 else "there are"
+        if doubts:
+            subject = "the branches that were followed have"
+        said.append(f"With rising {diagram.system.model.labels.named(key)} {subject} {', then '.join(parts)}.")
+    hidden = sum(found.hidden for found in diagram.bifurcations)
+    if hidden:
+        said.append(f"At {counted(hidden, 'point')} the branch is unstable on both sides, so no stable state changes.")
+    if diagram.has(EquilibriumKind.HELD):
+        said.append("Besides those, a fixed removal can hold a species at zero, in stable states that are not drawn.")
+    if diagram.has(EquilibriumKind.CENTRE):
+        said.append("A centre, which neither attracts nor repels, is not counted as stable.")
+    for way, value in sorted({(way, float(f"{value:.5g}")) for way, value in diagram.exits if diagram.inside(value)}):
+        event = "runs off to infinity" if way == "infinity" else "reaches zero in a species that is then held there"
+        said.append(f"Near {key}={value:g} a stable state {event}.")
+    # Where no branch is stable, solutions must be seen to do something else.
+    for low, high, _ in [stretch for stretch in stretches if not stretch[2] and not doubts][:3]:
+        value = low + 0.4721 * (high - low)
+        basins = Basins(diagram.system.model.with_values({key: value}))
+        basins.attractors()
+        said.append(f"Of the trial solutions at {key}={value:.4g}, {trial_ends(basins)}.")
+        missed = any(e.stable and e.kind != EquilibriumKind.HELD for e in basins.equilibria)
+        if missed or basins.census.doubts:
+            doubts.append(f"At {key}={value:.4g} trial solutions do not confirm that there is no stable state.")
+    if not doubts:
+        said.append(f"A separate search at {counted(len(diagram.censuses), 'value')} finds the same stable states.")
+    said.append(
+        f"Branches were sought at {diagram.searched} values, "
+        "so a closed loop narrower than that spacing could be missed."
+    )
+    return said, doubts
+
+
+def _regimes(plane: regimes.RegimeMap, names: list[str]) -> pd.DataFrame:
+    """Per cell: how many stable states, how many of those keep every species, and the largest of them."""
+    nothing = np.full(plane.system.n, np.nan)
+    rows = np.array([[*max(states, key=sum, default=nothing), x, y] for x, y, states in plane.cells])
+    own = {
+        "stable": [len(states) for *_, states in plane.cells],
+        "coexisting": [sum(bool(state.all()) for state in states) for *_, states in plane.cells],
+    }
+    return joined(own, dict(zip(names, rows.T, strict=True)))

@@ -1,0 +1,68 @@
+"""The result of `bifurcations`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+import pandas as pd
+
+from syconia.language.printing import listing
+from syconia.report.digest import MOST_ROWS, Lines, left_out
+from syconia.report.wording import counted, densities, figure, listed, percent, theory
+from syconia.studies.common.result import UNDECIDED, Result
+from syconia.studies.common.tables import table
+from syconia.theory.kinds import BifurcationKind
+
+
+class BifurcationPoint(TypedDict):
+    kind: BifurcationKind
+    parameters: dict[str, float]
+    state: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Bifurcations(Result):
+    """The result of `syconia.bifurcations`. One parameter gives `branches`; two give `curves` and `regimes`."""
+
+    _question = "how do the {theory}'s equilibria change?"
+
+    points: list[BifurcationPoint]
+    ranges: dict[str, list[float]]
+    branches: pd.DataFrame = table()
+    curves: pd.DataFrame = table()
+    regimes: pd.DataFrame = table()
+    doubts: list[str] = field(default_factory=list)  # why the verdict is undecided
+
+    def _headline(self) -> str:
+        labels = self.model.labels
+        spans = [
+            f"{labels.named(key)} from {figure(low)} to {figure(high)}" for key, (low, high) in self.ranges.items()
+        ]
+        opening = f"With {listed(spans)}"
+        if self.verdict == UNDECIDED:
+            return f"{opening}, the search failed its own checks, so its list of bifurcations may be incomplete."
+        if len(self.ranges) == 2:
+            several = percent(float((self.regimes["stable"] > 1).mean()))
+            return f"{opening}, {several} of the window has more than one stable state."
+        if not self.points:
+            return f"{opening}, no bifurcation was found."
+        (key,) = self.ranges
+        places = list(dict.fromkeys(figure(point["parameters"][key]) for point in self.points))
+        where = f", at {key}={listed(places)}" if len(places) <= 4 else ""
+        return f"{opening}, the {theory(self.model)} passes {tally(self.points)}{where}."
+
+    def _listing(self) -> Lines:
+        rows = [(point["kind"], listing(point["parameters"], 8), densities(point["state"])) for point in self.points]
+        return [("kind", "at", "state"), *rows[:MOST_ROWS]] if rows else []
+
+    def _facts(self) -> Lines:
+        return left_out(len(self.points), "points")
+
+
+def tally(points: Iterable[BifurcationPoint]) -> str:
+    """Such as "2 fold points, 1 hopf point"."""
+    kinds = Counter(point["kind"] for point in points)
+    return ", ".join(counted(count, f"{kind} point") for kind, count in kinds.items())

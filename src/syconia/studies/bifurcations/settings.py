@@ -1,0 +1,22 @@
+"""The settings of `bifurcations`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from syconia.studies.common import checks
+from syconia.studies.common.checks import Ranges, Spans
+from syconia.studies.common.declaring import Checked, setting
+from syconia.studies.common.settings import Common
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Common):
+    """Follow the equilibria as one or two parameters change."""
+
+    vary: Checked[Ranges, Spans | None] = setting(
+        checks.spans, "NAME=FROM:TO", "One or two parameters, each with its range.", repeatable=True
+    )
+
+    def varied(self) -> Spans:
+        return self.vary or {}

@@ -1,0 +1,1 @@
+"""Does bistability survive with individuals?"""

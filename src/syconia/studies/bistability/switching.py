@@ -1,0 +1,84 @@
+"""What it means for a population to leave an attractor, and the whole individuals that it starts from."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from syconia.language.expression import Expr, name
+from syconia.language.numeric import Array
+from syconia.model.loss.losses import Losses, Mask, any_of
+from syconia.model.points import Points
+from syconia.theory.attractors.basins import Basins
+from syconia.theory.kinds import FateKind
+from syconia.theory.noise.invasion import without
+from syconia.theory.solutions.flow import from_states
+
+
+def whole(basins: Basins, states: Array) -> Points:
+    """The nearest whole individuals, with no species rounded away and each conserved total kept."""
+    points = from_states(basins.model, states)
+    laws = basins.system.conserved
+    counts = np.maximum(np.rint(points.counts), points.counts > 0)
+    if len(laws):
+        counts = np.array([_keeping_totals(laws, *pair) for pair in zip(counts, points.counts, strict=True)])
+    return replace(points, counts=counts)
+
+
+def _keeping_totals(laws: Array, counts: Array, wanted: Array) -> Array:
+    """Add or remove one individual at a time, where rounding did most harm."""
+    moves = np.vstack([np.eye(len(counts)), -np.eye(len(counts))])
+    for _ in counts:
+        options = np.vstack([counts, counts + moves])
+        options = options[((options > 0) == (wanted > 0)).all(axis=1) & (options >= 0).all(axis=1)]
+        off_total = np.abs((options - wanted) @ laws.T).sum(axis=1).round(6)
+        counts = options[np.lexsort((np.abs(options - wanted).sum(axis=1), off_total))[0]]
+    return counts
+
+
+def arrival(basins: Basins, losses: Losses, source: int, target: int) -> Expr:
+    """The condition for having arrived at another attractor, and not merely having crossed the boundary."""
+    model = basins.model
+    there = basins.fates[target]
+    here = basins.fates[source]
+    names = [name(key) for key in model.species]
+    goal = np.rint(there.state * model.size) / model.size
+    if there.kind == FateKind.GROWTH:
+        return Expr(">=", reduce(add, (key / float(top) for key, top in zip(names, there.state, strict=True))), 1)
+    if len(names) == 1 and there.kind == here.kind == FateKind.EQUILIBRIUM:
+        return Expr(">=" if there.state[0] > here.state[0] else "<=", names[0], float(goal[0]))
+    doomed = any_of(_losses_that_lead(basins, losses, source, target))
+    if doomed is not None:
+        return doomed
+    # Otherwise, halfway from the boundary to the attractor. Square roots put each species' noise on one scale.
+    edge = there.state + basins.boundary(there.state, here.state) * (here.state - there.state)
+    radius = 0.5 * float(np.linalg.norm(np.sqrt(edge) - np.sqrt(there.state)))
+    offsets = [Expr("sqrt", key) - float(value) ** 0.5 for key, value in zip(names, goal, strict=True)]
+    return Expr("<=", reduce(add, (offset * offset for offset in offsets)), radius**2)
+
+
+def _losses_that_lead(basins: Basins, losses: Losses, source: int, target: int) -> list[Expr]:
+    """Losing a species for good is arrival, if that is where the loss leads."""
+    there = basins.fates[target]
+    here = basins.fates[source]
+    found = []
+    for group in _groups(losses, there.absent & ~here.absent):
+        after = without(basins.system, here.state, sorted(group))
+        if basins.classify(after[None])[0] == target:
+            found.append(losses.all_gone(group))
+    return found
+
+
+def collapse(basins: Basins, losses: Losses, source: int) -> Expr | None:
+    """The condition for having lost for good a species that the attractor has."""
+    groups = _groups(losses, ~basins.fates[source].absent)
+    return any_of([losses.all_gone(group) for group in groups if not any(other < group for other in groups)])
+
+
+def _groups(losses: Losses, species: Mask) -> list[frozenset[int]]:
+    """The sets of species whose going is the loss of one of these."""
+    found = {group for column in np.flatnonzero(species).tolist() for group in losses.closed_groups([column])}
+    return sorted(found, key=sorted)

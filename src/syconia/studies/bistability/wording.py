@@ -1,0 +1,133 @@
+"""The explanation of the bistability study, built from the fields that decided its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from syconia.model.model import Model
+from syconia.report.wording import between, counted, duration, figure, moment, percent, roughly, theory
+from syconia.studies.bistability.result import Bistability, Stability, TimeScale, basin_name
+from syconia.studies.common.horizon import Horizon, HorizonSource
+from syconia.theory.kinds import FateKind
+
+_MEANINGS = {
+    Stability.SWITCHING: "Noise carries the population back and forth between them.",
+    Stability.BISTABLE: "At least two of them keep most of the replicates that start there.",
+    Stability.MONOSTABLE: "The bistability is lost, as at most one of them keeps most of its replicates.",
+    Stability.UNDECIDED: "More replicates are needed to tell whether they hold.",
+}
+
+
+def unexamined(count: int) -> list[str]:
+    return [f"{counted(count, 'attractor')} could not be tried, and may hold."] if count else []
+
+
+def strayed(label: str) -> str:
+    return (
+        f"Many replicates from “{label}” end outside its basin without having been seen to arrive anywhere else, "
+        "so the noise is too wide to tell the states apart."
+    )
+
+
+def of_several(
+    result: Bistability, verdict: Stability, count: int, doubts: Sequence[str], over_limit: bool, horizon: Horizon
+) -> str:
+    leaving = "; ".join(
+        f"{percent(home['left'])} of replicates leave “{basin_name(result, home['label'])}” "
+        f"({between(home['interval'], True)})"
+        for home in result.attractors
+    )
+    said = [f"{count} attractors of the {theory(result.model)} were found.", *(doubts or [_MEANINGS[verdict]])]
+    if len(result.attractors) < count - 1:
+        said.append(f"Replicates were started at {len(result.attractors)} of them.")
+    said.append(f"{_scope(result, horizon)}, {leaving}.")
+    if over_limit:
+        said.append("Replicates that went over a limit may have gone either way; raise `max_count` or `max_events`.")
+    return " ".join([*said, *_origin(result, horizon), *_time_scales(result, verdict), *_unmeasured(result)])
+
+
+def of_one(result: Bistability, scattered: int | None, watched: float | None, horizon: Horizon) -> str:
+    model = result.model
+    only = "unbounded growth"
+    for home in result.attractors:
+        only = basin_name(result, home["label"])
+        if home["kind"] == FateKind.EQUILIBRIUM and only != home["label"]:
+            only += f", at {home['label']}"
+    said = [f"One attractor of the {theory(model)} was found: {only}."]
+    if scattered is not None:
+        said.append(
+            f"Yet by {moment(model, watched or 0)} the replicates do not gather around one value of "
+            f"{model.labels.named(list(model.species)[scattered])}. Noise may create states that the "
+            f"{theory(model)} lacks, "
+            "and this study does not search for them."
+        )
+    elif watched is not None:
+        said.append(
+            f"Up to {moment(model, watched)} the replicates showed no second state. "
+            "A rare or distant one that only noise creates is not ruled out."
+        )
+    else:
+        said.append("States that only noise creates were not looked for.")
+    return " ".join([*said, *_losses(result, horizon), *_origin(result, horizon)])
+
+
+def of_unknown(result: Bistability, doubts: Sequence[str], horizon: Horizon) -> str:
+    found = counted(len(result.attractors), "bounded attractor")
+    said = [f"The search found {found} of the {theory(result.model)}, and may have missed others.", *doubts]
+    return " ".join([*said, *_losses(result, horizon), *_origin(result, horizon)])
+
+
+def _scope(result: Bistability, horizon: Horizon) -> str:
+    return f"At size {figure(result.model.size)} up to {moment(result.model, horizon.until)}"
+
+
+def _origin(result: Bistability, horizon: Horizon) -> Iterator[str]:
+    if horizon.source != HorizonSource.GIVEN:
+        yield f"{horizon.introduced(result.model)}."
+
+
+def _losses(result: Bistability, horizon: Horizon) -> Iterator[str]:
+    """With one attractor, the only way to leave it is to lose a species."""
+    for found in result.switching:
+        yield (
+            f"{_scope(result, horizon)}, {percent(found['share'])} of replicates lose a species for good "
+            f"({between(found['share_interval'], True)})."
+        )
+        if found["exact_rate"]:
+            yield f"That takes {duration(result.model, 1 / found['exact_rate'], 3)} on average, by the master equation."
+        elif found["rate"] and found["interval"][0]:
+            times = [1 / rate for rate in reversed(found["interval"])]
+            yield f"That takes {duration(result.model, roughly(1 / found['rate']))} on average ({between(times)})."
+        elif found["interval"] and found["interval"][1]:
+            yield f"That takes over {duration(result.model, roughly(1 / found['interval'][1]))} on average."
+
+
+def _time_scales(result: Bistability, verdict: Stability) -> Iterator[str]:
+    model, stretches = result.model, result.time_scales
+    if len(stretches) == 1 and stretches[0]["verdict"] != Stability.UNDECIDED:
+        yield "No horizon would change the verdict."
+    elif len(stretches) == 2 and stretches[1]["verdict"] == Stability.UNDECIDED:
+        reached = moment(model, stretches[0]["until"] or 0)
+        yield f"Too few left to say when the verdict changes; it is {stretches[0]['verdict']} up to at least {reached}."
+    elif len(stretches) > 1:
+        steps = [_stretch(model, step) for step in stretches[:-1]]
+        last = "unknown" if stretches[-1]["verdict"] == Stability.UNDECIDED else stretches[-1]["verdict"]
+        opening = "The verdict depends on the horizon: it is"
+        if verdict == Stability.UNDECIDED:
+            opening = "By the estimated shares alone, it would be"
+        yield f"{opening} {', '.join(steps)}, and {last} beyond that."
+
+
+def _stretch(model: Model, step: TimeScale) -> str:
+    text = f"{step['verdict']} up to about {moment(model, step['until'] or 0)}"
+    if step["interval"]:
+        text += " (roughly {} to {})".format(*map(figure, step["interval"]))
+    return text
+
+
+def _unmeasured(result: Bistability) -> Iterator[str]:
+    if any(found["rate"] is None for found in result.switching):
+        yield (
+            "A rate is unknown where the replicates could not be followed until their hazard settled, "
+            "or where the states are within one individual of each other."
+        )

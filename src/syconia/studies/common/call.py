@@ -1,0 +1,91 @@
+"""One call of a study: its settings resolved, its folder claimed and its workers started."""
+
+from __future__ import annotations
+
+import shlex
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from syconia.ensemble import folder as run_folder
+from syconia.errors import ModelError, Notice, at_key, unknown
+from syconia.model.doubts import doubts
+from syconia.model.model import Model
+from syconia.model.reversal import allowing_reversal
+from syconia.studies.common.declaring import declarations, standardised
+from syconia.studies.common.scenario import Source, as_scenario
+from syconia.studies.common.settings import Common
+
+S = TypeVar("S", bound=Common)
+T = TypeVar("T")
+
+
+class Call(Generic[S]):
+    """A study replaces `settings` with whatever it chooses, and `begin` then records them."""
+
+    def __init__(self, command: str, source: Source, kind: type[S], arguments: Mapping[str, Any]) -> None:
+        self.command = command
+        self._declared = declarations(kind)
+        for key in sorted(arguments.keys() - self._declared.keys()):
+            raise ModelError(f"{command}: {unknown('argument', key, self._declared)}")
+        self.scenario = scenario = as_scenario(source)
+        self._given = standardised(self._declared, arguments)
+        inherited = {key: value for key, value in scenario.settings.items() if key in self._declared}
+        self.settings = kind(**kind.inherit(inherited, self._given) | self._given)
+        self.model = self._model()
+        self.folder = None if self.settings.out is None else Path(self.settings.out).expanduser()
+        self.record: dict[str, Any] = {}
+        self.chosen: set[str] = set()  # settings that the study would treat differently if they were given
+        self.cleanup = ExitStack()
+        self.notices = list(self.model.notices)
+        unused = scenario.settings.keys() - self._declared.keys()
+        if unused and command == scenario.command:
+            self.notice(
+                f"The scenario's `{min(unused)}` is not used by {command}; give it the `command` that you mean."
+            )
+        for message in doubts(self.model, sampled=False):
+            self.notice(message)
+
+    def _model(self) -> Model:
+        with at_key("set"):
+            model = self.scenario.model.with_values(self.settings.set)
+        model = model.with_size(self.settings.size or model.size)
+        return allowing_reversal(model, self.settings.varied())
+
+    def notice(self, message: str) -> None:
+        if message not in self.notices:
+            self.notices.append(message)
+            warnings.warn(message, Notice, stacklevel=3)
+
+    def needs(self, key: str, value: T | None, example: str) -> T:
+        if not value:
+            raise ModelError(f"{self.command} needs `{key}`, as in --{key} {example}")
+        return value
+
+    def begin(self, **more: Any) -> None:
+        """Record the settings, and `more` beside them. Claim the folder until the call ends."""
+        deciding = self._deciding()
+        self.record = run_folder.provenance(self.command, self.model.to_dict(), deciding | more)
+        self.record["repeat"] = self._repeat(deciding)
+        self.record["adaptive"] = "replicates" in self.chosen
+        if self.folder:
+            defaults = {key: self._declared[key].default for key in deciding}
+            self.cleanup.enter_context(run_folder.claimed(self.folder, self.record, defaults))
+
+    def _deciding(self) -> dict[str, Any]:
+        """The settings that decide the result. `set` and `size` are in the model."""
+        values = {key: getattr(self.settings, key) for key, item in self._declared.items() if not item.incidental}
+        return {key: value for key, value in values.items() if value is not None and key not in ("set", "size")}
+
+    def _repeat(self, deciding: Mapping[str, Any]) -> str:
+        """The command line that gives the same result."""
+        source = self.scenario.source
+        changes: dict[str, Any] = {key: self._given[key] for key in ("set", "size") if source and key in self._given}
+        saved_model = (self.folder or Path()) / "model.toml"
+        words = ["syconia", self.command, source or str(saved_model)]
+        for key, value in {**changes, **deciding}.items():
+            if key not in self.chosen:
+                words += self._declared[key].as_flags(key, value)
+        return shlex.join(words)

@@ -1,0 +1,103 @@
+"""How long to run when nobody says."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from syconia.language.calculus import derivatives
+from syconia.language.expression import TIME, Expr, number
+from syconia.language.functions import Trait, functions_that
+from syconia.language.numeric import Array, evaluate
+from syconia.language.tree import walk
+from syconia.model.interventions import deadlines
+from syconia.model.model import Model
+from syconia.model.points import Points
+from syconia.report.wording import moment
+from syconia.theory.solutions.flow import quickest_time
+from syconia.theory.solutions.trajectory import solve
+from syconia.words import Word
+
+_FEWEST_GENERATIONS = 30
+_MOST_GENERATIONS = 2000
+_SEASONS = 3
+
+
+class HorizonSource(Word):
+    GIVEN = "given"
+    MODEL = "model"
+    DYNAMICS = "dynamics"
+
+
+class Horizon(NamedTuple):
+    until: float
+    source: HorizonSource = HorizonSource.GIVEN
+
+    def introduced(self, model: Model) -> str:
+        """For a horizon that was not given: the start of a sentence that says where it came from."""
+        origin = "is the model's own" if self.source == HorizonSource.MODEL else "was chosen from the dynamics"
+        return f"The horizon, {moment(model, self.until)}, {origin}"
+
+
+def default_until(model: Model) -> float:
+    """The model's own `until`; or time for its solution to settle, and for interventions and seasons to act."""
+    if model.until is not None:
+        return model.until
+    planned = evaluate(list(_planned_times(model)), model.parameters)
+    least = float(planned[np.isfinite(planned)].max(initial=0))
+    if model.discrete:
+        generations = np.unique(np.geomspace(1, _MOST_GENERATIONS, 60).round())
+        settled = _settling_time(model, generations)[0] or 0
+        return float(max(_FEWEST_GENERATIONS, math.ceil(least), rounded_up(max(1, 1.5 * settled))))
+    quickest = quickest_time(model)
+    longest = 20 if model.uses_time or model.interventions else 1e4
+    settling, exploding = _settling_time(model, quickest * np.geomspace(0.5, longest, 60))
+    until = min(30 * quickest, exploding / 2) if settling is None else max(10 * quickest, 1.5 * settling)
+    return rounded_up(max(until, least))
+
+
+def until_across(model: Model, varied: str, span: tuple[float, float]) -> float:
+    """One horizon for a whole range. It owes nothing to the model's own value of what is varied."""
+    values = np.linspace(*span, 11)[1::2]
+    if varied in model.species:
+        values = np.ceil(values * model.size) / model.size
+    horizons = sorted(default_until(model.with_values({varied: value})) for value in values)
+    return horizons[-2]  # the longest may be right at a bifurcation, where nothing ever settles
+
+
+def rounded_up(time: float) -> float:
+    """To 1, 2, 3 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(time))
+    step = next(step for step in (1, 2, 3, 5, 10) if step * decade >= time * (1 - 1e-9))
+    return float(f"{step * decade:.3g}")
+
+
+def _settling_time(model: Model, times: Array) -> tuple[float | None, float]:
+    """When the solution comes to rest (None if it cycles or grows), and when it first becomes vast."""
+    point = Points.of(model)
+    path = solve(model, point, times, rough=True).densities[0]
+    vast = ~(path.max(axis=1) < 1e3 * max(point.densities.max(), 100 / model.size))
+    with np.errstate(invalid="ignore"):
+        away = ~(np.abs(path - path[-1]) <= 0.02 * np.abs(path[-1]) + 0.5 / model.size).all(axis=1)
+    settling = None if away[-6:].any() else float(times[away].max(initial=0))
+    return settling, float(times[vast].min(initial=np.inf))
+
+
+def _planned_times(model: Model) -> Iterator[Expr]:
+    """Times that leave room for each intervention, deadline and season."""
+    for item in model.interventions:
+        yield from (time * 2 for time in item.at)
+        if item.every is not None:
+            yield item.every * 10
+    rules = [*model.dynamics.values(), *(item.when for item in model.interventions if item.when)]
+    for rule in rules:
+        yield from (time * 2 for time in deadlines(rule) if time.names <= model.parameters.keys())
+    for node in walk(rules):
+        if node.op in ("floor", "mod", *functions_that(Trait.WAVE)) and TIME in node.args[0].names:
+            turn = {"floor": number(1), "mod": node.args[-1]}.get(node.op, number(math.tau))
+            period = Expr("abs", turn / derivatives([node.args[0]], TIME)[0])
+            if period.names <= model.parameters.keys():
+                yield period * _SEASONS

@@ -1,0 +1,172 @@
+"""What MODEL can be: a shipped name, or a path to a model, scenario or SBML file."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from syconia.engines.interface import AgentClass
+from syconia.errors import ModelError, SyconiaError, at_key, unknown
+from syconia.formats.decoding import SBML_BYTES, TOML_BYTES, read_text
+from syconia.formats.document import Document
+from syconia.formats.files import read_file
+from syconia.language import fields
+from syconia.model.model import Model
+from syconia.model.sections import checked
+from syconia.studies.common import checks, registry
+from syconia.studies.common.catalogue import classics, shipped
+from syconia.studies.common.declaring import standardised
+
+_OWN_KEYS = ("model", "command", "name", "description", "interventions", "agents", "no_report")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A model with the settings of a study, as `load` reads it from a scenario file.
+
+    Args:
+        model: With the scenario's `set`, `size` and interventions already in it.
+        settings: By their names in Python.
+        command: The study that it is for.
+        description: What it shows.
+        agents: A Mesa class of its own, if it names one.
+        source: The name or path that it was loaded from.
+
+    Example:
+        >>> scenario = syconia.load("duan-threshold")
+        >>> scenario.command, scenario.settings["species"]
+        ('threshold', 'P')
+    """
+
+    model: Model
+    settings: dict[str, Any] = field(default_factory=dict)
+    command: str = "run"
+    description: str = ""
+    agents: AgentClass | None = None
+    source: str | None = None
+
+    def run(self, **overrides: Any) -> Any:
+        """Carry out the scenario's own command.
+
+        Args:
+            **overrides: Settings that replace the scenario's.
+
+        Returns:
+            That study's result.
+
+        Example:
+            >>> syconia.load("fig-wasp-boundary").run(replicates=200, seed=1).verdict
+            'departs'
+        """
+        return registry.function_of(self.command)(self, **overrides)
+
+
+Source = str | os.PathLike[str] | Model | Scenario
+
+
+def _locate(source: str, beside: Path | None = None) -> Path:
+    path = (beside or Path()) / os.path.expanduser(source)
+    names = shipped() | classics()
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    if source in names:
+        return names[source]
+    if os.path.isdir(path):
+        raise ModelError(f"{path} is a folder; name a model file, such as the model.toml in a run folder")
+    if path.suffix or len(Path(source).parts) > 1:
+        raise ModelError(f"there is no file {path}; check the path")
+    raise ModelError(unknown("model", source, names) + " (`syconia list` describes the shipped ones)")
+
+
+def as_scenario(source: Source) -> Scenario:
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Model):
+        return Scenario(source)
+    if not isinstance(source, str | os.PathLike):
+        raise SyconiaError(f"expected a model, a shipped name or a path, not {type(source).__name__}")
+    found = load(source)
+    return found if isinstance(found, Scenario) else Scenario(found, source=os.fspath(source))
+
+
+def _scenario(document: Document, source: str) -> Scenario:
+    for key in document.data:
+        if key.casefold() == "parameters":
+            raise ModelError("a scenario changes its model's values under [set]; rename this section", (key,))
+    entries = fields.table(document.data, [*_OWN_KEYS, *registry.every_setting("run")])
+    own = {key: entries.pop(key) for key in _OWN_KEYS if key in entries}
+    beside = document.path.parent
+    model = _named_model(own["model"], beside)
+    if "interventions" in own:
+        model = _with_interventions(model, own["interventions"])
+    with at_key("agents"):
+        agents = _agent_class(own["agents"], beside) if "agents" in own else None
+    if "no_report" in own:
+        entries["report"] = not checked("no_report", fields.flag, own["no_report"])
+    command = checked("command", checks.one_of("command", registry.commands()), own.get("command", "run"))
+    name = checked("name", fields.words, own.get("name", ""))
+    description = checked("description", fields.words, own.get("description", ""))
+    settings = standardised(registry.every_setting(command), entries)
+    with at_key("set"):
+        model = model.with_values(settings.pop("set", {}))
+    model = model.with_size(settings.pop("size", model.size))
+    return Scenario(model, settings, command, description or name, agents, source)
+
+
+def _named_model(entry: Any, beside: Path) -> Model:
+    with at_key("model"):
+        path = _locate(fields.words(entry), beside)
+    model = read_file(path)
+    if not isinstance(model, Model):
+        raise ModelError(f"{path} is another scenario; name a model", ("model",))
+    return model
+
+
+def _with_interventions(model: Model, entries: Any) -> Model:
+    definition = model.to_dict()
+    if any(event.derived for event in model.events):
+        del definition["events"]  # derive them again, since an intervention may reverse one
+    added = checked("interventions", fields.table, entries)
+    definition["interventions"] = definition.get("interventions", {}) | added
+    changed = Model(**definition)
+    changed.notices = changed.notices or model.notices
+    return changed
+
+
+def _agent_class(entry: Any, beside: Path) -> AgentClass:
+    entry = fields.table(entry, ("file", "class", "options"))
+    if not {"file", "class"} <= entry.keys():
+        raise ModelError('give `file` and `class`, as in file = "voles.py" and class = "Meadow"')
+    with at_key("file"):
+        path = beside / fields.words(entry["file"])
+        if not os.path.isfile(path):
+            raise ModelError(f"there is no file {path}; the path is relative to the scenario")
+    return AgentClass(
+        str(path), read_text(path, TOML_BYTES)[0], fields.words(entry["class"]), fields.table(entry.get("options"))
+    )
+
+
+def load(source: str | os.PathLike[str]) -> Any:
+    """Read a shipped model or scenario, or a file.
+
+    Args:
+        source: A name from `syconia list`, or the path of a TOML or SBML file.
+
+    Returns:
+        A `Scenario` for a scenario, and otherwise a `Model`.
+
+    Example:
+        >>> syconia.load("fig-wasp")
+        <Model 'fig-wasp': F, P at size 200>
+    """
+    found = read_file(_locate(os.fspath(source)))
+    if isinstance(found, Model):
+        return found
+    with found.blamed():
+        return _scenario(found, os.fspath(source))
+
+
+def source_text(source: str) -> str:
+    return read_text(_locate(source), SBML_BYTES)[0].rstrip()

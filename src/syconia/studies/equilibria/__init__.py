@@ -1,0 +1,1 @@
+"""Where can the deterministic model rest?"""

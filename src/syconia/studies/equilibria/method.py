@@ -1,0 +1,115 @@
+"""List the equilibria, and say how complete the list is."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from syconia.model.model import Model
+from syconia.model.splitting.totals import total_text
+from syconia.report.wording import counted
+from syconia.studies.common.result import UNDECIDED
+from syconia.studies.common.trial_ends import trial_ends
+from syconia.studies.equilibria.result import Equilibria, RestingState
+from syconia.theory.attractors.basins import Basins
+from syconia.theory.attractors.fates import Loose
+from syconia.theory.equilibria import coupling, roots
+from syconia.theory.equilibria.census import Census
+from syconia.theory.equilibria.stability import Equilibrium
+from syconia.theory.equilibria.survey import FEW_SPECIES
+from syconia.theory.kinds import EquilibriumKind
+from syconia.theory.system import System
+
+
+def steady_states(model: Model) -> Equilibria:
+    basins = Basins(model, prove=True)
+    attractors = [basins.label(index) for index in basins.attractors()]
+    census, system = basins.census, basins.system
+    found = sorted(census.equilibria, key=lambda e: tuple(e.state))
+    stable = sum(e.stable is True for e in found)
+    laws = [
+        {"weights": {key: w for key, w in zip(model.species, law.tolist(), strict=True) if w}, "total": float(total)}
+        for law, total in zip(system.conserved, system.totals, strict=True)
+    ]
+    said = [*_what_was_found(basins, stable), *_conserved(laws), *_completeness(census)]
+    names = basins.names()
+    return Equilibria(
+        model=model,
+        verdict=_stable_verdict(basins, stable),
+        explanation=" ".join(said),
+        exhaustive=census.exhaustive,
+        conserved=laws,
+        doubts=census.doubts,
+        equilibria=[_described(model, e) for e in found],
+        basin_names={label: names[label] for label in attractors},
+    )
+
+
+def _described(model: Model, found: Equilibrium) -> RestingState:
+    return {
+        "state": dict(zip(model.species, found.state.tolist(), strict=True)),
+        "stable": found.stable,
+        "kind": found.kind,
+        "eigenvalues": [[value.real, value.imag] for value in found.eigenvalues.tolist()],
+        "note": found.note,
+    }
+
+
+def _what_was_found(basins: Basins, stable: int) -> Iterator[str]:
+    census = basins.census
+    kinds = Counter(e.kind for e in census.equilibria)
+    lines = kinds[EquilibriumKind.LINE]
+    nouns = ["fixed point", "fixed points"] if basins.model.discrete else ["equilibrium", "equilibria"]
+    if lines:
+        nouns = [f"isolated {noun}" for noun in nouns]
+    yield f"Found {counted(kinds.total() - lines, *nouns)}, {stable:,} stable."
+    yield from census.doubts
+    if not census.all_stable:
+        yield from _count_by_parts(basins.system)
+    if lines:
+        yield "There is also a continuum of them, along which stability can change."
+    if kinds[EquilibriumKind.CENTRE]:
+        yield "A centre is neutral: it neither attracts nor repels."
+    yield f"Of {basins.trials.total():,} trial solutions from scattered starts, {trial_ends(basins)}."
+
+
+def _conserved(laws: list[dict[str, Any]]) -> Iterator[str]:
+    for law in laws[:3]:
+        yield f"{total_text(law['weights'])} is conserved, and is kept at its start of {law['total']:g}."
+    if len(laws) > 3:
+        yield f"The same holds for {counted(len(laws) - 3, 'more total')}."
+
+
+def _completeness(census: Census) -> Iterator[str]:
+    for pole in census.region.poles[:1]:
+        yield f"A rate is infinite where {pole} is zero, so states beyond that are left out."
+    if census.exhaustive:
+        yield "The search was exhaustive: exact elimination shows that there are no others."
+    else:
+        yield "The search was numerical, from many starts, and so is not proved to be exhaustive."
+    if census.all_stable and not census.all_unstable:
+        yield "There are more unstable ones than its budget could list."
+
+
+def _stable_verdict(basins: Basins, stable: int) -> str:
+    if basins.census.doubts:
+        return UNDECIDED
+    if not stable and basins.trials[Loose.ON_LINE]:
+        return "a continuum of resting states"
+    in_words = {0: "no stable state", 1: "one stable state", 2: "two stable states"}
+    return in_words.get(stable, f"{stable} stable states")
+
+
+def _count_by_parts(system: System) -> list[str]:
+    """Independent parts multiply, so their states can be counted even when they cannot be listed."""
+    islands = coupling.islands(system)
+    stable = 1
+    if max(map(len, islands)) > FEW_SPECIES:
+        return []
+    for members in islands:
+        part = system.part(members)[0]
+        stable *= int((part.undamped(roots.search(part, np.empty((1, 0)))[0]) == 0).sum())
+    return [f"Its {len(islands)} parts are independent, and their own stable states combine into at least {stable:,}."]

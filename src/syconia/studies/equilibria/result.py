@@ -1,0 +1,73 @@
+"""The result of `equilibria`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
+
+from syconia.report.digest import MOST_ROWS, Lines, left_out
+from syconia.report.wording import counted, densities, theory
+from syconia.studies.common.result import UNDECIDED, Result
+from syconia.theory.kinds import EquilibriumKind
+
+_STABLE = {True: "yes", False: "no", None: "undecided"}
+_NEITHER = {EquilibriumKind.CENTRE: "neutral", EquilibriumKind.LINE: "not isolated"}
+
+
+class RestingState(TypedDict):
+    state: dict[str, float]
+    stable: bool | None
+    kind: EquilibriumKind
+    eigenvalues: list[list[float]]  # each as its real and imaginary parts; for a map, multipliers
+    note: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Equilibria(Result):
+    """The result of `syconia.equilibria`."""
+
+    _question = "where can the {theory} rest?"
+
+    equilibria: list[RestingState]
+    exhaustive: bool
+    conserved: list[dict[str, Any]]
+    doubts: list[str] = field(default_factory=list)  # why the verdict is undecided
+    basin_names: dict[str, str] = field(default_factory=dict)  # of the attractors: for each label, who lives there
+
+    def _headline(self) -> str:
+        name = theory(self.model)
+        stable = counted(sum(found["stable"] is True for found in self.equilibria), "stable state")
+        if self.verdict == UNDECIDED:
+            return f"The search found {stable} of the {name}, but its checks show that there may be others."
+        sentence = f"The {name} has {stable}" if self.exhaustive else f"A numerical search found {stable} of the {name}"
+        if any(found["kind"] == EquilibriumKind.LINE for found in self.equilibria):
+            sentence += ", and a continuum of resting states"
+        if 0 < len(self.basin_names) <= 4:
+            ends = " or ".join(f"“{end}”" for end in self.basin_names.values())
+            sentence += f"; trial solutions lead to {ends}"
+        return sentence + "."
+
+    def _listing(self) -> Lines:
+        rows: Lines = [("state", "kind", "stable", "multipliers" if self.model.discrete else "eigenvalues")]
+        most = 6 if len(self.model.species) <= 6 else 2
+        for found in self._shown():
+            stable = _NEITHER.get(found["kind"]) or _STABLE[found["stable"]]
+            values = ", ".join(_complex(*value) for value in found["eigenvalues"][:most])
+            rows.append((densities(found["state"]), found["kind"], stable, values))
+        return rows
+
+    def _shown(self) -> list[RestingState]:
+        if len(self.equilibria) <= MOST_ROWS:
+            return self.equilibria
+        return sorted(self.equilibria, key=lambda found: found["stable"] is False)[:MOST_ROWS]
+
+    def _facts(self) -> Lines:
+        notes = [f"At {densities(found['state'], 6)}: {found['note']}" for found in self._shown() if found["note"]]
+        return [("note", note) for note in notes[:8]] + left_out(len(self.equilibria), "equilibria", ", stable first")
+
+
+def _complex(real: float | None, imaginary: float) -> str:
+    if real is None or math.isnan(real):
+        return "undefined"
+    return f"{real:.5g}{imaginary:+.5g}i" if imaginary else f"{real:.5g}"

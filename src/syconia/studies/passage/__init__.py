@@ -1,0 +1,1 @@
+"""How long until a condition is met, and with what chance?"""

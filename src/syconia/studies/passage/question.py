@@ -1,0 +1,63 @@
+"""What is being waited for, and the result that any method makes of its answer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from syconia.language.expression import ZERO, Expr
+from syconia.model.loss.losses import Losses, summed_species
+from syconia.model.model import Model
+from syconia.report.wording import figure, moment
+from syconia.studies.common.result import UNDECIDED
+from syconia.studies.passage.result import Passage
+from syconia.studies.passage.settings import Method
+
+
+@dataclass(frozen=True)
+class Question:
+    model: Model
+    to: Expr
+    before: Expr | None
+    until: float | None
+    quick: bool = False  # whether to give up on a slow master equation
+
+    @property
+    def conditions(self) -> list[Expr]:
+        return [self.to] if self.before is None else [self.to, self.before]
+
+    @property
+    def asks_chance(self) -> bool:
+        return self.before is not None or self.until is not None
+
+    def __str__(self) -> str:
+        before = "" if self.before is None else f" before {self.before}"
+        return f"{self.to}{before}" + ("" if self.until is None else f" by {moment(self.model, self.until)}")
+
+    def _only_absence(self) -> str:
+        """A caution, if the target is a species' being at zero, from which it could come back."""
+        if self.to.op not in ("<=", "==") or self.to.args[1] is not ZERO:
+            return ""
+        members = summed_species(self.to.args[0], self.model)
+        if not members or Losses(self.model).lost_at_zero(members):
+            return ""
+        return f" {self.to.args[0]} can come back from zero, so this measures its absence, not its extinction."
+
+    def result(self, method: Method, explanation: str, **found: Any) -> Passage:
+        found.setdefault("until", self.until)
+        result = Passage(
+            model=self.model,
+            method=method,
+            to=str(self.to),
+            before=None if self.before is None else str(self.before),
+            verdict=UNDECIDED,
+            explanation=explanation + self._only_absence(),
+            **found,
+        )
+        if not self.asks_chance and result.mean_time is not None:
+            return replace(result, verdict=f"mean time {figure(result.mean_time)}")
+        if not self.asks_chance and result.mean_time_at_least is not None:
+            return replace(result, verdict=f"mean time over {figure(result.mean_time_at_least)}")
+        if result.probability is not None:
+            return replace(result, verdict=f"probability {result.probability:.4g}")
+        return result

@@ -1,0 +1,85 @@
+"""The result of `passage`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from syconia.model.model import Model
+from syconia.report.digest import Lines
+from syconia.report.wording import between, duration, moment
+from syconia.studies.common.result import Sampled
+from syconia.studies.common.tables import table
+from syconia.studies.passage.settings import Method
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Passage(Sampled):
+    """The result of `syconia.passage`.
+
+    `interval` belongs to `probability` if `before` or `until` was given, and otherwise to `mean_time`.
+    `mean_time` is None unless the condition is (all but) certain to be met.
+    """
+
+    _question = "how long until it happens, and how likely is it?"
+
+    method: Method
+    to: str
+    before: str | None = None
+    mean_time: float | None = None
+    mean_time_if_reached: float | None = None
+    mean_time_at_least: float | None = None
+    probability: float | None = None
+    interval: list[float] | None = None
+    censored: int = 0
+    states: int | None = None
+    truncation_error: float | None = None
+    survival: pd.DataFrame = table()
+    quasi_stationary: pd.DataFrame = table()
+    levels: pd.DataFrame = table()
+
+    def _asks_chance(self) -> bool:
+        return self.before is not None or self.until is not None
+
+    def _headline(self) -> str:
+        target = in_words(self.model, self.to)
+        if not self._asks_chance() and self.mean_time is not None:
+            return f"It takes {duration(self.model, self.mean_time)} on average to reach {target}."
+        if not self._asks_chance() and self.mean_time_at_least is not None:
+            return f"It takes over {duration(self.model, self.mean_time_at_least)} on average to reach {target}."
+        if self.probability is None:
+            return f"Some replicates went over a limit first, so the chance of reaching {target} is not known."
+        if self.before is not None:
+            target += f" before {in_words(self.model, self.before)}"
+        if self.until is not None:
+            target += f" by {moment(self.model, self.until)}"
+        if self.probability in (0, 1) and self.method != Method.EXACT:
+            return f"{'Every' if self.probability else 'No'} replicate reached {target}."
+        return f"The chance of reaching {target} is {self.probability:.4g}."
+
+    def _scope(self) -> str:
+        return self._sampled_scope(each=" per level" if self.method == Method.SPLITTING else "")
+
+    def _facts(self) -> Lines:
+        interval = f" ({between(self.interval)})" if self.interval else ""
+        facts: Lines = []
+        if not self._asks_chance() and self.mean_time is not None:
+            facts.append(("mean time", duration(self.model, self.mean_time) + interval))
+        elif self.probability is not None:
+            facts.append(("chance", f"{self.probability:.4g}{interval}"))
+        if self.mean_time is None and self.mean_time_if_reached is not None:
+            facts.append(("mean time if reached", duration(self.model, self.mean_time_if_reached)))
+        facts.append(("method", self.method))
+        if self.method == Method.SIMULATE:
+            facts.append(("censored", f"{self.censored:,}"))
+        return facts + super()._facts()
+
+
+def in_words(model: Model, condition: str) -> str:
+    """Such as "zero wasps (P <= 0)", where the model has words for what is compared."""
+    key, _, rest = condition.partition(" ")
+    words = model.labels.words(key)
+    if words == key or " and " in rest or " or " in rest:
+        return condition
+    return f"zero {words} ({condition})" if rest in ("<= 0", "== 0") else f"{condition} ({words})"

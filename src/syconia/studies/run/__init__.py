@@ -1,0 +1,1 @@
+"""Does the ensemble follow the deterministic model?"""

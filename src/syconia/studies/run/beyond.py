@@ -1,0 +1,45 @@
+"""For agreement up to a horizon that the user did not choose: a quick look at how long it lasts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from syconia.ensemble.ensemble import Ensemble
+from syconia.ensemble.simulator import Simulator
+from syconia.ensemble.statistics import ALPHA
+from syconia.errors import SyconiaError
+from syconia.studies.run.expectation import expectation
+from syconia.studies.run.summary import Summary
+from syconia.theory.solutions.trajectory import solve
+
+_FACTORS = (50, 10, 3)
+_SECONDS = 2  # by the forecast, which depends on the model alone
+
+
+def look_beyond(ensemble: Ensemble, simulator: Simulator, tolerance: float) -> dict[str, Any] | None:
+    """The longest horizon that is cheap, and the first sure departure up to it. None if there is no such horizon."""
+    model = ensemble.model
+    points = ensemble.points
+    stop = ensemble.request.job.stop
+    aside = replace(simulator, notices=list(simulator.notices), status={})  # its replicates are not the result's
+    replicates = min(ensemble.replicates, 50 if simulator.engine == "agents" else 500)
+    for factor in _FACTORS:
+        times = np.linspace(0, factor * ensemble.times[-1], 101)
+        if model.discrete:
+            times = np.unique(times.round())
+        try:
+            plan = aside.plan(model, points, times, stop=stop, stage=1, count_losses=True)
+            seconds = plan[1].seconds.sum() * replicates * max(1, times[-1] / 200 if model.discrete else 1)
+            if seconds > _SECONDS:
+                continue
+            further = aside.run(plan, replicates)
+            expected = expectation(model, points, times, solve(model, points, times, stop, check=True), linear=False)
+        except SyconiaError:  # a model need not make sense beyond its horizon
+            continue
+        summary = Summary(further, {}, expected, tolerance, ALPHA)
+        departures = times[summary.band.outside.any(axis=(0, 2))]
+        return {"until": times[-1], "replicates": replicates, "departure": departures[0] if len(departures) else None}
+    return None

@@ -1,0 +1,169 @@
+"""The deterministic extinction threshold beside the stochastic one, in a parameter or in a start."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from syconia.ensemble.simulator import Simulator
+from syconia.ensemble.statistics import share_interval
+from syconia.language.numeric import Array
+from syconia.model.model import Model
+from syconia.report.wording import counted
+from syconia.studies.common.horizon import HorizonSource
+from syconia.studies.common.result import sampled_by
+from syconia.studies.threshold.crossing import SMOOTH, Crossing, Trials
+from syconia.studies.threshold.loss_trials import LossTrials, Search
+from syconia.studies.threshold.result import Shift, Side, Threshold
+from syconia.studies.threshold.wording import judged
+from syconia.theory.continuation.persistence import Thresholds
+from syconia.theory.noise.invasion import invasion_chance
+
+_OTHER_HORIZONS = (1 / 4, 4)
+_MAX_INVASION_SPECIES = 12
+
+
+def locate(model: Model, simulator: Simulator, search: Search) -> Threshold:
+    span, until = search.span, search.horizon.until
+    in_theory = Thresholds(model, search.members, search.varied, span, until)
+    sample = LossTrials(model, simulator, search)
+    result = Threshold(
+        model=model,
+        verdict=Shift.UNDECIDED,
+        species=search.subject,
+        varied=search.varied,
+        measures=sample.measures,
+        deterministic_thresholds=in_theory.values,
+        deterministic_digits=in_theory.digits,
+    )
+    trials = _survey(sample, in_theory)
+    crossing = _chosen_crossing(trials.crossings(), in_theory, simulator)
+    if crossing is not None:
+        result, added = _refine(result, sample, crossing.trials, crossing.rising)
+        trials += added
+    if sample.exploded:
+        simulator.notice(
+            f"In {counted(sample.exploded, 'replicate')} {search.subject} grew past the limit on counts, "
+            "and was taken to survive."
+        )
+    # Only a threshold with extinction on the same side can be the one that noise has moved.
+    matching = in_theory.values if crossing is None else in_theory.dying(above=crossing.rising)
+    near = span[0] if result.stochastic is None else result.stochastic
+    result = replace(
+        result, deterministic=min(matching, key=lambda value: abs(value - near), default=None), curve=_curve(trials)
+    )
+    if simulator.agents is None and search.subject in model.species and len(model.species) <= _MAX_INVASION_SPECIES:
+        result = _with_invasion(result, trials.values)
+    unknown = sample.unknown_near_half
+    if search.horizon.source != HorizonSource.GIVEN:
+        others = [_at_horizon(sample, until * factor, crossing) for factor in _OTHER_HORIZONS]
+        result = replace(result, other_horizons=others)
+    result = replace(result, **sampled_by(simulator, search.replicates, search.horizon))
+    return judged(result, search, trials, in_theory, unknown)
+
+
+def _survey(sample: LossTrials, in_theory: Thresholds) -> Trials:
+    search = sample.search
+    # A window between two deterministic thresholds may be narrower than the grid.
+    windows = [(low + high) / 2 for low, high in pairwise(in_theory.values)]
+    values = np.array([*np.linspace(*search.span, 13), *windows])
+    trials = sample(values, search.few)
+    sides = set(trials.sides())
+    if 0 in sides and len(sides) < 3:
+        trials += sample(values, search.replicates)
+    return trials
+
+
+def _chosen_crossing(crossings: list[Crossing], in_theory: Thresholds, simulator: Simulator) -> Crossing | None:
+    """The first that goes the same way as a deterministic threshold, or else the first."""
+    chosen = min(crossings, key=lambda crossing: not in_theory.dying(above=crossing.rising), default=None)
+    if len(crossings) > 1:
+        which = "the first" if chosen is crossings[0] else "the first that goes the same way as the deterministic one"
+        simulator.notice(
+            f"The share extinct crosses a half {len(crossings)} times; this is {which}. Narrow the range for another."
+        )
+    return chosen
+
+
+def _curve(trials: Trials) -> pd.DataFrame:
+    low, high = share_interval(trials.hits, trials.totals)
+    columns = {"value": trials.values, "replicates": trials.totals.astype(int), "extinct": trials.hits / trials.totals}
+    return pd.DataFrame(columns | {"low": low, "high": high})
+
+
+def _refine(result: Threshold, sample: LossTrials, coarse: Trials, rising: bool) -> tuple[Threshold, Trials]:
+    """Close in on the transition, then spend fresh replicates around its middle. Return the new trials too."""
+    search, size = sample.search, result.model.size
+
+    def upward(trials: Trials) -> Trials:
+        return trials if rising else trials.flipped()
+
+    added = Trials(np.empty(0), np.empty(0), np.empty(0))
+    for _ in range(6):
+        known = upward(coarse + added)
+        added += sample(np.linspace(*known.bracket(0.04, 0.96), 11), search.few)
+        shares = upward(coarse + added).smooth()
+        if ((shares > 0.1) & (shares < 0.9)).sum() >= 5 or np.isin(added.values, known.values).all():
+            break
+    # Between distant values a straight line is a poor guide, to the middle and to the ends of the width.
+    for low, high in ((0.2, 0.8), (0.05, 0.2), (0.8, 0.95)):
+        added += sample(np.linspace(*upward(coarse + added).bracket(low, high), 9)[1:-1], search.few)
+    # The fit uses only this last stage, whose values were fixed before its replicates were drawn.
+    final = sample(np.linspace(*upward(coarse + added).stretch(0.28, 0.72), SMOOTH), search.replicates)
+    everything = upward(coarse + added + final)
+    # Over a few whole counts, or in a step, a smooth curve is no guide; then only the sure sides are.
+    fitted = upward(final).logistic_crossing() if len(final.values) == SMOOTH else None
+    unsure = everything.values[everything.sides() == 0]
+    if fitted is None and len(unsure):  # each of these widens the bracket by a whole step
+        final += sample(unsure[:SMOOTH], 4 * search.replicates)
+        everything = upward(coarse + added + final)
+    stochastic, interval = fitted or (everything.quantile(0.5), everything.sure_bracket())
+    if search.varied in result.model.species:
+        low, high = (round(end * size, 6) for end in interval)
+        interval = [math.floor(low) / size, math.ceil(high) / size]
+    width, width_interval = everything.width(np.random.default_rng(sample.simulator.seed))
+    result = replace(
+        result, stochastic=stochastic, interval=interval, extinct_side=Side.ABOVE if rising else Side.BELOW
+    )
+    return replace(result, width=width, width_interval=width_interval), added + final
+
+
+def _at_horizon(sample: LossTrials, until: float, like: Crossing | None) -> dict[str, Any]:
+    """A rough threshold for another horizon, or else the range of the shares extinct there."""
+    until = float(math.ceil(until)) if sample.model.discrete else until
+    each = 20 if sample.simulator.engine == "agents" else 100
+    trials = sample(np.linspace(*sample.search.span, 9), each, until)
+    shares = trials.hits / trials.totals
+    first = next((other for other in trials.crossings() if like is None or other.rising == like.rising), None)
+    found = {"until": until, "stochastic": None, "extinct": [shares.min(), shares.max()]}
+    if first is not None:
+        known = first.trials if first.rising else first.trials.flipped()
+        closer = sample(np.linspace(*known.bracket(0.25, 0.75), 7), each, until)
+        found["stochastic"] = (known + (closer if first.rising else closer.flipped())).quantile(0.5)
+    return found
+
+
+def _with_invasion(result: Threshold, values: Array) -> Threshold:
+    model = result.model
+    species = result.species
+    varied = result.varied
+    if varied == species:
+        one = invasion_chance(model, species)
+        chances = [None if one is None else 1 - (1 - one) ** round(value * model.size) for value in values]
+    else:
+        chances = [invasion_chance(model.with_values({varied: value}), species) for value in values]
+    result = replace(result, curve=result.curve.assign(invasion=np.array(chances, dtype=float)))
+    if result.stochastic is None:
+        return result
+    if varied == species:
+        founders = max(1, math.ceil(result.stochastic * model.size))
+        chance = invasion_chance(model, species, founders)
+    else:
+        founders = 1
+        chance = invasion_chance(model.with_values({varied: result.stochastic}), species)
+    return result if chance is None else replace(result, invasion={"chance": chance, "founders": founders})

@@ -1,0 +1,106 @@
+"""The result of `threshold`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from syconia.report.digest import Lines
+from syconia.report.wording import between, figure, percent, theory
+from syconia.studies.common.measures import Measure
+from syconia.studies.common.result import Sampled
+from syconia.studies.common.tables import table
+from syconia.words import Word
+
+
+class Shift(Word):
+    SHIFTED = "shifted"
+    NOT_DETECTED = "no shift detected"
+    MADE_BY_NOISE = "a threshold made by noise"
+    NOT_IN_RANGE = "no stochastic threshold in the range"
+    UNDECIDED = "undecided"
+
+
+class Side(Word):
+    ABOVE = "above"
+    BELOW = "below"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Threshold(Sampled):
+    """The result of `syconia.threshold`. A threshold is None if none was found in the range."""
+
+    _question = "where is the extinction threshold?"
+
+    verdict: Shift
+    species: str
+    varied: str
+    deterministic: float | None = None
+    stochastic: float | None = None
+    interval: list[float] | None = None
+    width: float | None = None  # from 10% to 90% extinct
+    width_interval: list[float] | None = None
+    extinct_side: Side | None = None  # of the stochastic threshold
+    measures: Measure = Measure.LOSS
+    deterministic_thresholds: list[float] = field(default_factory=list)
+    deterministic_digits: int = 7  # of those that can be trusted
+    other_horizons: list[dict[str, Any]] = field(default_factory=list)  # if the horizon was not given
+    invasion: dict[str, Any] | None = None  # the branching-process chance, at the stochastic threshold
+    curve: pd.DataFrame = table()
+
+    def _headline(self) -> str:
+        model = self.model
+        name = theory(self.model)
+        fate = f"{'lack' if self.measures == Measure.ABSENCE else 'lose'} {model.labels.named(self.species)}"
+        varied = model.labels.named(self.varied)
+        if self.varied in model.species:
+            varied = f"a start of {self.varied}"
+        if self.verdict == Shift.NOT_IN_RANGE:
+            most = "most" if self.curve["extinct"].mean() > 0.5 else "fewer than half"
+            return f"At every value tried for {varied}, {most} of the replicates {fate}."
+        if self.stochastic is None:
+            return f"These replicates cannot place a value for {varied} at which half of them {fate}."
+        value = model.labels.with_unit(self.varied, figure(self.stochastic))
+        half = f"Half of the replicates {fate} with {varied} at {value}"
+        if self.verdict == Shift.UNDECIDED:
+            return f"{half}, but a check failed, so that cannot be set beside the {name}'s threshold."
+        if self.deterministic is None:
+            return f"{half}, and no matching threshold was found in the {name}."
+        if self.verdict == Shift.SHIFTED:
+            return f"{half}, whereas the {name}'s threshold is at {figure(self.deterministic)}."
+        return f"{half}, which cannot be told from the {name}'s threshold of {figure(self.deterministic)}."
+
+    def _scope(self) -> str:
+        return (
+            self._sampled_scope(each=" per value near the threshold")
+            if self.stochastic is not None
+            else self._coarse_scope()
+        )
+
+    def _coarse_scope(self) -> str:
+        """Without a crossing, the search ended before its last and largest stage."""
+        return replace(self, replicates=int(self.curve["replicates"].min()))._sampled_scope(each=" per value")
+
+    def _facts(self) -> Lines:
+        found = [figure(value, self.deterministic_digits) for value in self.deterministic_thresholds]
+        facts: Lines = [("deterministic", ", ".join(found) or "none found")]
+        if self.stochastic is not None:
+            facts.append(("stochastic", f"{figure(self.stochastic)} ({between(self.interval)})"))
+        if self.width is not None:
+            facts.append(("width", f"{figure(self.width, 3)} ({between(self.width_interval)})"))
+        elif self.stochastic is not None:
+            facts.append(("width", "unknown, since the share does not go from 10% to 90% in this range"))
+        if self.invasion:
+            facts.append(("invasion", _invasion(self.model.labels.named(self.species), **self.invasion)))
+        return facts + super()._facts()
+
+
+def _invasion(species: str, chance: float, founders: float) -> str:
+    if not chance:
+        return f"none: when rare, {species} cannot grow at the stochastic threshold"
+    return (
+        f"{percent(chance)} from {figure(founders, 3)} founder(s) at the stochastic threshold, "
+        "by the branching process, which ignores crowding"
+    )

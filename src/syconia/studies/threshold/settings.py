@@ -1,0 +1,23 @@
+"""The settings of `threshold`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from syconia.studies.common import checks
+from syconia.studies.common.checks import Ranges, Spans
+from syconia.studies.common.declaring import Checked, setting
+from syconia.studies.common.settings import Sampling
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Sampling):
+    """Set the stochastic extinction threshold beside the deterministic one."""
+
+    species: str | None = setting(checks.subject, "NAME", "The species, or the sum of species, whose loss matters.")
+    vary: Checked[Ranges, Spans | None] = setting(
+        checks.spans, "NAME=FROM:TO", "A parameter or a start, and its range.", repeatable=True
+    )
+
+    def varied(self) -> Spans:
+        return self.vary or {}

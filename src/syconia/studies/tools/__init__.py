@@ -1,0 +1,1 @@
+"""The public functions that give no verdict of their own."""

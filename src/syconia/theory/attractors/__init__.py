@@ -1,0 +1,1 @@
+"""Where solutions end up, and the basin of each end."""

@@ -1,0 +1,144 @@
+"""Follow many solutions until each has a fate, or a budget of work is spent."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from syconia.language.numeric import Array
+from syconia.progress import progress_bar
+from syconia.theory.attractors.fates import UNRESOLVED, Loose, Register
+from syconia.theory.cycles.oscillations import Pursuer
+from syconia.theory.kinds import EquilibriumKind
+from syconia.theory.solutions.flow import Tail, from_states, tail, turns
+
+_ROUNDS = 14  # each four times as long as the last, unless the solution oscillates
+_MAX_TURNS = 500  # a creep is nearly free however long it takes, but every turn costs steps
+_MAX_GENERATIONS = 20_000
+_PURSUITS = 10
+_FAILURES = 6  # of the solver, after which the other solutions are not attempted
+_TOGETHER = 256
+_PRECISE = 6  # with more species than this, solutions are followed to four digits or so
+
+
+class Following:
+    """`labels` ends up with an index into the register's fates, or a member of `Loose`, for each start."""
+
+    def __init__(self, register: Register, starts: Array, duration: float) -> None:
+        self.register = register
+        self.census = register.census
+        self.fine = register.fine
+        self.system = self.census.system
+        self.model = self.census.system.model
+        self.states = starts.copy()
+        self.labels = np.where(self.census.region.contains(starts), UNRESOLVED, Loose.BEYOND)
+        self._from_all = np.asarray(((starts > 0) | ~self._possible()).all(axis=1))
+        self._durations = np.full(len(starts), float(duration))
+        self._turns = np.zeros(len(starts))
+        self._swings = np.full(len(starts), np.inf)
+        self._pursued = np.zeros(len(starts), dtype=bool)
+        self._share = float(np.clip(3 / self.system.n, 0.25, 1))  # of the budgets, since many species cost more
+        self._has_centre = any(e.kind == EquilibriumKind.CENTRE for e in self.census.equilibria)
+        with progress_bar("solutions", len(starts)) as bar:
+            for _ in range(_ROUNDS):
+                for rows in self._batches():
+                    self._advance(rows)
+                    bar.update((self.labels != UNRESOLVED).sum() - bar.n)
+
+    def _possible(self) -> NDArray[np.bool_]:
+        """A conserved total of zero rules its species out."""
+        laws = self.system.conserved
+        return np.asarray(~laws[(self.system.totals == 0) & (laws >= 0).all(axis=1)].any(axis=0))
+
+    def _batches(self) -> list[Array]:
+        pending = (self.labels == UNRESOLVED) & (self._turns < _MAX_TURNS * self._share)
+        if self.model.discrete:
+            pending &= self._durations < _MAX_GENERATIONS
+        batches = []
+        for duration in np.unique(self._durations[pending]):
+            rows = np.flatnonzero(pending & (self._durations == duration))
+            if not self.model.discrete:
+                # A solver can labour at a jump in a rate, so a few solutions go first, to find out.
+                first = [_FAILURES] if self.system.jumps else []
+                batches += np.split(rows, [*first, *range(_TOGETHER, len(rows), _TOGETHER)])
+            else:
+                batches.append(rows)
+        return [rows for rows in batches if len(rows)]
+
+    def _advance(self, rows: Array) -> None:
+        if (self.labels == Loose.FAILED).sum() >= _FAILURES:
+            self.labels[rows] = Loose.FAILED
+            return
+        duration = self._durations[rows[0]]
+        last = tail(self.model, from_states(self.model, self.states[rows]), duration, rough=self.system.n > _PRECISE)
+        self.states[rows] = last.end
+        seen = turns(last.states, self.fine)
+        span = last.states.shape[1] if self.model.discrete else duration / 5
+        work = seen if self.model.discrete else np.maximum(seen, self._efolds(last) / 20)
+        self._turns[rows] += work * duration / span
+        self._durations[rows] *= np.where((seen < 10) | self.model.discrete, 4, 1)
+        self._recognise(rows, last, seen)
+        with np.errstate(all="ignore"):
+            swings = (np.ptp(last.states, axis=1) / self.register.scale).max(axis=1)
+        lasting = (swings > 0.5 * self._swings[rows]) & (seen >= 1.5)
+        self._swings[rows] = swings
+        if self._has_centre:
+            self.labels[rows[lasting & (self.labels[rows] == UNRESOLVED)]] = Loose.CIRCLING
+            return
+        for place in np.argsort(-swings):  # the widest first, since the others may lie inside its spiral
+            row = rows[place]
+            free = not self._pursued[row] and self._pursued.sum() < _PURSUITS * self._share
+            if lasting[place] and free and self.labels[row] == UNRESOLVED:
+                spiralled = self._pursue(row, span / seen[place])
+                self._update(rows, self.register.in_motion(last.states, seen >= 1.5))
+                if spiralled:  # the others may be just behind it
+                    break
+
+    def _efolds(self, last: Tail) -> Array:
+        """Rare species that rise and fall through many powers of ten cost steps too, without making a peak."""
+        with np.errstate(invalid="ignore"):
+            logs = np.log(last.states + np.where(self.system.proportional, 1e-50, 1e-6) * self.fine)
+            return np.asarray(np.nan_to_num(np.abs(np.diff(logs, axis=1)).sum(axis=(1, 2))))
+
+    def _update(self, rows: Array, labels: Array) -> None:
+        self.labels[rows] = np.where(self.labels[rows] == UNRESOLVED, labels, self.labels[rows])
+
+    def _recognise(self, rows: Array, last: Tail, seen: Array) -> None:
+        register = self.register
+        self._update(rows, np.where(last.gave_up, Loose.FAILED, UNRESOLVED))
+        self._update(rows, np.where(last.negative, Loose.NEGATIVE, UNRESOLVED))
+        self._update(rows, register.at_rest(last))
+        self._update(rows, register.in_motion(last.states, seen >= 1.5))
+        vast = ~(last.states < 1e7 * register.scale).all(axis=(1, 2))
+        resting = last.resting(self.fine)
+        growing = rows[vast & ~resting & (self.labels[rows] == UNRESOLVED)]
+        if len(growing):
+            self.labels[growing] = register.add_growth(bool(self._from_all[growing].any()))
+        unlisted = resting & (self.labels[rows] == UNRESOLVED)
+        if unlisted.any():
+            on_line = self.census.admit(last.end[unlisted])
+            self.labels[rows[unlisted][on_line]] = Loose.ON_LINE
+            register.enter_equilibria()
+            self._update(rows, register.at_rest(last))
+
+    def _pursue(self, row: int, period: float) -> bool:
+        """Follow one oscillating solution by itself, and say whether it spiralled slowly."""
+        register = self.register
+        foci = [e.state for e in register.equilibria.values() if _spirals_slowly(e.eigenvalues, self.model.discrete)]
+        pursuer = Pursuer(self.census.region, self.fine)
+        found = pursuer.pursue(self.states[row], period, np.reshape(foci, (-1, self.system.n)))
+        self._pursued[row] = True
+        self.states[row] = found.last[-1]
+        if found.oscillation is None:
+            self.labels[row] = register.at_rest(Tail(found.last[None], False))[0]
+        else:
+            self.labels[row] = register.add_oscillation(found.oscillation, bool(self._from_all[row]))
+        if found.funnel and self.labels[row] != UNRESOLVED:
+            register.add_funnel(int(self.labels[row]), *found.funnel)
+        return found.funnel is not None
+
+
+def _spirals_slowly(eigenvalues: Array, discrete: bool) -> bool:
+    with np.errstate(all="ignore"):
+        rates = np.log(eigenvalues) if discrete else eigenvalues
+    return bool((np.abs(rates.real) < 0.02 * np.abs(rates.imag)).any())

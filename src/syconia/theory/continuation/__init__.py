@@ -1,0 +1,1 @@
+"""How equilibria and fates change with parameters."""

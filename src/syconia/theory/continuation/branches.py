@@ -1,0 +1,216 @@
+"""Every branch of equilibria in one parameter, checked against a separate search."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from syconia.language.numeric import Array
+from syconia.theory.continuation.chart import units
+from syconia.theory.continuation.tracing import Tracing
+from syconia.theory.equilibria import roots
+from syconia.theory.equilibria.census import Census
+from syconia.theory.equilibria.survey import FEW_SPECIES
+from syconia.theory.kinds import BifurcationKind, EquilibriumKind
+from syconia.theory.system import System
+
+SEARCHES = 24  # parameter values at which branches are looked for
+_MOST_EQUILIBRIA = 40  # at one value, for the unstable ones to be followed too
+
+
+def seed_values(low: float, high: float, count: int = SEARCHES) -> Array:
+    """Irregular values, since round ones are often the very places where a model is degenerate."""
+    shares = np.concatenate([[1e-3], (np.arange(count - 2) + 0.47213595) / (count - 2), [1 - 1e-3]])
+    return np.asarray(low * (high / low) ** shares if 0 < 50 * low < high else low + shares * (high - low))
+
+
+class Diagram(Tracing):
+    """Branches are checked against a fresh search at the values in `checks`: by default, between all their changes."""
+
+    def __init__(
+        self,
+        system: System,
+        low: float,
+        high: float,
+        searches: int = SEARCHES,
+        effort: int = 24,
+        checks: Sequence[float] | None = None,
+    ) -> None:
+        super().__init__(system, low, high)
+        self.doubts: list[str] = []  # why the bifurcations or the stable states may be incomplete or wrong
+        self.censuses: dict[float, Census] = {}  # the separate searches, by the parameter's value
+        self._effort = effort
+        with np.errstate(all="ignore"), self._bar:
+            seeds = self._seeds(searches)
+            self.unit = units(system, seeds[:, : system.n])
+            self._follow(seeds)
+            self._follow_crossings()
+            for _ in range(8):
+                if not self._follow_missed(self._between_changes() if checks is None else checks):
+                    break
+                self._follow_crossings()
+        self.bifurcations = sorted(map(self._named, self.bifurcations), key=lambda b: b.point[-1])
+        self._question()
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the budget ended before every branch was followed."""
+        return self._points_left <= 0 or not all(census.all_stable for census in self.censuses.values())
+
+    def _seeds(self, searches: int) -> Array:
+        low, high = self.ranges[0]
+        if self.system.n <= FEW_SPECIES:
+            self.searched = searches
+            return self._search(seed_values(low, high, searches))
+        values = seed_values(low, high, min(searches, 5 if self.system.n > 12 else 8))
+        self.searched = len(values)
+        found = []
+        for value in values[np.argsort(np.abs(np.arange(len(values)) - len(values) // 2))]:
+            census = self._census(value, unstable=not self.only_stable)
+            self.only_stable |= len(census.equilibria) > _MOST_EQUILIBRIA or not census.all_unstable
+            found += [
+                (np.append(e.state, value), e.stable)
+                for e in census.equilibria
+                if e.kind not in (EquilibriumKind.HELD, EquilibriumKind.STUCK)
+            ]
+            if not census.all_stable:
+                break
+        seeds = [seed for seed, stable in found if stable]
+        if not self.only_stable:
+            seeds += [seed for seed, stable in found if not stable]
+        return np.reshape(seeds, (-1, self.system.n + 1))
+
+    def _census(self, value: float, unstable: bool = False) -> Census:
+        if value not in self.censuses:
+            model = self.system.model.with_values({self.system.varied[0]: float(value)})
+            self.censuses[value] = Census(model, unstable=unstable)
+        return self.censuses[value]
+
+    def _search(self, values: Array) -> Array:
+        found = roots.search(self.system, values[:, None], self._effort)
+        return np.vstack([np.column_stack([s, np.full(len(s), v)]) for s, v in zip(found, values, strict=True)])
+
+    def _follow_crossings(self) -> None:
+        """A branch that is born at a crossing may end before the next value that was searched."""
+        if self.system.n > FEW_SPECIES:
+            self._follow_neighbours()
+            return
+        low, high = self.ranges[0]
+        crossings = [b.point[-1] for b in self.bifurcations if b.kind == BifurcationKind.TRANSCRITICAL]
+        beside = np.add.outer(crossings, np.array([-1e-3, 1e-3]) * (high - low)).ravel()
+        beside = beside[(beside > low) & (beside < high)]
+        if len(beside):
+            self._follow(self._search(beside))
+
+    def _follow_neighbours(self) -> None:
+        """With many species, step straight onto the branch with one species more or fewer, at each crossing."""
+        system = self.system
+        n = self.system.n
+        done = 0
+        while done < len(self.branches):  # the list grows as it is read
+            branch = self.branches[done]
+            done = done + 1
+            ends = [branch.points[end] for end in (0, -1) if branch.stable[end] or not self.only_stable]
+            guesses = []
+            for point in ends:
+                gone = (point[:n] < 1e-6 * self.unit) & branch.points[:, :n].any(axis=0)
+                guesses += [np.append(np.where(gone, 0, point[:n]), point[-1])] if gone.any() else []
+            for found in self.bifurcations:
+                if (
+                    found.kind == BifurcationKind.TRANSCRITICAL
+                    and (branch.points[:, :n] == found.point[:n]).all(axis=1).any()
+                ):
+                    values, vectors = np.linalg.eig(np.nan_to_num(system.evaluate(found.point)[2][:, :n]))
+                    way = np.abs(vectors[:, np.argmin(np.abs(values))]) / self.unit
+                    invaders = (found.point[:n] == 0) & (way > 1e-9 * way.max())
+                    guesses.append(found.point + np.append(0.01 * self.unit * invaders * way / way.max(), 0))
+            shifts = np.outer([-1e-3, 1e-3], np.eye(n + 1)[-1] * np.ptp(self.ranges))
+            points = roots.newton(system, (np.reshape(guesses, (-1, 1, n + 1)) + shifts).reshape(-1, n + 1))
+            points = points[system.imbalance(points) < roots.BALANCED]
+            points = points[(points[:, -1] > self.ranges[0, 0]) & (points[:, -1] < self.ranges[0, 1])]
+            self._follow(points[system.undamped(points) == 0] if self.only_stable else points)
+
+    def changes(self) -> list[float]:
+        """The values inside the range at which the stable states can change, with the explained ones exact."""
+        known = sorted([b.point[-1] for b in self.bifurcations] + [at for _, at in self.exits if self.inside(at)])
+        return sorted({float(f"{value:.7g}") for value in known + self._unexplained()})
+
+    def _unexplained(self) -> list[float]:
+        """Where a stable state begins or ends, and nothing that was found accounts for it."""
+        known = [b.point[-1] for b in self.bifurcations] + [at for _, at in self.exits]
+        found: list[float] = []
+        for branch in self.branches:
+            closed = (branch.points[0] == branch.points[-1]).all()
+            padded = np.pad(branch.stable, 1, "wrap" if closed else "constant")
+            for value in branch.points[padded[1:] != padded[:-1], -1]:
+                apart = all(abs(value - other) > self._resolution(value) for other in known + found)
+                found += [value] if apart and self.inside(value) else []
+        return found
+
+    def _between_changes(self) -> list[float]:
+        """A value in each stretch between changes. With very many, those in the widest stretches."""
+        low, high = self.ranges[0]
+        spans = sorted(pairwise([low, *self.changes(), high]), key=lambda span: span[0] - span[1])
+        spans = [(a, b) for a, b in spans if b - a > 10 * self._resolution(b)][: 12 if self.system.n <= 12 else 6]
+        unchecked = [(a, b) for a, b in spans if not any(a < value < b for value in self.censuses)]
+        if self.exhausted or len(self.censuses) > 40:
+            unchecked = []
+        return [*self.censuses, *(a + 0.4721 * (b - a) for a, b in unchecked)]
+
+    def _follow_missed(self, values: Sequence[float]) -> bool:
+        """Follow what an independent search finds at these values, and say whether any of it was new."""
+        before = len(self._lines)
+        for value in values:
+            found = [
+                e
+                for e in self._census(value).equilibria
+                if e.kind not in (EquilibriumKind.HELD, EquilibriumKind.LINE, EquilibriumKind.STUCK)
+            ]
+            self._follow([np.append(e.state, value) for e in found if e.stable or not self.only_stable])
+        return len(self._lines) > before
+
+    def _question(self) -> None:
+        key = self.system.varied[0]
+        changes = self.changes()
+        if self.exhausted:
+            self.doubts.append(
+                f"There are too many branches to follow: the budget ended after {len(self.branches):,}. "
+                "Analyse one patch, or a few species, at a time."
+            )
+            return
+        if self.skipped:
+            self.doubts.append("Some equilibria form a continuum, and were not followed.")
+        if self._stalls:
+            self.doubts.append(f"A branch could not be followed past {key}={self._stalls[0]:.6g}.")
+        for value in self._unexplained()[:1]:
+            self.doubts.append(
+                f"A stable state begins or ends near {key}={value:.6g}, at no bifurcation that was found."
+            )
+        for value, census in self.censuses.items():
+            if any(abs(value - change) < 3 * self._resolution(value) for change in changes):
+                continue
+            own = len(self.stable_at(value))
+            fresh = sum(e.stable is True and e.kind != EquilibriumKind.HELD for e in census.equilibria)
+            if census.doubts:
+                self.doubts.append(f"The check at {key}={value:.6g} was inconclusive. {census.doubts[0]}")
+                break
+            if own != fresh and not self._confirms(census, value):
+                self.doubts.append(
+                    f"At {key}={value:.6g} the number of stable states is {own} on the branches, "
+                    f"but {fresh} by a separate search."
+                )
+                break
+
+    def _confirms(self, census: Census, value: float) -> bool:
+        """The branches may hold a state that the separate search missed. It can still judge that state for itself."""
+        own = np.reshape(self.stable_at(value), (-1, self.system.n))
+        if len(own):
+            census.admit(own)
+        return len(own) == sum(e.stable is True and e.kind != EquilibriumKind.HELD for e in census.equilibria)
+
+    def has(self, kind: str) -> bool:
+        """Whether a separate search met a centre, or a stable state of a kind that has no branch."""
+        found = [e for census in self.censuses.values() for e in census.equilibria if e.kind == kind]
+        return any(e.stable or kind == EquilibriumKind.CENTRE for e in found)

@@ -1,0 +1,231 @@
+"""Follow a branch of equilibria in one parameter, and locate the points where its stability changes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from syconia.language.numeric import Array
+from syconia.progress import progress_bar
+from syconia.theory.continuation.chart import Chart
+from syconia.theory.continuation.curves import Curve, distance_to
+from syconia.theory.kinds import BifurcationKind
+from syconia.theory.region import Region
+from syconia.theory.system import System
+
+COVERED = 3e-3
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    kind: BifurcationKind
+    point: Array  # the state, then the parameters
+    hidden: bool = False  # whether the branch is unstable on both sides
+
+
+@dataclass(frozen=True)
+class Branch:
+    points: Array
+    stable: NDArray[np.bool_]  # of each stretch between neighbouring points
+
+
+class Tracing:
+    """The branches through given equilibria, within a budget of points. `unit` must be set before any is followed."""
+
+    unit: Array
+
+    def __init__(self, system: System, low: float, high: float) -> None:
+        self.system = system
+        self.ranges = np.array([[low, high]])
+        self.region = Region(system)
+        self.branches: list[Branch] = []
+        self.bifurcations: list[Bifurcation] = []
+        self.skipped = 0  # equilibria that are not isolated, and so have no single branch
+        self.only_stable = False  # whether there are too many branches to follow those that are never stable
+        self.exits: list[tuple[str, float]] = []  # where a stable state leaves by "infinity" or by "zero"
+        self._turns: list[Array] = []
+        self._lines: list[tuple[Chart, Array]] = []
+        self._stalls: list[float] = []
+        self._points_left = int(np.clip(4e5 / system.n, 12_000, 40_000))
+        self._bar = progress_bar("branches", self._points_left)
+
+    def _follow(self, seeds: Iterable[Array]) -> None:
+        system = self.system
+        for seed in seeds:
+            present = seed[: system.n] > 0
+            if self._points_left <= 0 or not self.region.contains(seed) or self._covers(seed):
+                continue
+            slowest = np.abs(system.eigenvalues(seed) - system.neutral).min(initial=np.inf)
+            if slowest <= 100 * system.noise(seed) and present.any():
+                self.skipped += 1
+                continue
+            chart = Chart(system, present, self.unit, self.ranges)
+            curve = Curve(chart.equations, partial(_margin, chart, self.region))
+            line = curve.trace(chart.to_chart(seed), careful=lambda tangent: float(tangent[-1]))
+            self._lines.append((chart, line))
+            self._bar.update(min(len(line), self._points_left))
+            self._points_left -= len(line)
+            if len(line) > 1:
+                self._read(chart, curve, line)
+
+    def _covers(self, seed: Array) -> bool:
+        present = seed[: self.system.n] > 0
+        alike = [(chart, line) for chart, line in self._lines if (chart.present == present).all()]
+        return any(distance_to(line, chart.to_chart(seed)) < COVERED for chart, line in alike)
+
+    def _read(self, chart: Chart, curve: Curve, line: Array) -> None:
+        """Locate each change in the number of unstable directions along a line."""
+        system = self.system
+        # A branch that ends on the boundary is neutral there; the boundary's own branch reports the crossing.
+        probes = line.copy()
+        for end, inner in ((0, 1), (-1, -2)):
+            if chart.margin(line[end]) < 1e-9:
+                probes[end] = curve.between(line[end], line[inner], 1e-4)
+        probed = np.array([chart.to_point(point) for point in probes])
+        growth = system.growth(system.eigenvalues(probed))
+        noise = 100 * system.noise(probed)[:, None]
+        unstable = (growth > noise).sum(axis=1)
+        decaying = np.asarray((growth < -noise).all(axis=1))
+        signs = np.where(np.abs(growth) > noise, np.sign(growth), 0)
+        # A turn needs a look at the tangent only where the parameter has all but stopped.
+        chords = np.diff(line, axis=0)
+        slow = np.abs(chords[:, -1]) < 0.2 * np.linalg.norm(chords, axis=1)
+        points, stable = [line[0]], []
+        for index, chord in enumerate(chords):
+            a, b = probes[index : index + 2]
+            ranks = [rank for rank in range(*sorted(unstable[index : index + 2])) if _crosses(signs[:, rank], index)]
+            if np.isnan(growth[index : index + 2]).any():
+                ranks = []
+            slope = partial(_slope, curve, chord)
+            turned = (slow[index] or bool(ranks)) and slope(a) * slope(b) < 0
+            found = [self._locate(chart, curve, a, b, rank, turned) for rank in ranks]
+            for rank, coordinates in zip(ranks, found, strict=True):
+                inside = coordinates[: chart.k][chart.per_capita].min(initial=1) > 1e-4
+                inside &= coordinates[: chart.k].max(initial=1) > 1e-4
+                if inside and (rank == 0 or not self.only_stable):  # or it is only the branch meeting the boundary
+                    self._add(chart.to_point(coordinates), rank, turned)
+            if np.isnan(growth[index]).any() != np.isnan(growth[index + 1]).any():
+                found = [curve.locate(a, b, partial(_has_slopes, chart))]  # stability may change just there
+            if turned and not found and _turns_evenly(slope(a), slope(curve.between(a, b, 0.5)), slope(b)):
+                self._turns.append(chart.to_point(curve.locate(a, b, slope)))
+            points += [*found[:1], line[index + 1]]
+            stable += [decaying[index], decaying[index + 1]] if found else [decaying[index] or decaying[index + 1]]
+        states = np.array([chart.to_point(point) for point in points])
+        states[:, : system.n] = np.maximum(states[:, : system.n], 0)
+        self.branches.append(Branch(states, np.array(stable)))
+        self._read_ends(chart, curve, line, self.branches[-1])
+
+    def _locate(self, chart: Chart, curve: Curve, a: Array, b: Array, rank: int, turned: bool) -> Array:
+        """Where one eigenvalue turns neutral. If a real one does so on a straight stretch, another branch crosses."""
+        is_real = not self.system.eigenvalues(chart.to_point(a))[rank].imag
+        crossing = is_real and not turned and chart.k and not self.system.kinks
+        return (curve.locate_crossing if crossing else curve.locate)(a, b, partial(_growth, chart, rank))
+
+    def _read_ends(self, chart: Chart, curve: Curve, line: Array, branch: Branch) -> None:
+        """Note where a branch ends inside the range: at infinity, at a zero that holds it, or for no known reason."""
+        system, n = self.system, self.system.n
+        if (line[0] == line[-1]).all():
+            return
+        for end, stable in ((0, branch.stable[:8].any()), (-1, branch.stable[-8:].any())):
+            point = branch.points[end]
+            densities = line[end][: chart.k]
+            emptied = np.append(np.where(point[:n] < 1e-6 * self.unit, 0, point[:n]), point[-1])
+            if densities.max(initial=0) > 0.6 * chart.ceiling:
+                # On the way there its stability becomes too slight to measure.
+                far = np.arcsinh(branch.points[1:, :n] / self.unit).max(axis=1) > 0.3 * chart.ceiling
+                nearer = np.arange(len(far)) < len(far) / 2 if end == 0 else np.arange(len(far)) >= len(far) / 2
+                self.exits += [("infinity", point[-1])] if branch.stable[far & nearer].any() else []
+            elif densities.min(initial=1) < 1e-4:
+                onward = emptied + np.append(np.zeros(n), 1e-6 * np.ptp(self.ranges))
+                residual, magnitude, _ = system.evaluate(np.array([onward, 2 * emptied - onward]))
+                held = ((residual < -1e-9 * magnitude) & (emptied[:n] == 0)).any()
+                self.exits += [("zero", point[-1])] if held and stable else []
+            elif curve.margin(line[end]) > 1e-4 and chart.holds(line[end]) and self.inside(point[-1]):
+                self._stalls.append(point[-1])
+
+    def inside(self, value: float) -> bool:
+        low, high = self.ranges[0]
+        edge = self._resolution(value)
+        return bool(low + edge < value < high - edge)
+
+    def _resolution(self, value: float) -> float:
+        """Two values closer than this are the same place."""
+        low, high = self.ranges[0]
+        return float(1e-4 * (value if 0 < 50 * low < high else high - low))
+
+    def _add(self, point: Array, rank: int, turned: bool) -> None:
+        system = self.system
+        values = system.eigenvalues(point)
+        value = values[rank]
+        noise = 1e7 * system.noise(point) + 1e-9 * np.abs(values).max()
+        if abs(system.growth(value)) > max(noise, 1e-12):  # it jumped across, at a kink in a rate
+            if not system.kinks:  # then it passed through infinity, or could not be located
+                self._stalls.append(point[-1])
+                return
+            kind = BifurcationKind.FOLD if turned else BifurcationKind.BORDER_COLLISION
+        elif abs(value.imag) > noise:
+            kind = BifurcationKind.NEIMARK_SACKER if system.model.discrete else BifurcationKind.HOPF
+        elif system.model.discrete and value.real < 0:
+            kind = BifurcationKind.FLIP
+        else:
+            kind = BifurcationKind.FOLD if turned else BifurcationKind.TRANSCRITICAL
+        if abs(point[-1]) < 1e-7 * self._resolution(point[-1]):
+            point[-1] = 0
+        if not any(other.kind == kind and self._same(other.point, point) for other in self.bifurcations):
+            self.bifurcations.append(Bifurcation(kind, point, hidden=rank > 0))
+
+    def _same(self, a: Array, b: Array, within: float = 1e-5) -> bool:
+        reach = np.append(np.abs(a[:-1]) + self.unit, np.ptp(self.ranges) * 1e-2)
+        return bool((np.abs(a - b) <= within * reach).all())
+
+    def _named(self, found: Bifurcation) -> Bifurcation:
+        """A crossing at which the other branch turns back is a pitchfork."""
+        forks = found.kind == BifurcationKind.TRANSCRITICAL and any(
+            self._same(found.point, turn, 1e-2) for turn in self._turns
+        )
+        return replace(found, kind=BifurcationKind.PITCHFORK) if forks else found
+
+    def stable_at(self, value: float) -> list[Array]:
+        """The stable equilibria at one value of the parameter, by interpolation."""
+        found = []
+        for branch in self.branches:
+            offset = branch.points[:, -1] - value
+            for index in np.flatnonzero(branch.stable & ((offset[:-1] <= 0) != (offset[1:] <= 0))):
+                a, b = branch.points[index : index + 2, :-1]
+                found.append(a + (b - a) * offset[index] / (offset[index] - offset[index + 1]))
+        return found
+
+
+def _growth(chart: Chart, rank: int, coordinates: Array) -> float:
+    return float(chart.system.growth(chart.system.eigenvalues(chart.to_point(coordinates)))[rank])
+
+
+def _has_slopes(chart: Chart, coordinates: Array) -> float:
+    return -1.0 if np.isnan(chart.system.eigenvalues(chart.to_point(coordinates))).any() else 1.0
+
+
+def _slope(curve: Curve, along: Array, coordinates: Array) -> float:
+    return float(curve.tangent(coordinates, along)[-1])
+
+
+def _turns_evenly(before: float, middle: float, after: float) -> bool:
+    """A real turn changes the slope all along a step. Rounding near a boundary changes it at one end only."""
+    return abs(middle - (before + after) / 2) < 0.25 * abs(after - before)
+
+
+def _crosses(signs: Array, index: int) -> bool:
+    """Whether a direction really decays on one side of a step and grows on the other, rather than being neutral."""
+    before = signs[max(0, index - 3) : index + 1]
+    after = signs[index + 1 : index + 5]
+    before = before[before != 0]
+    after = after[after != 0]
+    return bool(len(before) and len(after) and before[-1] != after[0])
+
+
+def _margin(chart: Chart, region: Region, coordinates: Array) -> float:
+    inside = not region.poles or region.contains(chart.to_point(coordinates))
+    return chart.margin(coordinates) if inside and chart.holds(coordinates) else -1.0

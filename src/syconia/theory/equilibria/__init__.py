@@ -1,0 +1,1 @@
+"""Equilibria and fixed points, and their stability. `census.Census` puts the parts together."""

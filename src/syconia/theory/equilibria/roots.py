@@ -1,0 +1,152 @@
+"""Find equilibria numerically: Newton's method from many starts, on every face where some species are absent."""
+
+from __future__ import annotations
+
+from itertools import combinations, product
+
+import numpy as np
+
+from syconia.language.numeric import Array
+from syconia.theory.system import System
+
+BALANCED = 1e-12  # the largest imbalance of an accepted equilibrium
+_MAX_FACES = 128
+
+
+def _faces(system: System, rng: np.random.Generator) -> Array:
+    """Rows of 1 for present and 0 for absent."""
+    n = system.n
+    if 2**n <= _MAX_FACES:
+        faces = np.array(list(product((0.0, 1.0), repeat=n)))
+    else:
+        # Those that start most common, such as the susceptible classes, often make up a face.
+        commonest = system.start >= np.unique(system.start)[-8:, None]
+        some = rng.integers(0, 2, (_MAX_FACES // 2, n))
+        faces = np.vstack([np.zeros(n), np.ones(n), np.eye(n), 1 - np.eye(n), commonest, some])
+    if n > 3 and not system.varied and not system.kinks:  # a species that others supply cannot be absent
+        supplied = replenished(system, faces * system.scale * rng.uniform(0.01, 0.1, n))
+        faces = np.unique(supplied > 0, axis=0).astype(float)
+    return faces
+
+
+def search(system: System, parameters: Array, effort: int = 150) -> list[Array]:
+    """For each row of varied parameters, the distinct equilibria found."""
+    rng = np.random.default_rng(0)
+    n = system.n
+    faces = _faces(system, rng)
+    each = max(3 if n <= 12 else 1, min(effort, 8 * effort // len(faces)))
+    # Each species covers its decades evenly, in its own random order. Most starts are near the model's own scale.
+    strata = np.column_stack([rng.permutation(np.linspace(-1, 1, each)) for _ in range(n)])
+    if n > 12:  # one wild species in so many would spoil every start
+        strata *= np.linspace(0.1, 0.8, each)[:, None]
+    spread = system.scale * 10 ** (2.5 * strata + 4 * strata**5)
+    starts = np.unique((faces[:, None] * spread).reshape(-1, n), axis=0)
+    found = _solve_all(system, parameters, [starts] * len(parameters))
+    # A saddle with a narrow pull usually lies between two equilibria that are easier to find.
+    between = [
+        np.vstack(
+            [
+                roots,
+                *(a + share * (b - a) for a, b in combinations(roots[:8], 2) for share in (0.03, 0.2, 0.5, 0.8, 0.97)),
+            ]
+        )
+        for roots in found
+    ]
+    return _solve_all(system, parameters, between)
+
+
+def _solve_all(system: System, parameters: Array, starts: list[Array]) -> list[Array]:
+    owner = np.repeat(np.arange(len(parameters)), [len(rows) for rows in starts])
+    points = newton(system, np.column_stack([np.vstack(starts), parameters[owner]]))
+    good = system.imbalance(points) < BALANCED
+    return [distinct(system, points[good & (owner == row)])[:, : system.n] for row in range(len(parameters))]
+
+
+def newton(system: System, points: Array, iterations: int = 60) -> Array:
+    """Damped steps in the logarithms of the densities, so that zeros stay zero and the rest stay positive."""
+    points = points.copy()
+    n = system.n
+    laws = system.conserved
+    active = np.flatnonzero(points[:, :n].any(axis=1))
+    # Heading for zero is left to the face without that species. A distant patch can rest far below any scale.
+    least = np.minimum(1e-18 * system.scale, 1e-6 * points[:, :n])
+    for _ in range(iterations):
+        if not len(active):
+            break
+        states = points[active, :n]
+        residual, magnitude, jacobian = system.evaluate(points[active])
+        with np.errstate(all="ignore"):
+            slopes = np.where(states[:, None] > 0, jacobian[:, :, :n] * states[:, None], 0)
+            # Solve for per-capita growth where it exists, or every start would slide to the boundary.
+            slopes -= np.eye(n) * (residual * system.proportional)[:, :, None]
+            slopes = np.concatenate([slopes, laws * states[:, None]], axis=1)
+            residual = np.concatenate([residual, states @ laws.T - system.totals_at(points[active])[0]], axis=1)
+            weight = 1 / (np.abs(slopes).sum(axis=2) + np.abs(residual) + 1e-300)
+            weight[:, :n] *= np.abs(residual[:, :n]) + np.abs(slopes[:, :n]).sum(axis=2) > 1e-15 * magnitude
+            slopes = slopes * weight[:, :, None]
+            residual = residual * weight
+            sound = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
+        active = active[sound]
+        slopes = slopes[sound]
+        residual = residual[sound]
+        transposed = slopes.swapaxes(1, 2)
+        step = -_solve(transposed @ slopes, transposed @ residual[:, :, None])[:, :, 0]
+        length = np.abs(step).max(axis=1, initial=0)
+        points[active, :n] *= np.exp(step * (1.5 / np.maximum(length, 1.5))[:, None])
+        states = points[active, :n]
+        in_range = ((states < 1e18 * system.scale) & (states >= least[active])).all(axis=1)
+        active = active[(length > 1e-13) & in_range]
+    return points
+
+
+def _solve(matrices: Array, sides: Array) -> Array:
+    """A trace of damping lets the step exist where a species is absent, or the equilibria form a line."""
+    identity = np.eye(matrices.shape[-1])
+    try:
+        return np.linalg.solve(matrices + 1e-15 * identity, sides)
+    except np.linalg.LinAlgError:  # it was lost in rounding
+        return np.linalg.solve(matrices + 1e-12 * identity, sides)
+
+
+def replenished(system: System, states: Array) -> Array:
+    """Give each absent species that others supply about the density that the supply would sustain."""
+    states = states.copy()
+    rows = np.flatnonzero(((states == 0) & ~system.proportional).any(axis=1))
+    for _ in range(system.n):  # the supply moves one link along a chain each time
+        if not len(rows):
+            break
+        supply, _, jacobian = system.evaluate(states[rows])
+        filling = (states[rows] == 0) & (supply > 0)
+        with np.errstate(all="ignore"):
+            sustained = np.fmin(supply / np.abs(np.diagonal(jacobian, axis1=1, axis2=2)), system.scale)
+        states[rows] = np.where(filling, sustained, states[rows])
+        rows = rows[filling.any(axis=1)]
+    return states
+
+
+def polished(system: System, states: Array, trace: Array) -> Array:
+    """The equilibrium near each state, or nan. A density below `trace` is zero unless something supplies it."""
+    reached = newton(system, replenished(system, np.where(states < trace, 0, states)), 30)
+    return np.where(system.imbalance(reached)[:, None] < BALANCED, reached, np.nan)
+
+
+def distinct(system: System, points: Array) -> Array:
+    """Drop repeats. Newton's method scatters around a multiple root, so neighbours with no gap between are one."""
+    n = system.n
+    kept = []
+    emptied = points.copy()
+    emptied[:, :n] *= points[:, :n] > 1e-10 * system.scale
+    no_gap = np.maximum(system.imbalance(emptied), system.imbalance((emptied + points) / 2)) < BALANCED
+    points = np.where(no_gap[:, None], emptied, points)
+    points = points[np.lexsort((system.imbalance(points), (points[:, :n] > 0).sum(axis=1)))]
+    while len(points):
+        first, points = points[0], points[1:]
+        kept.append(first)
+        gap = np.abs(points[:, :n] - first[:n])
+        same = (gap <= 1e-9 * first[:n] + 1e-16 * system.scale).all(axis=1)
+        near = ~same & (gap <= 1e-3 * np.maximum(first[:n], 1e-3 * system.scale)).all(axis=1)
+        if near.any():
+            rounding = 2e-15 + 2 * np.maximum(system.imbalance(first), system.imbalance(points[near]))
+            same[near] = system.imbalance((points[near] + first) / 2) <= rounding
+        points = points[~same]
+    return np.array(sorted(kept, key=tuple)).reshape(len(kept), n + len(system.varied))

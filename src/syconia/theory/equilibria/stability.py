@@ -1,0 +1,225 @@
+"""The stability and kind of an equilibrium."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from syconia.language.numeric import Array
+from syconia.theory.cycles.oscillations import TURNS, Pursuer
+from syconia.theory.equilibria import roots
+from syconia.theory.kinds import EquilibriumKind
+from syconia.theory.region import Region
+from syconia.theory.solutions.flow import long_run
+from syconia.theory.system import System
+
+_NEUTRAL = "An eigenvalue is neutral, so stability was judged from small disturbances."
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`stable` is None where neither the eigenvalues nor small disturbances settle the question."""
+
+    state: Array
+    eigenvalues: Any
+    stable: bool | None
+    kind: EquilibriumKind
+    note: str = ""
+
+
+def _is_neutral(system: System, state: Array, eigenvalues: Any) -> Any:
+    # A double root is found to about 1e-8, and so is its zero eigenvalue; check those against a nearby state.
+    growth = np.abs(system.growth(eigenvalues))
+    noise = system.noise(state)
+    doubtful = (growth < 1e5 * noise).any() and _is_multiple(system, state)
+    return growth <= (1e5 if doubtful else 10) * noise
+
+
+def _null_direction(system: System, state: Array) -> Array:
+    """The direction in which the state can move with the least change in the residual."""
+    _, magnitude, jacobian = system.evaluate(state)
+    reach = np.where(state > 0, state, system.scale)
+    matrix = np.vstack([np.nan_to_num(jacobian, posinf=1e100, neginf=-1e100), system.conserved]) * reach
+    matrix /= (
+        np.append(magnitude, np.zeros(len(system.conserved)))[:, None]
+        + np.abs(matrix).sum(axis=1, keepdims=True)
+        + 1e-300
+    )
+    direction: Array = np.linalg.svd(matrix)[2][-1]
+    return np.where((state > 0) | (np.abs(direction) > 1e-6), direction, 0) * reach
+
+
+def _is_multiple(system: System, state: Array) -> bool:
+    return bool(system.imbalance(np.abs(state + 3e-7 * _null_direction(system, state))) < roots.BALANCED)
+
+
+def on_a_line(system: System, state: Array) -> bool:
+    """Whether other equilibria lie arbitrarily close by."""
+    eigenvalues = system.eigenvalues(state)
+    if not len(eigenvalues) or not np.isfinite(eigenvalues).all():
+        return False
+    if np.abs(eigenvalues - system.neutral).min() > 1e5 * system.noise(state):
+        return False
+    direction = _null_direction(system, state)
+    tried = np.array([state + step * direction for step in (0.02, -0.02)])
+    tried = tried[(tried >= 0).all(axis=1)]
+    reached = roots.newton(system, tried)
+    stayed = np.abs(reached - tried) <= 0.25 * np.abs(tried - state).max(axis=1, keepdims=True)
+    return bool((stayed.all(axis=1) & (system.imbalance(reached) < roots.BALANCED)).any())
+
+
+def lines(system: System, states: Array) -> list[Equilibrium]:
+    """One entry for each set of species that is present along a continuum, at the member nearest the start."""
+    found = []
+    faces = {tuple(state > 0) for state in states}
+    for face in sorted(faces):
+        members = states[((states > 0) == face).all(axis=1)]
+        is_end = len(members) == 1 and any(other != face and (np.array(other) >= face).all() for other in faces)
+        if not is_end:
+            state = members[np.argmin(np.abs(np.log((members + 1e-300) / system.scale))[:, list(face)].sum(axis=1))]
+            moving = np.array(system.species)[np.abs(_null_direction(system, state)) > 1e-6 * state]
+            note = f"One of a continuum along which {', '.join(moving)} can vary. Stability can change along it."
+            found.append(Equilibrium(state, system.eigenvalues(state), None, EquilibriumKind.LINE, note))
+    return found
+
+
+class Judge:
+    """Classifies equilibria. Where eigenvalues cannot decide, it follows small disturbances, for a limited number."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._disturbances_left = 16 if system.n <= 12 else 4
+
+    def classify(self, state: Array) -> Equilibrium:
+        system = self.system
+        values = system.eigenvalues(state)
+        if not len(values):
+            return Equilibrium(state, values, True, EquilibriumKind.FIXED)
+        if not _is_smooth(system, state):
+            if _grows_from_a_trace(system, state):
+                note = "A rate has a kink or no derivative here. An absent species grows from the merest trace."
+                return Equilibrium(state, values, False, EquilibriumKind.NON_SMOOTH, note)
+            note = "A rate has a kink or no derivative here, so stability was judged from small disturbances."
+            return Equilibrium(state, values, self._survives_disturbance(state), EquilibriumKind.NON_SMOOTH, note)
+        growth = system.growth(values)
+        neutral = _is_neutral(system, state, values)
+        growing = (growth > 0) & ~neutral
+        turning = np.abs(values.imag) > 1e-7 * np.abs(values)
+        if neutral.any():
+            if growing.any():
+                return Equilibrium(state, values, False, EquilibriumKind.NON_HYPERBOLIC)
+            if turning[neutral].all():
+                return self._circled(state, values, values[neutral][0])
+            return Equilibrium(
+                state, values, self._survives_disturbance(state), EquilibriumKind.NON_HYPERBOLIC, _NEUTRAL
+            )
+        return Equilibrium(state, values, not growing.any(), _hyperbolic_kind(growing, turning.any()))
+
+    def held_at_zero(self, state: Array) -> Equilibrium | None:
+        """For a resting state in which something, such as a fixed harvest, would push a species below zero."""
+        system = self.system
+        residual, magnitude, jacobian = system.evaluate(state)
+        held = (state == 0) & (residual < -1e-9 * magnitude)
+        if not held.any():
+            return None
+        names = ", ".join(np.array(system.species)[held])
+        note = f"{names} would fall below zero, and is held there. The eigenvalues are the other species'."
+        values = np.linalg.eigvals(np.nan_to_num(jacobian[~held][:, ~held])).astype(complex)
+        return Equilibrium(state, values, self._survives_disturbance(state), EquilibriumKind.HELD, note)
+
+    def stuck(self, state: Array) -> Equilibrium | None:
+        """For a resting state at which a rate jumps, as where a harvest begins at a threshold."""
+        system = self.system
+        if not system.jumps or system.imbalance(state) < 1e-3:
+            return None
+        nearby = system.evaluate(np.vstack([state, _neighbours(system, state, 1e-4)]))[0]
+        if not ((nearby.min(axis=0) < 0) & (nearby.max(axis=0) > 0))[state > 0].all():
+            return None
+        note = "A rate jumps here, and pushes back from both sides. Stability was judged from small disturbances."
+        return Equilibrium(
+            state, np.empty(0, dtype=complex), self._survives_disturbance(state), EquilibriumKind.STUCK, note
+        )
+
+    def _circled(self, state: Array, values: Any, neutral: complex) -> Equilibrium:
+        """A true centre, or a spiral too weak for its eigenvalues to show, as at a Hopf point."""
+        system = self.system
+        starts = _neighbours(system, state, 0.05)
+        stretch = None
+        if len(starts) and self._affordable():
+            period = 2 * np.pi / abs(neutral.imag)
+            stretch = Pursuer(Region(system), system.scale).stretch(starts[-1], TURNS * period)
+        if stretch is None or not stretch.moving:
+            return Equilibrium(state, values, None, EquilibriumKind.NON_HYPERBOLIC, _NEUTRAL)
+        if abs(stretch.widening) > 1e-5:
+            return Equilibrium(state, values, stretch.widening < 0, EquilibriumKind.NON_HYPERBOLIC, _NEUTRAL)
+        return Equilibrium(
+            state, values, None, EquilibriumKind.CENTRE, "Disturbances circle it, and neither grow nor decay."
+        )
+
+    def _affordable(self) -> bool:
+        self._disturbances_left -= 1
+        return self._disturbances_left >= 0
+
+    def _survives_disturbance(self, state: Array) -> bool | None:
+        if not self._affordable():
+            return None
+        system, size = self.system, 1e-2
+        reach = np.where(state > 0, np.maximum(state, 1e-6 * system.scale), system.scale)
+        starts = _neighbours(system, state, size)
+        returned = []
+        for start in starts[:: max(1, len(starts) // 12)]:
+            last = long_run(system.model, start, system.scale)
+            if np.any(last.gave_up):
+                return None
+            distance = np.nan_to_num(np.abs(last.states[0] - state) / reach, nan=np.inf).max()
+            if distance > 5 * size:
+                return False
+            returned.append(distance < size / 3)
+        return True if returned and all(returned) else None
+
+
+def _hyperbolic_kind(growing: Array, spirals: Any) -> EquilibriumKind:
+    if growing.all():
+        return EquilibriumKind.UNSTABLE_FOCUS if spirals else EquilibriumKind.UNSTABLE_NODE
+    if growing.any():
+        return EquilibriumKind.SADDLE_FOCUS if spirals else EquilibriumKind.SADDLE
+    return EquilibriumKind.STABLE_FOCUS if spirals else EquilibriumKind.STABLE_NODE
+
+
+def _neighbours(system: System, state: Array, distance: float) -> Array:
+    """States on all sides, within the conserved totals and with nothing negative."""
+    reach = np.where(state > 0, state, system.scale)
+    signs = np.random.default_rng(0).uniform(-1, 1, (min(4 * system.n, 16), system.n))
+    signs /= np.abs(signs).max(axis=1, keepdims=True)
+    signs = np.vstack([signs, -signs])
+    moves = np.where(state > 0, signs, np.abs(signs)) * reach * distance @ system.free @ system.free.T
+    nearby = np.vstack([state + moves, state - moves]) if len(system.conserved) else state + moves
+    return np.unique(nearby[(nearby >= 0).all(axis=1)], axis=0)
+
+
+def _grows_from_a_trace(system: System, state: Array) -> bool:
+    """A power below 1 can make a species grow only at densities far under those of any disturbance."""
+    absent = np.flatnonzero((state == 0) & system.proportional)
+    if not len(absent) or system.conserved[:, absent].any():
+        return False
+    alone = state + 1e-250 * np.eye(system.n)[absent]
+    # A ratio of two species may have no value unless there is some of both.
+    accompanied = np.maximum(state + 1e-100 * np.eye(system.n)[absent], 1e-130)
+    residual, magnitude, _ = system.evaluate(alone)
+    undefined = np.isnan(residual).any(axis=1, keepdims=True)
+    residual, magnitude, _ = system.evaluate(np.where(undefined, accompanied, alone))
+    own = np.arange(len(absent)), absent
+    return bool((residual[own] > 1e-9 * magnitude[own]).any())
+
+
+def _is_smooth(system: System, state: Array) -> bool:
+    if system.polynomial:
+        return True
+    here = system.evaluate(state)[2]
+    close, far = (
+        np.abs(system.evaluate(_neighbours(system, state, distance))[2] - here).max(initial=0)
+        for distance in (1e-11, 1e-7)
+    )
+    return bool(np.isfinite(here).all() and close <= 0.9 * far + 1e-9 * np.abs(here).max())

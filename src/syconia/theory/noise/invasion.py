@@ -1,0 +1,93 @@
+"""The chance that a rare species establishes, from its branching process."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from syconia.language.calculus import derivatives
+from syconia.language.numeric import Array, evaluate
+from syconia.model.loss.losses import Losses
+from syconia.model.model import Model
+from syconia.theory.solutions.flow import long_run
+from syconia.theory.system import System
+
+_CROWDED = 0.05
+
+
+def invasion_chance(model: Model, species: str, founders: float = 1) -> float | None:
+    """For individuals arriving where the other species have settled without them. None where that does not apply.
+
+    Every species that is absent there is a type of the process, so a life cycle with stages is handled too.
+    """
+    if model.discrete or model.uses_time or model.interventions:
+        return None
+    keys = list(model.species)
+    start = np.array(list(model.species.values()))
+    scale = np.where(start > 0, start, start.max() or 1)
+    invader = keys.index(species)
+    system = System(model)
+    for absent in sorted(Losses(model).closed_groups([invader]), key=len):  # its other stages must go as well
+        resident = long_run(model, without(system, start, sorted(absent)), scale)
+        if resident.resting(scale)[0] and resident.end[0, invader] < 1e-9 * scale[invader]:
+            break
+    else:
+        return None
+    state = np.where(resident.end[0] > 1e-9 * scale, resident.end[0], 0)
+    types = np.flatnonzero(state == 0)
+    values = {**dict(zip(keys, state, strict=True)), **model.parameters}
+    rates = [e.rate for e in model.events]
+    changes = model.stoichiometry[:, types]
+    matters = changes.any(axis=1)
+    per_capita = np.array([evaluate(derivatives(rates, keys[index]), values) for index in types])[:, matters]
+    if evaluate(rates, values)[matters].any():
+        return None
+    offspring = changes[matters] + np.eye(len(types))[:, None]  # type, event, what it leaves
+    alone = [evaluate(rates, values | {keys[index]: 1 / model.size}) * model.size for index in types]
+    own = types.tolist().index(invader)
+    dying, dying_alone = (
+        _dying_out(own_rates, offspring)[own] for own_rates in (per_capita, np.array(alone)[:, matters])
+    )
+    # The process ignores crowding, which misleads where even one individual feels it.
+    if not abs(dying - dying_alone) <= _CROWDED:
+        return None
+    chance = 1 - float(dying) ** founders
+    return chance if chance > 1e-6 else 0.0
+
+
+def _dying_out(per_capita: Array, offspring: Array) -> Array:
+    """For one individual of each type, the chance that its line ends. nan if the rates make no sense."""
+    types = len(per_capita)
+    if not (per_capita >= 0).all() or not np.isfinite(per_capita).all():
+        return np.full(types, np.nan)
+    per_capita = per_capita * (offspring >= 0).all(axis=2)
+    offspring = np.maximum(offspring, 0)
+    total = per_capita.sum(axis=1)
+    chances = per_capita / np.where(total > 0, total, 1)[:, None]
+    dying = np.zeros(types)
+    for _ in range(200):  # Newton's method from zero rises to the smallest fixed point
+        terms = chances * np.prod(dying**offspring, axis=2)
+        # An individual that never does anything, such as a recovered one, founds no line.
+        target = np.where(total == 0, 1, terms.sum(axis=1))
+        slopes = np.einsum("te,tek->tk", terms, offspring / np.maximum(dying, 1e-300))
+        step = np.linalg.lstsq(np.eye(types) - slopes, target - dying)[0]
+        dying, before = np.minimum(1, np.maximum(dying + step, target)), dying
+        if np.abs(dying - before).max() < 1e-14:
+            break
+    return dying
+
+
+def without(system: System, state: Array, gone: Sequence[int]) -> Array:
+    """`state` with these species removed. Their part of any conserved total goes to the others, in proportion."""
+    rest = state.copy()
+    rest[list(gone)] = 0
+    laws = system.conserved
+    if not len(laws):
+        return rest
+    weights = rest.copy()
+    emptied = laws[laws @ rest == 0].any(axis=0)  # where nobody is left, the total must go to species at zero
+    weights[emptied] = system.scale[emptied]
+    weights[list(gone)] = 0
+    shares = np.linalg.lstsq((laws * weights) @ laws.T, laws @ (state - rest))[0]
+    return np.asarray(np.maximum(rest + weights * (shares @ laws), 0))

@@ -1,0 +1,118 @@
+"""Where the deterministic model goes in the long run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from syconia.language.calculus import derivatives
+from syconia.language.numeric import Array, evaluate, scalar_function
+from syconia.model.model import Model
+from syconia.model.points import Points
+from syconia.theory.solutions.trajectory import solve
+
+_STEPS = 100_000  # of the solver, for one solution
+
+
+def from_states(model: Model, states: Array) -> Points:
+    """Points that start from these densities, unrounded."""
+    parameters = np.tile(list(model.parameters.values()), (len(states), 1))
+    return Points(states * model.size, parameters, np.full(len(states), model.size))
+
+
+def quickest_time(model: Model, state: Array | None = None) -> float:
+    """The shortest time over which things change near a state (by default the start)."""
+    if model.discrete:
+        return 1.0
+    start = np.array(list(model.species.values())) if state is None else state
+    values = {**dict(zip(model.species, np.maximum(start, 1 / model.size), strict=True)), **model.parameters, "t": 1.0}
+    speeds = []
+    for key, rate in model.dynamics.items():
+        flow = sum(
+            abs(event.change[key]) * evaluate([event.rate], values)[0] for event in model.events if key in event.change
+        )
+        speeds += [*np.abs(evaluate(derivatives([rate], key), values)), abs(flow) / (values[key] + 10 / model.size)]
+    return 1 / (max((float(speed) for speed in speeds if np.isfinite(speed)), default=0) or 1)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The last stretch of long solutions, with shape (start, time, species). It is nan after a blow-up."""
+
+    states: Array
+    negative: Array | bool
+    gave_up: Array | bool = False  # per start: whether it is nan because the solver failed, rather than blew up
+
+    @property
+    def end(self) -> Array:
+        return self.states[:, -1]
+
+    @property
+    def high(self) -> Array:
+        return np.asarray(self.states.max(axis=1))
+
+    def resting(self, scale: Array) -> np.typing.NDArray[np.bool_]:
+        swing = np.ptp(self.states, axis=1)
+        still: np.typing.NDArray[np.bool_] = (swing <= 1e-6 * self.high + 1e-10 * scale).all(axis=1)
+        return still
+
+
+def tail(model: Model, points: Points, duration: float, rough: bool = False, steps: int = _STEPS) -> Tail:
+    """Run for `duration`, and keep the last fifth."""
+    if model.discrete:
+        times = np.arange(int(duration) - min(200, int(duration) // 5), int(duration) + 1.0)
+    else:
+        # Irregular, so that no cycle is sampled in step. The early times give the solver room for its steps.
+        times = duration * np.append(np.linspace(0.1, 0.7, 7), 0.8 + 0.2 * np.linspace(0, 1, 120) ** 1.1)
+    solution = solve(model, points, times, rough=rough, steps=steps)
+    return Tail(solution.densities[:, 0 if model.discrete else 7 :], solution.negative, solution.gave_up)
+
+
+def path(model: Model, state: Array, duration: float, samples: int, rough: bool = False) -> Array:
+    """One solution at even times; for a map, at `samples` generations. It is nan once it cannot be computed."""
+    if not model.discrete:
+        times = np.linspace(0, duration, samples + 1)[1:]
+        return np.asarray(solve(model, from_states(model, state[None]), times, rough=rough, steps=_STEPS).densities[0])
+    # Plain numbers are many times quicker than arrays of one.
+    step = scalar_function(list(model.dynamics.values()), [*model.species, *model.parameters])
+    states = np.full((samples, len(state)), np.nan)
+    densities = state.tolist()
+    parameters = list(model.parameters.values())
+    cutoff = model.cutoff or 0
+    for generation in range(samples):
+        densities = step(*densities, *parameters)
+        if not all(-1e-9 < density < 1e250 for density in densities):
+            break
+        densities = [0.0 if density < cutoff else density for density in densities]
+        states[generation] = densities
+    return states
+
+
+def turns(states: Array, scale: Array) -> Array:
+    """How many peaks the busiest species has in each path, of shape (start, time, species). Ripples do not count."""
+    reversals = np.diff(np.diff(states, axis=1) > 0, axis=1).sum(axis=1)
+    swing = np.ptp(states, axis=1)
+    real = (swing > 1e-5 * states.max(axis=1)) & (swing > 1e-9 * scale)
+    return np.asarray(np.where(real, reversals / 2, 0).max(axis=1))
+
+
+def long_run(model: Model, state: Array, scale: Array) -> Tail:
+    """Follow one state for as long as it takes to settle, or until it is clearly cycling."""
+    duration = 500 * quickest_time(model, state)
+    previous = None
+    for _ in range(3 if model.discrete else 11):
+        result = tail(model, from_states(model, state[None]), duration)
+        if np.isnan(result.end).any() or (result.end > 1e30 * scale).any():
+            break
+        swing = np.ptp(result.states[0], axis=0)
+        cycling = turns(result.states, scale)[0] > 3
+        # A cycle costs steps in proportion to time, whereas a creep towards a fold or towards zero is nearly free.
+        if cycling and previous is not None:
+            break
+        if model.discrete and (swing <= 1e-12 * scale).all():
+            break
+        previous = swing if cycling else None
+        state = result.end[0]
+        duration = duration * 5
+    return result

@@ -1,0 +1,38 @@
+"""The deterministic solution: the ODE by a stiff-safe solver, or the map by iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array
+from syconia.model.model import Model
+from syconia.model.points import Points
+from syconia.theory.solutions.checking import checked
+from syconia.theory.solutions.effort import CAREFUL, ROUGH
+from syconia.theory.solutions.flows import integrate
+from syconia.theory.solutions.maps import iterate
+from syconia.theory.solutions.solution import Solution
+
+__all__ = ["Solution", "solve"]
+
+
+def solve(
+    model: Model,
+    points: Points,
+    times: Array,
+    stop: Sequence[Expr] = (),
+    rough: bool = False,
+    check: bool = False,
+    steps: int | None = None,
+) -> Solution:
+    """Solve from each point. After a stop condition is met, the state is held.
+
+    A `rough` solution has four digits or so, and gives up (leaving nan) where it would take long.
+    `steps` is the most steps of the ODE solver for one point. With `check`, a second route must agree.
+    """
+    effort = ROUGH if rough else CAREFUL
+    if steps is not None:
+        effort = effort._replace(steps=steps, spare=0, evaluations=min(effort.evaluations, 3 * steps))
+    solution = iterate(model, points, times, stop) if model.discrete else integrate(model, points, times, stop, effort)
+    return checked(solution, model, points, times, stop, effort) if check else solution

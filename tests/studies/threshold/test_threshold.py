@@ -1,0 +1,196 @@
+import numpy as np
+import pytest
+from helpers import chance_of_loss, chances_at, holds, linear, model, one_species
+from scipy.optimize import brentq
+
+import syconia
+from syconia.theory.continuation.persistence import Thresholds
+from syconia.theory.noise.invasion import invasion_chance
+
+DEATH = model({"N": 10}, ("d*N", {"N": -1}), parameters={"d": 1})
+DEPENSATION = syconia.Model(
+    species={"S": 20}, parameters={"alpha": 0.2, "delta": 2}, next={"S": "poisson(alpha*S^delta/(1 + S^delta/200))"}
+)
+
+
+def located(source, species, vary, **settings):
+    return syconia.threshold(source, species=species, vary=vary, **{"seed": 1, "jobs": 1, "progress": False} | settings)
+
+
+def death_rate(share):
+    """The rate at which this share of replicates lose all ten by t = 1."""
+    return -np.log(1 - share**0.1)
+
+
+@pytest.mark.parametrize(
+    ("source", "species", "vary", "values", "expected"),
+    [
+        ("syconia-trees", "y", "mu=0.1:2", {}, 0.5236068),
+        ("syconia-fixed-trees", "y", "mu=0.1:2", {}, 0.5),
+        ("prey-no-refuge", "N", "Pk=30:60", {}, 48.5875),
+        ("prey-no-refuge", "N", "N=0:200", {}, 86.68855),
+        ("fig-wasp", "P", "P=0.1:2", {"alpha": 4, "beta": 1.5, "delta": 10, "mu": 2}, 0.8846608),
+        (
+            syconia.Model(species={"N": 20}, parameters={"R": 1}, next={"N": "poisson(R*N/(1 + N/50))"}),
+            "N",
+            "R=0.5:1.7",
+            {},
+            1,
+        ),
+    ],
+)
+def test_deterministic_thresholds(source, species, vary, values, expected):
+    assert located(source, species, vary, set=values, until=10, replicates=20).deterministic == pytest.approx(
+        expected, rel=1e-6
+    )
+
+
+def test_the_threshold_and_its_width_match_the_closed_form():
+    result = located(DEATH, "N", "d=0.1:40", until=1)
+    assert abs(result.stochastic - death_rate(0.5)) < np.ptp(result.interval) / 2 * 4.42 / 1.96
+    assert abs(result.width - death_rate(0.9) + death_rate(0.1)) < np.ptp(result.width_interval) / 2 * 4.42 / 1.96
+    assert np.ptp(result.interval) < 0.05 * death_rate(0.5)
+
+
+@pytest.mark.parametrize("replicates", [None, 10_000])
+def test_whole_counts_get_whole_answers(replicates):
+    """Two founders are lost with a chance of 0.565382, and three with 0.425121."""
+    result = located(linear(b=1.3), "N", "N=1:10", until=8, replicates=replicates)
+    assert result.interval == [2, 3]
+    assert "between 2 and 3 individuals" in result.explanation
+    assert result.invasion == {"chance": pytest.approx(1 - 1.3**-3), "founders": 3}
+    assert result.curve["invasion"].tolist() == pytest.approx(1 - 1.3 ** -result.curve["value"])
+
+
+def test_a_parameter_that_sets_a_start_moves_in_steps():
+    built = one_species("founders", "1.3*N", "N", parameters={"founders": 5})
+    assert holds(located(built, "N", "founders=1:10", until=8, replicates=5000).interval, 2.5)
+
+
+def test_the_horizon_owes_nothing_to_the_value_that_is_varied():
+    first, second = (located(linear(b=b), "N", "b=0.5:1.5", replicates=100) for b in (0.01, 50))
+    assert (first.until, first.stochastic, first.horizon) == (second.until, second.stochastic, "dynamics")
+    assert [found["until"] / first.until for found in first.other_horizons] == [0.25, 4]
+    for found in first.other_horizons:
+        exact = brentq(lambda b, time=found["until"]: chance_of_loss(b, 1, time) ** 10 - 0.5, 0.5, 1.6)
+        assert found["stochastic"] == pytest.approx(exact, abs=0.06)
+        assert f"for t={found['until']:g} the threshold is at about b={found['stochastic']:.3g}" in first.explanation
+
+
+def test_endless_growth_is_not_followed_to_billions():
+    with pytest.warns(syconia.Notice, match="taken to survive"):
+        result = located(linear(), "N", "b=0.5:2", until=30, replicates=100)
+    assert result.events < 1e8
+
+
+def test_a_share_near_a_half_is_undecided_rather_than_no_threshold():
+    assert located(DEATH, "N", f"d=1:{death_rate(0.5)}", until=1, replicates=100).verdict == "undecided"
+
+
+def test_replicates_cut_short_near_the_threshold_leave_it_undecided():
+    result = located(linear(), "N", "b=0.5:1.5", until=10, max_events=150, replicates=100)
+    assert (result.verdict, "went over a limit" in result.explanation) == ("undecided", True)
+
+
+def test_a_slow_decline_beneath_a_cycle_is_a_decline():
+    """The rider's mean growth over a Lotka-Volterra cycle is the mean prey density, 1, less its death rate."""
+    built = model(
+        {"N": 1.5, "P": 1, "R": 1},
+        ("N", {"N": 1}),
+        ("N*P", {"N": -1, "P": 1}),
+        ("P", {"P": -1}),
+        ("N*R", {"R": 1}),
+        ("d*R + R^2", {"R": -1}),
+        parameters={"d": 1},
+    )
+    assert Thresholds(built, [2], "d", (0.93, 1.2), 1).values == [pytest.approx(1, abs=1e-3)]
+
+
+def test_an_allee_threshold_matches_the_master_equation():
+    built = one_species(10, "N^2/20", "N/2 + N^3/1000")
+    result = located(built, "N", "N=1:40", until=10, replicates=4000)
+    extinct = [
+        chances_at(10, start, lambda n: n * n / 20, lambda n: n / 2 + n**3 / 1000, 110)[0] for start in range(41)
+    ]
+    exact = brentq(lambda start: np.interp(start, range(41), extinct) - 0.5, 1, 40)
+    assert abs(result.stochastic - exact) < np.ptp(result.interval) / 2 * 4.42 / 1.96
+    assert result.extinct_side == "below"
+
+
+def test_agents_can_be_used():
+    result = located(DEATH, "N", "d=1:6", until=1, engine="agents", replicates=100)
+    assert abs(result.stochastic - death_rate(0.5)) < np.ptp(result.interval) / 2 * 4.42 / 1.96
+
+
+def test_a_range_without_a_crossing_says_so():
+    result = located(DEATH, "N", "d=0.1:0.5", until=1)
+    assert (result.stochastic, result.interval) == (None, None)
+    assert "widen the range" in result.explanation
+
+
+def test_the_chance_of_invasion():
+    assert invasion_chance(syconia.load("syconia-fixed-trees").with_values(mu=0.75), "y") == pytest.approx(1 / 3)
+    assert invasion_chance(syconia.load("prey-no-refuge"), "N") == 0
+    # An egg hatches half the time and an adult lays six on average, which gives one egg a chance of 1/3.
+    stages = model(
+        {"egg": 1, "adult": 0},
+        ("egg", {"egg": -1}),
+        ("egg", {"egg": -1, "adult": 1}),
+        ("6*adult", {"egg": 1}),
+        ("adult + adult^2/99", {"adult": -1}),
+    )
+    assert invasion_chance(stages, "egg") == pytest.approx(1 / 3)
+    assert invasion_chance(one_species(1, "1", "N"), "N") is None
+
+
+def test_an_invader_meets_the_whole_of_a_conserved_population():
+    sis = model({"S": 50, "I": 50}, ("0.04*S*I", {"S": -1, "I": 1}), ("I", {"I": -1, "S": 1}))
+    assert invasion_chance(sis, "I") == pytest.approx(1 - 1 / 4)
+
+
+def test_founders_can_be_released_at_the_start():
+    built = syconia.Model(**DEATH.to_dict() | {"interventions": {"found": {"at": 0, "release": {"N": 10}}}})
+    result = located(built, "N", "d=1:6", until=1, set={"N": 0}, replicates=300)
+    assert abs(result.stochastic - death_rate(0.5)) < np.ptp(result.interval) / 2 * 4.42 / 1.96
+
+
+def test_a_limit_within_the_ordinary_range_is_not_survival():
+    built = one_species(5, "r*N", "N + N^2/10", parameters={"r": 2})
+    assert located(built, "N", "r=0.5:3", until=30, replicates=100, max_count=15).verdict == "undecided"
+
+
+def test_no_chance_of_invasion_is_given_where_one_individual_is_crowded():
+    assert invasion_chance(one_species(1, "N", "7*N^2"), "N") is None
+    assert invasion_chance(one_species(1, "2*N", "N + 7*N^2", size=1000), "N") == pytest.approx(0.5)
+
+
+def test_a_gradual_fade_is_not_given_as_a_threshold():
+    """Below an exponent of 1 the stock rests at about 0.2^(1/(1 - exponent)), which is tiny but never 0."""
+    result = located(DEPENSATION, "S", "delta=0.5:1.5", until=10, replicates=50)
+    assert (result.verdict, "fades away gradually" in result.explanation) == ("undecided", True)
+
+
+def test_an_infinite_slope_at_zero_is_unstable():
+    zero = syconia.equilibria(DEPENSATION, set={"delta": 0.98}).equilibria[0]
+    assert (zero["state"], zero["stable"]) == ({"S": 0}, False)
+    doubts = syconia.bifurcations(DEPENSATION, vary="delta=0.5:3", set={"alpha": 2}).doubts
+    assert doubts == ["A stable state begins or ends near delta=1, at no bifurcation that was found."]
+
+
+def test_a_species_that_rests_at_a_trace_still_persists():
+    """The harvested theta-logistic rests at K (1 - E/r)^(1/theta), which is positive for all E below r."""
+    built = one_species(20, "N/2", "N/2*(N/40)^0.1 + E*N", parameters={"E": 0.1})
+    assert located(built, "N", "E=0:1", until=20, replicates=50).deterministic == pytest.approx(0.5, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::syconia.Notice")
+def test_only_thresholds_with_extinction_on_the_same_side_are_compared():
+    """Ivlev's predator starves in the ODE above m = 1 - exp(-2). At a low m it crashes by chance."""
+    eaten = "(1 - exp(-0.02*N))*P"
+    equations = {"N": f"N*(1 - N/100) - {eaten}", "P": f"{eaten} - m*P"}
+    model = syconia.Model(species={"N": 50, "P": 20}, parameters={"m": 0.5}, equations=equations)
+    found = syconia.threshold(model, species="P", vary={"m": (0.1, 1.2)}, until=100, replicates=200, seed=1, jobs=1)
+    assert found.curve["low"].iloc[0] > 0.5 > found.curve["high"].min()
+    assert found.deterministic == pytest.approx(1 - np.exp(-2))
+    assert found.extinct_side == "above"
+    assert "dies out there" not in found.explanation
