@@ -116,10 +116,11 @@ def _holding(verdicts: Sequence[str]) -> str:
 
 def _the_rest(verdicts: Sequence[str]) -> str:
     tally = Counter(verdicts)
-    return (
-        f"Of the others, a small repair mends {tally['misprint']}, further conditions are needed by "
-        f"{tally['conditional']}, and computation contradicts {tally['wrong']}."
-    )
+    kinds = {"misprint": "misprinted", "conditional": "true only under conditions", "wrong": "wrong"}
+    parts = [f"{tally[key]} {'is' if tally[key] == 1 else 'are'} {text}" for key, text in kinds.items() if tally[key]]
+    if not parts:
+        return "No fault was found."
+    return "Of the others, " + " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]])) + "."
 
 
 def _add_verdicts(page: syconia.Page, claims: list[dict[str, str]], findings: list[Finding], lab: Lab) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from .look import COLOURS, ENGINE_NAMES, INK, MARKERS, axis_label, run_label, size_axis, words
 
@@ -55,13 +56,19 @@ def draw_thresholds(results: list[Any], sizes: Sequence[float], panels: list[Any
 def draw_lifetimes(data: pd.DataFrame, target: str, panels: list[Any]) -> None:
     (axes,) = panels
     for (engine, rows), colour, marker in zip(data.groupby("engine", sort=False), COLOURS, MARKERS, strict=False):
-        look = {"color": colour, "marker": marker, "label": ENGINE_NAMES.get(str(engine), engine)}
+        look: dict[str, Any] = {"color": colour, "marker": marker, "label": ENGINE_NAMES.get(str(engine), engine)}
         if rows["low"].isna().all():
-            axes.plot(rows["size"], rows["mean_time"], lw=1, ms=3, zorder=5, **look)
+            # Large and open, so that it shows around a sampled value that it agrees with.
+            look |= {"marker": "o", "mfc": "none", "ms": 10, "ls": "-" if len(rows) > 1 else ""}
+            axes.plot(rows["size"], rows["mean_time"], lw=1, **look)
         else:
             nudge = 1.04 if engine == "agents" else 1
             axes.errorbar(rows["size"] * nudge, rows["mean_time"], _errors(rows, "mean_time"), ls="", **look)
     axes.set(ylabel=f"mean time to {target}", yscale="log")
+    if data["mean_time"].max() < 1e5:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:,g}")
+        axes.yaxis.set_minor_formatter("")
     size_axis(axes, sorted(set(data["size"])))
 
 

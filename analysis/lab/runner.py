@@ -115,10 +115,10 @@ def _span(values: pd.Series) -> str:
 
 
 def _target(passage: Any) -> str:
-    key, _, rest = passage.to.partition(" ")
-    if rest == "<= 0":
-        return f"the loss of {words(passage.model, key)}"
-    return str(passage.to)
+    parts = passage.to.split(" or ")
+    if not all(part.endswith(" <= 0") for part in parts):
+        return str(passage.to)
+    return "the loss of " + " or ".join(words(passage.model, part.removesuffix(" <= 0")) for part in parts)
 
 
 def _tagged(frame: pd.DataFrame, result: Any) -> pd.DataFrame:

@@ -53,17 +53,21 @@ def _runs(name: str, caption: str, cases: Mapping[str, syconia.Model], columns: 
 def figures(w: Workings) -> Iterator[Exhibit]:
     yield _runs(
         "figure-2",
-        "Fig 2: the map as fecundity varies.",
+        "Fig 2: the map as fecundity varies. Hosts that escape their parasitoids grow off the top.",
         {f"F = {v}": w.map.with_values(F=v) for v in (10, 5, 3, 2.5, 2, 1.5, 1, 0.5)},
         4,
     )
     yield _runs(
         "figure-3",
-        "Fig 3: the map as the area of discovery varies.",
+        "Fig 3: the map as the area of discovery varies. Hosts that escape their parasitoids grow off the top.",
         {f"a = {v}": w.map.with_values(a=v) for v in (0.5, 0.1, 0.068, 0.01, 0.001)},
     )
     starts = ((400, 400), (100, 400), (800, 64), (20, 11), (200, 110))
-    yield _runs("starts", "The map from other starts.", {f"{h}:{p}": w.map.with_values(H=h, P=p) for h, p in starts})
+    yield _runs(
+        "starts",
+        "The map from other starts, given as hosts:parasitoids.",
+        {f"{h}:{p}": w.map.with_values(H=h, P=p) for h, p in starts},
+    )
     pairs = {
         f"{kind}, F = {v}": model.with_values(F=v)
         for kind, model in (("map", w.map), ("ODE", w.ode))

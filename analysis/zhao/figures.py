@@ -31,7 +31,9 @@ def figures(w: Workings) -> Iterator[Exhibit]:
         "growth", "The worked example has one stable state. With d = 20 and Pk = 29 there are two.", w.refuge, cases
     )
     yield branches(
-        "example-branches", "The worked example's other values: no predation makes it bistable.", w.diagrams["example"]
+        "example-branches",
+        "The worked example's other values: there is no level of predation at which it is bistable.",
+        w.diagrams["example"],
     )
     yield branches("bistable-branches", "With d = 20 there is hysteresis between two folds.", w.diagrams["bistable"])
     yield branches("fold", "The fold model, without a refuge.", w.diagrams["open"])
@@ -102,7 +104,8 @@ def _classes(w: Workings) -> Exhibit:
 
     def draw(panels: list[Any]) -> None:
         shades = ["#CFE6F5", "#F6DDA6", "#D55E00"]
-        panels[0].contourf(predation, half, classes, [-0.5, 0.5, 1.5, 2.5], colors=shades)
+        panels[0].contourf(predation, half, -b, [-np.inf, 0, np.inf], colors=shades[::2])
+        panels[0].contourf(predation, half, delta, [-np.inf, 0], colors=shades[1])
         panels[0].contour(predation, half, delta, [0], colors=INK, linewidths=1)
         for name, shade in zip(names, shades, strict=True):
             panels[0].plot([], [], "s", ms=8, color=shade, label=name)

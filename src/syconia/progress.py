@@ -14,13 +14,13 @@ from tqdm import tqdm
 
 tqdm.set_lock(threading.RLock())  # its default, a multiprocessing lock, can start a helper process
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar:24}| {n:,.0f}/{total:,.0f} [{elapsed}<{remaining}]"
-_wanted = ContextVar("progress", default=False)
+_wanted = ContextVar[bool | None]("progress", default=None)
 
 
 @contextmanager
 def showing_progress(wanted: bool) -> Iterator[None]:
-    """Turn the bars on or off for all the work inside, so that no search needs to be told."""
-    token = _wanted.set(wanted)
+    """Turn the bars on or off for all the work inside, so that no search needs to be told. Off stays off."""
+    token = _wanted.set(wanted and _wanted.get() is not False)
     try:
         yield
     finally:

@@ -113,3 +113,21 @@ def test_the_live_page_steps_and_follows_its_sliders(browser):
     finally:
         server.kill()
         server.communicate()
+
+
+def test_a_legend_names_only_what_is_in_view_and_long_labels_are_wrapped(tmp_path):
+    with syconia.Page("Title", tmp_path).figure("three", "Caption.", panels=3) as panels:
+        panels[0].plot([0, 1], [0, 1], label="seen")
+        panels[0].plot([5, 6], [5, 6], label="unseen")
+        panels[0].set(xlim=(0, 1), ylim=(0, 1))
+        panels[2].set_xlabel("syconium production by a tree in a good year (per tree)")
+    figure = panels[0].figure
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["seen"]
+    assert panels[2].xaxis.label.get_window_extent().x1 <= figure.bbox.x1
+
+
+def test_a_run_in_a_plane_shows_its_nullclines_and_the_basin_boundary():
+    figure = syconia.run("fig-wasp-boundary", replicates=50, seed=1, progress=False).plot("phase-plane")
+    assert {"nullcline of figs", "nullcline of wasps", "basin boundary"} <= {
+        text.get_text() for text in figure.legends[0].get_texts()
+    }

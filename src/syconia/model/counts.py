@@ -11,7 +11,7 @@ from syconia.errors import ModelError, RateError
 from syconia.language.expression import ONE, TIME, Expr, name, number, substitute, terms
 from syconia.language.numeric import evaluate
 from syconia.language.printing import listing, plain
-from syconia.language.shape import can_be_negative
+from syconia.language.shape import can_be_negative, vanishes_with
 from syconia.language.tree import walk
 from syconia.model.limits import MAX_COUNT
 from syconia.model.model import Model
@@ -148,18 +148,25 @@ def impossible_rate(model: Model, index: int, rate: float, state: Mapping[str, f
         fix = "A rate cannot be negative; split the event into a birth and a death, or wrap it in max(0, ...)"
     elif math.isfinite(rate):
         fix = "It has no finite bound just after this time; rewrite the rate so that it stays finite"
-    elif absent := [key for key in model.species if state.get(key) == 0 and _divides_by(event.rate, key)]:
+    elif divisor := _empty_divisor(model, event.rate, {**state, TIME: time}):
         fix = (
-            f"It divides by {absent[0]}, which individuals can take to zero although an ODE may not. Say what happens "
-            f"then: for example, divide by max({absent[0]}, {1 / model.size:g}), which is at least one individual"
+            f"It divides by {divisor}, which individuals can take to zero although an ODE may not. Say what happens "
+            f"then: for example, divide by max({divisor}, {1 / model.size:g}), as if one individual were left"
         )
     else:
         fix = "A rate must be a finite number; check it for overflow, division by zero or a log of 0 or less"
     return RateError(f"{said}. {fix}")
 
 
-def _divides_by(rate: Expr, species: str) -> bool:
-    return any(node.op == "/" and species in node.args[1].names for node in walk([rate]))
+def _empty_divisor(model: Model, rate: Expr, state: Mapping[str, float]) -> str | None:
+    """The species, or the sum of species, whose absence makes the rate divide by zero."""
+    for node in walk([rate]):
+        if node.op != "/" or evaluate([node.args[1]], state)[0] != 0:
+            continue
+        absent = [key for key in model.species if key in node.args[1].names and state[key] == 0]
+        if absent:
+            return absent[0] if vanishes_with(node.args[1], absent[0]) else str(node.args[1])
+    return None
 
 
 def impossible_draw(

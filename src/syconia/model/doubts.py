@@ -62,7 +62,7 @@ def doubts(model: Model, sampled: bool) -> Iterator[str]:
 def _event_doubts(model: Model) -> Iterator[str]:
     probes = Probes(model.species, model.parameters, (event.rate for event in model.events))
     derived = [event for event in model.events if event.derived]
-    for key in _noiseless(derived)[:1]:
+    for key in _noiseless(derived, probes)[:1]:
         yield (
             f"The equation for {key} was split by its sign, so {key} has no births while it falls and no deaths while "
             "it rises. That leaves no noise at an equilibrium, and understates the risk of extinction. "
@@ -134,10 +134,12 @@ def _infinite_without(model: Model) -> Iterator[tuple[Event, str]]:
                 yield event, key
 
 
-def _noiseless(events: Sequence[Event]) -> list[str]:
+def _noiseless(events: Sequence[Event], probes: Probes) -> list[str]:
     """The species that only one term changes, whose sign depends on the species itself, as in r*N*log(K/N)."""
     rates: dict[str, list[Expr]] = {}
     for event in events:
+        if not probes.given.shows(event.rate):  # a harvest of zero adds no noise
+            continue
         for key in event.change:
             rates.setdefault(key, []).append(event.rate)
     pairs = {key: own for key, own in rates.items() if len(own) == 2}

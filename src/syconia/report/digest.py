@@ -31,7 +31,7 @@ class Plot:
         with style.styled():
             figure, axes = style.panels(self.panels)
             self.draw(axes)
-            style.add_legend(figure)
+            style.finish(figure)
         return figure
 
 

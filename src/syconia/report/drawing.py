@@ -79,5 +79,5 @@ def basin_means(axes_list: list[Any], model: Model, means: pd.DataFrame, labels:
             )
             if rows["deterministic"].notna().any():
                 axes.plot(rows["time"], rows["deterministic"], color=INK, lw=1, label=f"{theory(model)} in that basin")
-        axes.set(xlabel=time_label(model), ylabel=axis_label(model, species), ylim=(0, None))
+        axes.set(xlabel=time_label(model), ylabel=axis_label(model, species), ylim=(0, 1.04 * axes.get_ylim()[1]))
         spread_out(axes, "y", shown.groupby("basin")["mean"].last())

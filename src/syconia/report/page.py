@@ -67,7 +67,7 @@ class Page:
         with style.styled():
             figure, axes = style.panels(panels, columns, _panel_height(panels, columns))
             yield axes
-            style.add_legend(figure)
+            style.finish(figure)
             figure.get_layout_engine().execute(figure)
             figure.set_layout_engine(None)  # or every save would lay it out again
             files = [f"figures/{name}.{suffix}" for suffix in self.formats]

@@ -71,7 +71,7 @@ class Portrait:
         limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
         low, high = np.array(list(limits.values())).T
         self.top[self.shown] = high
-        self.nullclines(axes)
+        self.nullclines(axes, np.maximum(low, 0))
         self.boundary(axes)
         visible = [
             e for e in self.basins.equilibria if ((low <= e.state[self.shown]) & (e.state[self.shown] <= high)).all()
@@ -115,12 +115,13 @@ class Portrait:
         if reach > 0:
             axes.set_ylim(max(axes.get_ylim()[0], -1.3 * reach), min(axes.get_ylim()[1], 1.3 * reach))
 
-    def grid(self, steps: int, top: Array) -> tuple[Array, Array, Array]:
-        x, y = np.meshgrid(*(end * np.linspace(1e-3, 1, steps) ** 2 for end in top))
+    def grid(self, steps: int, top: Array, bottom: Sequence[float] | Array = (0, 0)) -> tuple[Array, Array, Array]:
+        shares = np.linspace(1e-3, 1, steps) ** 2
+        x, y = np.meshgrid(*(low + (high - low) * shares for low, high in zip(bottom, top, strict=True)))
         return x, y, self.lift(np.column_stack([x.ravel(), y.ravel()]))
 
-    def nullclines(self, axes: Any) -> None:
-        x, y, states = self.grid(160, self.top[self.shown])
+    def nullclines(self, axes: Any, bottom: Sequence[float] | Array = (0, 0)) -> None:
+        x, y, states = self.grid(160, self.top[self.shown], bottom)
         inside = (states >= 0).all(axis=1) & self.region.contains(states)
         change = np.where(inside[:, None], self.system.evaluate(states)[0], np.nan)
         for index, colour, dashes in zip(self.shown, (BLUE, RED), ("-", "-."), strict=True):

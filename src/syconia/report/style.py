@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import textwrap
 import threading
 import warnings
 from collections.abc import Iterator
@@ -83,18 +84,40 @@ def panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Any, list
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def add_legend(figure: Any) -> None:
-    """One legend below all the panels, where it cannot hide any data."""
-    entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if entries and not figure.legends:
-        room = figure.get_figwidth() * 15
-        widths = [len(label) + 8 for label in entries]
-        rows = 1 if sum(widths) <= room else math.ceil(len(entries) / max(1, room // (sum(sorted(widths)[-2:]) / 2)))
-        columns = math.ceil(len(entries) / rows)
-        figure.set_figheight(figure.get_figheight() + 0.18 * (rows - 1))
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+def finish(figure: Any) -> None:
+    """Fit the axes' labels to their panels, and add one legend below them all, where it cannot hide any data."""
+    for axes in figure.axes:
+        _wrap_labels(figure, axes)
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= {label: handle for handle, label in zip(handles, labels, strict=True) if _in_view(axes, handle)}
+    if not entries or figure.legends:
+        return
+    room = figure.get_figwidth() * 15  # characters
+    widths = sorted(len(label) + 8 for label in entries)
+    across = len(entries) if sum(widths) <= room else max(1, room // np.mean(widths[-2:]))
+    rows = math.ceil(len(entries) / across)
+    figure.set_figheight(figure.get_figheight() + 0.18 * (rows - 1))
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=math.ceil(len(entries) / rows))
+
+
+def _wrap_labels(figure: Any, axes: Any) -> None:
+    place = axes.get_subplotspec()
+    rows, columns = place.get_topmost_subplotspec().get_geometry()[:2] if place else (1, 1)
+    inches = {axes.xaxis: figure.get_figwidth() / columns - 0.65, axes.yaxis: figure.get_figheight() / rows - 0.9}
+    for axis, length in inches.items():
+        lines = axis.get_label_text().split("\n")
+        axis.label.set_text("\n".join(textwrap.fill(line, max(12, int(15 * length))) for line in lines))
+
+
+def _in_view(axes: Any, handle: Any) -> bool:
+    """False for a line that lies wholly outside its panel. One without data only stands for something else."""
+    if not hasattr(handle, "get_xydata") or handle.get_transform() != axes.transData or axes.name != "rectilinear":
+        return True
+    points = handle.get_xydata()
+    low, high = np.sort([axes.get_xlim(), axes.get_ylim()]).T
+    return not len(points) or bool(((points >= low) & (points <= high)).all(axis=1).any())
 
 
 def literal(text: str) -> str:
@@ -117,7 +140,10 @@ def spread_out(axes: Any, which: str, values: Any) -> None:
                 ticks.append(tick)
         axis.set_major_locator(FixedLocator(ticks))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_label_text(axis.get_label_text() + " (square-root scale)")
+        label = axis.get_label_text()
+        axis.set_label_text(
+            f"{label[:-1]}; square-root scale)" if label.endswith(")") else f"{label} (square-root scale)"
+        )
 
 
 def _signed_root(x: Any) -> Any:

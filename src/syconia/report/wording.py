@@ -52,7 +52,8 @@ def moment(model: Model, time: float) -> str:
 
 
 def duration(model: Model, time: float, digits: int = 4) -> str:
-    return model.labels.with_unit(TIME, figure(time, digits))
+    usual = "generations" if model.discrete else "time units"
+    return f"{figure(time, digits)} {model.labels[TIME].unit or usual}"
 
 
 def set_to(model: Model, key: str, value: float, digits: int = 4) -> str:

@@ -217,3 +217,16 @@ def test_a_basin_that_has_lost_a_species_is_drawn_without_it():
 def test_a_map_without_draws_departs_by_rounding():
     with pytest.warns(syconia.Notice, match="no random draw"):
         assert run(syconia.Model(species={"N": 2}, next={"N": "1.2*N"}), until=9, replicates=500).cause == "rounding"
+
+
+@pytest.mark.filterwarnings("ignore::syconia.Notice")
+def test_a_loss_is_not_blamed_for_a_gap_that_mostly_remains_without_it():
+    """Courchamp's cats. Replicates that keep all three species still have 58% of the gap."""
+    equations = {
+        "B": "2*B*(1 - B/300) - B/(200 + B)*1.5*R - B/(B + R)*20*C",
+        "R": "4*R*(1 - 3*R/(2*B + 300)) - R/(B + R)*30*C",
+        "C": "0.5*C*(1 - 600*C/max(30*B + 20*R, 1))",
+    }
+    result = run(syconia.Model(species={"B": 150, "R": 60, "C": 5}, equations=equations), until=20, replicates=2000)
+    assert result.cause == "nonlinearity"
+    assert "much of the gap remains" in result.explanation

@@ -194,3 +194,12 @@ def test_only_thresholds_with_extinction_on_the_same_side_are_compared():
     assert found.deterministic == pytest.approx(1 - np.exp(-2))
     assert found.extinct_side == "above"
     assert "dies out there" not in found.explanation
+
+
+@pytest.mark.filterwarnings("ignore::syconia.Notice")
+def test_growth_per_head_without_a_limit_has_no_chance_of_invasion():
+    from syconia.theory.noise.invasion import invasion_chance
+
+    assert (
+        invasion_chance(syconia.Model(species={"B": 100}, equations={"B": "0.4*B*log(200/B) - 2.018*B"}), "B") is None
+    )

@@ -164,3 +164,28 @@ def test_a_branch_that_lands_exactly_on_the_boundary_ends_there():
     diagram = Diagram(System(built, ["beta"]), 1, 7, searches=10, effort=12, checks=[])
     assert diagram.doubts == []
     assert diagram.bifurcations[-1].point[-1] == pytest.approx(1.01 * 0.32 / (0.02 + 0.3 * 0.35625))
+
+
+@pytest.mark.filterwarnings("ignore::syconia.Notice")
+def test_minute_equilibria_do_not_make_ordinary_ones_infinite():
+    """Fox's stock rests at K*exp(-0.4/r), which runs from 1e-15 to 134."""
+    model = syconia.Model(species={"B": 100}, parameters={"r": 0.4}, equations={"B": "r*B*log(200/B) - 0.4*B"})
+    found = syconia.bifurcations(model, vary={"r": (0.01, 1)})
+    assert found.verdict == "no bifurcation"
+    assert found.branches["B"].max() == pytest.approx(200 * np.exp(-0.4))
+    assert "infinity" not in found.explanation
+
+
+@pytest.mark.filterwarnings("ignore::syconia.Notice")
+def test_a_branch_can_meet_the_boundary_at_a_tangent():
+    equations = {"x": "1.5*x*(1 - (x/130)^0.35 - a*y/130)", "y": "2*y*(1 - (y/80)^0.5 - 0.2*x/80)"}
+    found = syconia.bifurcations(
+        syconia.Model(species={"x": 20, "y": 20}, parameters={"a": 0.7}, equations=equations), vary="a=0:3"
+    )
+    assert found.verdict == "1 transcritical point"
+    assert found.points[0]["parameters"]["a"] == pytest.approx(130 / 80)
+
+
+def test_the_one_sentence_verdict_pairs_each_kind_with_its_value():
+    said = " ".join(repr(syconia.bifurcations("prey-no-refuge", vary="Pk=0:60")).split())
+    assert "a transcritical point at 34.5 and a fold point at 48.59" in said

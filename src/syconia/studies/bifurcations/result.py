@@ -50,9 +50,9 @@ class Bifurcations(Result):
         if not self.points:
             return f"{opening}, no bifurcation was found."
         (key,) = self.ranges
-        places = list(dict.fromkeys(figure(point["parameters"][key]) for point in self.points))
-        where = f", at {key}={listed(places)}" if len(places) <= 4 else ""
-        return f"{opening}, the {theory(self.model)} passes {tally(self.points)}{where}."
+        places = [f"a {point['kind']} point at {figure(point['parameters'][key])}" for point in self.points]
+        passed = listed(list(dict.fromkeys(places))) if len(places) <= 4 else tally(self.points)
+        return f"{opening}, the {theory(self.model)} passes {passed}."
 
     def _listing(self) -> Lines:
         rows = [(point["kind"], listing(point["parameters"], 8), densities(point["state"])) for point in self.points]

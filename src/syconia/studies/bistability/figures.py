@@ -43,7 +43,9 @@ def _draw_line(result: Bistability, panels: list[Any]) -> None:
     line = result.starts[result.starts["layout"] == "line"]
     species = max(model.species, key=lambda key: np.ptp(column(line, key)) / (column(line, key).max() or 1))
     outcomes = [(str(label), rows) for label, rows in line.groupby("outcome", sort=False) if rows["share"].any()]
-    outcomes.sort(key=lambda outcome: -outcome[1]["share"].sum())
+    # The attractors come first, so that each keeps its colour in the other figures.
+    places = {home["label"]: place for place, home in enumerate(result.attractors)}
+    outcomes.sort(key=lambda outcome: (places.get(outcome[0], len(places)), -outcome[1]["share"].sum()))
     for (label, rows), colour, marker in zip(outcomes, COLOURS, MARKERS, strict=False):
         look = {"color": colour, "marker": marker, "label": literal(basin_name(result, label))}
         with_errors(axes, column(rows, species), rows["share"], rows["low"], rows["high"], **look)

@@ -198,7 +198,7 @@ class Sampled(Result):
         endings = ", ".join(f"{count:,} {key.replace('_', ' ')}" for key, count in self.status.items())
         return [
             ("engine", f"{self.engine} ({kind}), seed {self.seed}, {self.events:,} {steps}"),
-            ("replicates", endings),
+            ("all replicates", endings),
         ]
 
 

@@ -35,12 +35,12 @@ def plots(result: Passage) -> dict[str, Plot]:
 def _draw_survival(result: Passage, panels: list[Any]) -> None:
     (axes,) = panels
     curve = result.survival
-    axes.set(xlabel=time_label(result.model), ylabel=f"chance that {result.to} is yet to happen")
+    axes.set(xlabel=time_label(result.model), ylabel=f"chance that {_typeset(result.to)} is yet to happen")
     if "low" in curve:
         drawing.survival(axes, curve, "")
     elif 0 < curve["reached"].max() < 0.01:
         axes.plot(curve["time"], curve["reached"], color=BLUE)
-        axes.set_ylabel(f"chance that {result.to} has happened")
+        axes.set_ylabel(f"chance that {_typeset(result.to)} has happened")
     else:
         axes.plot(curve["time"], curve["surviving"], color=BLUE)
         axes.set_ylim(0, 1.02)
@@ -59,5 +59,9 @@ def _draw_survivors(result: Passage, panels: list[Any]) -> None:
 def _draw_levels(result: Passage, panels: list[Any]) -> None:
     (axes,) = panels
     axes.semilogy(result.levels["distance"], result.levels["chance"], "o-", color=BLUE)
-    axes.set(xlabel=f"distance from {result.to}", ylabel="chance of getting this close")
+    axes.set(xlabel=f"distance from {_typeset(result.to)}", ylabel="chance of getting this close")
     axes.invert_xaxis()
+
+
+def _typeset(condition: str) -> str:
+    return condition.replace("<=", "≤").replace(">=", "≥").replace("==", "=")

@@ -16,7 +16,7 @@ from syconia.language.numeric import array_function
 from syconia.model.counts import arguments, on_counts
 from syconia.model.model import Model
 from syconia.model.points import Points
-from syconia.report.wording import between, counted, duration, figure, percent
+from syconia.report.wording import between, counted, duration, percent
 from syconia.studies.common.horizon import Horizon
 from syconia.studies.common.result import sampled_by
 from syconia.studies.common.tables import joined
@@ -133,7 +133,8 @@ def by_simulation(question: Question, simulator: Simulator, replicates: int) -> 
     elif not question.asks_chance and hits + unknown == replicates:
         found["mean_time_at_least"] = (mean_interval(times) or [float(times[0])])[0]
         sentence = (
-            f"The mean time to {question} is over {figure(found['mean_time_at_least'])}, but how much is unknown."
+            f"The mean time to {question} is over {duration(model, found['mean_time_at_least'])}, but how much "
+            f"is unknown."
         )
     else:
         found["interval"] = chances if question.asks_chance else None

@@ -14,6 +14,8 @@ from syconia.model.model import Model
 from syconia.report.wording import figure, listed, moment, percent, theory
 from syconia.studies.run.verdicts import Cause
 
+_REMAINDER = 0.45  # of the gap: with more left in the intact replicates, a loss is not its main cause
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -108,7 +110,8 @@ def _extinction(evidence: Evidence) -> tuple[Cause, str] | None:
     if found is None:
         return None
     sentence = (
-        f"The cause is extinction: by {moment(model, now)}, {found.share} of replicates have lost {found.name} for good"
+        f"The main cause is extinction: by {moment(model, now)}, {found.share} of replicates have lost "
+        f"{found.name} for good"
     )
     sentence += f", while the {theory(model)} gives {found.expected}."
     if found.elsewhere:
@@ -129,9 +132,9 @@ def _early_loss(evidence: Evidence) -> tuple[Cause, str] | None:
             continue
         gone = evidence.losses.lost(evidence.paths[:, peak, : len(model.species)], evidence.times[peak])[:, species]
         others = evidence.paths[~gone, time, column]
-        if len(others) > 1 and abs(np.nanmean(others) - target) < 0.6 * abs(mean - target):
+        if len(others) > 1 and abs(np.nanmean(others) - target) < _REMAINDER * abs(mean - target):
             return Cause.EXTINCTION, (
-                f"The cause is early extinction: {percent(evidence.lost[peak, species])} of replicates have lost "
+                f"The main cause is early extinction: {percent(evidence.lost[peak, species])} of replicates have lost "
                 f"{evidence.named(species)} for good by {moment(model, evidence.times[peak])}, the time of its peak in "
                 f"the {theory(model)}. In the others, {[*model.species, *model.observables][column]} averages "
                 f"{figure(float(np.nanmean(others)))}."
@@ -149,7 +152,7 @@ def _absence(evidence: Evidence) -> tuple[Cause, str] | None:
     found = _missing_species(evidence, evidence.absent[:, :species] * returning, gone)
     if found is None:
         return None
-    sentence = f"The cause is absence: at {moment(model, now)}, {found.share} of replicates have no {found.name}"
+    sentence = f"The main cause is absence: at {moment(model, now)}, {found.share} of replicates have no {found.name}"
     sentence += f", while the {theory(model)} gives {found.expected}. That is not extinction, since it can come back."
     if found.elsewhere:
         sentence += f" In those that have {found.kept}, {found.elsewhere}."
@@ -177,7 +180,7 @@ def _missing_species(evidence: Evidence, shares: Array, gone: Mask) -> _Missing 
     intact = evidence.paths[~gone[:, expected].any(axis=1), time, column]
     target = evidence.deterministic[time, column]
     mean = evidence.mean[time, column]
-    closer = len(intact) > 1 and abs(np.nanmean(intact) - target) < 0.6 * abs(mean - target)
+    closer = len(intact) > 1 and abs(np.nanmean(intact) - target) < _REMAINDER * abs(mean - target)
     if column < n and mean > target and not closer:  # its own extinction cannot raise its mean
         shares[column] = 0
     if not (shares.max() > 0.5 or (shares.max() > 0 and closer)):

@@ -25,8 +25,8 @@ from syconia.studies.run.verdicts import Agreement, Cause
 _OUTCOMES = "outcomes.parquet"
 _BECAUSE = {
     Cause.SPLIT: "because replicates split between basins",
-    Cause.EXTINCTION: "because of the loss of a species",
-    Cause.ABSENCE: "because a species is often absent",
+    Cause.EXTINCTION: "mainly because of the loss of a species",
+    Cause.ABSENCE: "mainly because a species is often absent",
     Cause.TIMING: "because replicates meet a condition at different times",
     Cause.ROUNDING: "because of rounding to whole individuals",
     Cause.ASSUMPTIONS: "either through noise or because the agents have rules of their own",

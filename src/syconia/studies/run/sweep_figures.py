@@ -158,7 +158,7 @@ class SweepPlots:
             )
         axes.set(
             xlabel="size",
-            ylabel=axis_label(self.run.model, fit["species"]),
+            ylabel=axis_label(self.run.model, fit["species"], "bias and spread of "),
             xscale="log",
             yscale="log" if (spread > 0).any() else "linear",
         )

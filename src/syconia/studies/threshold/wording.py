@@ -120,7 +120,8 @@ def _other_horizons(result: Threshold, search: Search) -> Iterator[str]:
         when = moment(result.model, found["until"])
         if found["stochastic"] is None:
             least, most = map(percent, found["extinct"])
-            parts.append(f"for {when} a quick look could not place one, with shares from {least} to {most}")
+            shares = f"all at {least}" if least == most else f"from {least} to {most}"
+            parts.append(f"for {when} a quick look could not place one, with shares {shares}")
         else:
             parts.append(f"for {when} the threshold is at about {result.varied}={figure(found['stochastic'], 3)}")
     if parts:

@@ -119,7 +119,7 @@ def page_for(model: Model, agents: AgentClass | None, until: float, seed: int | 
         with style.styled():
             figure, (axes,) = style.panels(1)
             draw(watched, axes)
-            style.add_legend(figure)
+            style.finish(figure)
             solara.Image(figure._repr_png_(), width="100%")
 
     def show_agents(watched: Any) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from syconia.ensemble import folder as run_folder
 from syconia.errors import SyconiaError, unknown
-from syconia.progress import new_bar
+from syconia.progress import new_bar, showing_progress
 from syconia.studies.common.declaring import declarations, standardised
 from syconia.studies.common.sampling import choose_seed
 from syconia.studies.common.settings import Sampling
@@ -56,5 +56,6 @@ def reproduce(
     words = ["syconia reproduce", paper, "--precise" if precise else None, f"--seed {settings['seed']}"]
     record["repeat"] = " ".join(filter(None, words))
     papers = [paper] if paper else list(analysis.PAPERS)
-    with run_folder.claimed(folder, record) if folder else nullcontext():
+    claim = run_folder.claimed(folder, record) if folder else nullcontext()
+    with claim, showing_progress(False):  # it has one bar of its own
         return analysis.reproduce(papers, folder, record, settings, report, progress, new_bar)

@@ -111,7 +111,7 @@ class Diagram(Tracing):
         done = 0
         while done < len(self.branches):  # the list grows as it is read
             branch = self.branches[done]
-            done = done + 1
+            done += 1
             ends = [branch.points[end] for end in (0, -1) if branch.stable[end] or not self.only_stable]
             guesses = []
             for point in ends:
@@ -144,10 +144,23 @@ class Diagram(Tracing):
         for branch in self.branches:
             closed = (branch.points[0] == branch.points[-1]).all()
             padded = np.pad(branch.stable, 1, "wrap" if closed else "constant")
-            for value in branch.points[padded[1:] != padded[:-1], -1]:
+            for point in branch.points[padded[1:] != padded[:-1]]:
+                value = point[-1]
                 apart = all(abs(value - other) > self._resolution(value) for other in known + found)
-                found += [value] if apart and self.inside(value) else []
+                if apart and self.inside(value) and not self._fades_into_a_crossing(point):
+                    found.append(value)
         return found
+
+    def _fades_into_a_crossing(self, point: Array) -> bool:
+        """A branch can meet a boundary at a tangent, so that its stability is too slight to measure just before."""
+        state = point[:-1]
+        trace = (state > 0) & (state < 1e-4 * self.unit)
+        for found in self.bifurcations:
+            same_state = (np.abs(found.point[:-1] - state) < 1e-2 * (state + self.unit)).all()
+            near = abs(found.point[-1] - point[-1]) < 0.05 * np.ptp(self.ranges)
+            if found.kind == BifurcationKind.TRANSCRITICAL and trace.any() and same_state and near:
+                return True
+        return False
 
     def _between_changes(self) -> list[float]:
         """A value in each stretch between changes. With very many, those in the widest stretches."""

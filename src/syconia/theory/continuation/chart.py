@@ -29,6 +29,8 @@ class Chart:
         self.origin = np.concatenate([np.zeros(self.k), ends[:, 0]])
         self.stretch = np.concatenate([np.ones(self.k), (ends[:, 1] - ends[:, 0]) / _WINDOW])
         self.ceiling = np.arcsinh(1e9)
+        # Where some equilibria are minute, so is the unit, and ordinary densities must not then count as vast.
+        self._headroom = np.log(np.maximum(1, 1e-3 * system.scale / unit))[present]
         self.per_capita = system.proportional[present]
         # Each conserved total replaces one equation.
         laws = system.conserved[:, present]
@@ -47,7 +49,12 @@ class Chart:
 
     def margin(self, coordinates: Array) -> float:
         """Negative once a density is below zero or vast, or a parameter is out of range."""
-        return float(min(coordinates.min(), (_WINDOW - coordinates[self.k :]).min(), self.ceiling - coordinates.max()))
+        in_range = (_WINDOW - coordinates[self.k :]).min()
+        return float(min(coordinates.min(), in_range, self.ceiling - self.height(coordinates)))
+
+    def height(self, coordinates: Array) -> float:
+        """Of the largest density, on the scale of `ceiling`."""
+        return float((coordinates[: self.k] - self._headroom).max(initial=0))
 
     def equations(self, coordinates: Array) -> tuple[Array, Array]:
         system = self.system

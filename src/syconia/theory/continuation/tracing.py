@@ -134,9 +134,9 @@ class Tracing:
             point = branch.points[end]
             densities = line[end][: chart.k]
             emptied = np.append(np.where(point[:n] < 1e-6 * self.unit, 0, point[:n]), point[-1])
-            if densities.max(initial=0) > 0.6 * chart.ceiling:
+            if chart.height(line[end]) > 0.6 * chart.ceiling:
                 # On the way there its stability becomes too slight to measure.
-                far = np.arcsinh(branch.points[1:, :n] / self.unit).max(axis=1) > 0.3 * chart.ceiling
+                far = np.array([chart.height(chart.to_chart(at)) for at in branch.points[1:]]) > 0.3 * chart.ceiling
                 nearer = np.arange(len(far)) < len(far) / 2 if end == 0 else np.arange(len(far)) >= len(far) / 2
                 self.exits += [("infinity", point[-1])] if branch.stable[far & nearer].any() else []
             elif densities.min(initial=1) < 1e-4:

@@ -13,6 +13,7 @@ from syconia.model.model import Model
 from syconia.theory.solutions.flow import long_run
 from syconia.theory.system import System
 
+_TRACE = 1e-100
 _CROWDED = 0.05
 
 
@@ -43,6 +44,10 @@ def invasion_chance(model: Model, species: str, founders: float = 1) -> float | 
     per_capita = np.array([evaluate(derivatives(rates, keys[index]), values) for index in types])[:, matters]
     if evaluate(rates, values)[matters].any():
         return None
+    at_a_trace = np.array([evaluate(rates, values | {keys[index]: _TRACE}) / _TRACE for index in types])[:, matters]
+    # Rounding can drown a trace, as in 1 - exp(-N), but cannot make it grow faster.
+    if (at_a_trace > 1.01 * np.abs(per_capita) + 1e-9).any():
+        return None  # a rate per head has no limit, as in N*log(K/N), so there is no branching process
     offspring = changes[matters] + np.eye(len(types))[:, None]  # type, event, what it leaves
     alone = [evaluate(rates, values | {keys[index]: 1 / model.size}) * model.size for index in types]
     own = types.tolist().index(invader)
