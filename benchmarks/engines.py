@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import mesa
 import numpy as np
 
 import syconia
-from benchmarks.measuring import per_event, run, show, timed
+from benchmarks.measuring import cost_of_run, run, show, timed
 
 
 def _bare_mesa(population: int, changes: int = 200_000) -> float:
@@ -25,17 +27,17 @@ def _bare_mesa(population: int, changes: int = 200_000) -> float:
 
 def agents() -> None:
     events = {"birth": {"rate": "N", "change": {"N": 1}}, "death": {"rate": "N^2", "change": {"N": -1}}}
-    model, rows = syconia.Model(species={"N": 1}, events=events), []
+    model = syconia.Model(species={"N": 1}, events=events)
+    rows = []
     for population in (1000, 10_000, 100_000):
-        (short, first), (long, second) = (
-            timed(
-                lambda n=n, size=population: run(model, engine="agents", size=size, until=n / size / 2, replicates=1), 3
-            )
-            for n in (1000, 400_000)
-        )
-        ours, bare = 1e9 * (long - short) / (second.events - first.events), _bare_mesa(population)
-        rows.append([f"{population:,}", ours, bare, ours / bare])
-    show(["agents", "ns per event", "Mesa creates or removes", "ratio"], rows)
+        settings = {"engine": "agents", "size": population, "replicates": 1}
+        # The difference of two runs, so that creating the founders is not counted against the events.
+        short, first = timed(partial(run, model, until=500 / population, **settings), 3)
+        long, second = timed(partial(run, model, until=200_000 / population, **settings), 3)
+        ours = 1e9 * (long - short) / (second.events - first.events)
+        bare = _bare_mesa(population)
+        rows.append([f"{population:,}", short, ours, bare, ours / bare])
+    show(["agents", "fixed cost, s", "ns per event", "Mesa creates or removes", "ratio"], rows)
 
 
 def _numpy_loop(replicates: int, hosts: int, parasitoids: int, area: float, length: int) -> None:
@@ -52,12 +54,10 @@ def _numpy_loop(replicates: int, hosts: int, parasitoids: int, area: float, leng
 def generations() -> None:
     rows = []
     for size in (1, 100):
-        ours = per_event("nicholson-bailey", 20_000, 420_000, size=size, until=25, keep=1000)
-        theirs = (
-            1e9 * timed(lambda size=size: _numpy_loop(4000, 22 * size, 11 * size, 0.068 / size, 25), 3)[0] / 100_000
-        )
-        rows.append([size, ours, theirs, theirs / ours])
-    show(["nicholson-bailey at size", "ns per generation", "NumPy loop", "speed-up"], rows)
+        ours = cost_of_run("nicholson-bailey", size=size, replicates=400_000)
+        theirs = 1e9 * timed(partial(_numpy_loop, 4000, 22 * size, 11 * size, 0.068 / size, 25), 3)[0] / (4000 * 25)
+        rows.append([size, ours.fixed, ours.per_event, theirs, theirs / ours.per_event])
+    show(["nicholson-bailey at size", "analysis, s", "ns per generation", "NumPy loop", "speed-up"], rows)
 
 
 def leap() -> None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import re
 import sys
+import textwrap
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from benchmarks.measuring import Workload
+from benchmarks.workloads import Workload
 
 POINTS = 101
 Runner = Callable[[int], Any]
@@ -95,20 +96,20 @@ def numba(workload: Workload) -> Runner:
     """The loop that one would write by hand, with the model's rates and changes spelled out, and a fast generator."""
     import numba
 
-    (starts, events, until), indent = workload, " " * 12
+    starts, events, until = workload
+    totals, choices = [], []
+    for index, (rate, change) in enumerate(events):
+        so_far = f"total{index - 1} + " if index else ""
+        totals.append(f"total{index} = {so_far}{rate}")
+        steps = "; ".join(f"{key} += {step}" for key, step in change.items())
+        choices.append(f"{'elif' if index else 'if'} pick < total{index}: {steps}")
     source = _LOOP.format(
         count=len(starts),
         species=", ".join(starts),
         starts=", ".join(str(float(value)) for value in starts.values()),
         last=len(events) - 1,
-        totals="\n".join(
-            f"{indent}total{i} = {f'total{i - 1} + ' * (i > 0)}{rate}" for i, (rate, _) in enumerate(events)
-        ),
-        choices="\n".join(
-            f"{indent}{'el' * (i > 0)}if pick < total{i}: "
-            + "; ".join(f"{key} += {step}" for key, step in change.items())
-            for i, (_, change) in enumerate(events)
-        ),
+        totals=textwrap.indent("\n".join(totals), " " * 12),
+        choices=textwrap.indent("\n".join(choices), " " * 12),
     )
     scope: dict[str, Any] = {"np": np}
     exec(source, scope)
