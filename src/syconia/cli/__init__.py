@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import shlex
 import sys
 import warnings
@@ -61,6 +63,8 @@ for _command in (*studies.COMMANDS, *files.COMMANDS):
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # at the default, collecting takes a sixth of the time spent importing and drawing
+    atexit.register(gc.freeze)  # and there is no need to collect on the way out
     for stream in (sys.stdout, sys.stderr):  # a name that the terminal cannot show must not lose the result
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -72,7 +72,7 @@ class Page:
             figure.set_layout_engine(None)  # or every save would lay it out again
             files = [f"figures/{name}.{suffix}" for suffix in self.formats]
             for suffix, file in zip(self.formats, files, strict=True):
-                with replacing(self.folder / file) as partial:
+                with replacing(self.folder / file) as partial, style.quick_fonts():
                     undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(suffix)
                     figure.savefig(partial, format=suffix, metadata=undated)
         if data is not None:

@@ -160,7 +160,8 @@ class Portrait:
     def boundary(self, axes: Any, top: Sequence[float] | None = None) -> None:
         """For an ODE, the solutions that lead into each saddle. For a map, where the fate of a grid changes."""
         reach = self.top[self.shown] if top is None else np.array(top)
-        if self.basins.has_continuum or len(self.basins.attractors()) < 2:
+        stable = sum(e.stable is True for e in self.basins.equilibria)
+        if self.basins.has_continuum or (stable < 2 and len(self.basins.attractors()) < 2):
             return
         saddles = [e for e in self.basins.equilibria if e.kind == EquilibriumKind.SADDLE and e.state[self.shown].all()]
         if saddles and not self.model.discrete:

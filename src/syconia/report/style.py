@@ -63,6 +63,20 @@ def styled() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def quick_fonts() -> Iterator[None]:
+    """A PDF places each glyph itself, so its fonts need no layout tables, which are slow to subset."""
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])  # Matplotlib gives no way to pass options
+    usual = list(dropped)
+    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        dropped[:] = usual
+
+
 @cache
 def _figure_class() -> Any:
     from matplotlib.figure import Figure

@@ -8,8 +8,6 @@ from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import null_space
-from scipy.optimize import nnls
 
 from syconia.errors import ModelError, unknown
 from syconia.language.calculus import derivatives
@@ -98,6 +96,8 @@ class Losses:
         """The totals that every event conserves, as rows."""
         if self.model.discrete or self.model.interventions:
             return np.empty((0, len(self.model.species)))
+        from scipy.linalg import null_space
+
         changes = self.model.stoichiometry
         return np.asarray(null_space(changes.T @ changes, 1e-12).T)
 
@@ -105,6 +105,8 @@ class Losses:
         """Not if the other species could never make up the conserved totals."""
         if not len(self._laws):
             return True
+        from scipy.optimize import nnls
+
         start = np.array(list(self.model.species.values()))
         others = self._laws.copy()
         others[:, list(group)] = 0
