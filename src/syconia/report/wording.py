@@ -87,3 +87,16 @@ def densities(state: Mapping[str, float], digits: int = 7) -> str:
 def counted(number: int, noun: str, plural: str = "") -> str:
     plural = plural or noun + "s"
     return f"{number:,} {noun if number == 1 else plural}"
+
+
+def chance(value: float, digits: int = 4) -> str:
+    """With as many more digits as it takes not to round a doubtful thing to a certain one."""
+    while digits < 9 and value < 1 and float(f"{value:.{digits}g}") == 1:
+        digits += 1
+    return f"{value:.{digits}g}"
+
+
+def at_least(value: float) -> float:
+    """A lower bound to two figures, rounded down."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return roughly(math.floor(value / unit) * unit)

@@ -50,7 +50,7 @@ class Bifurcations(Result):
         if not self.points:
             return f"{opening}, no bifurcation was found."
         (key,) = self.ranges
-        places = [f"a {point['kind']} point at {figure(point['parameters'][key])}" for point in self.points]
+        places = [f"a {_spelled(point['kind'])} point at {figure(point['parameters'][key])}" for point in self.points]
         passed = listed(list(dict.fromkeys(places))) if len(places) <= 4 else tally(self.points)
         return f"{opening}, the {theory(self.model)} passes {passed}."
 
@@ -60,6 +60,10 @@ class Bifurcations(Result):
 
     def _facts(self) -> Lines:
         return left_out(len(self.points), "points")
+
+
+def _spelled(kind: BifurcationKind) -> str:
+    return kind.title() if kind in (BifurcationKind.HOPF, BifurcationKind.NEIMARK_SACKER) else kind
 
 
 def tally(points: Iterable[BifurcationPoint]) -> str:

@@ -65,7 +65,9 @@ class Bistability(Sampled):
         if self.deterministic == Stability.UNDECIDED:
             return f"The search for the {name}'s attractors may be incomplete, so it cannot be said whether two hold."
         if self.deterministic == Stability.MONOSTABLE and self.verdict == Stability.MONOSTABLE:
-            return f"One attractor of the {name} was found, so it has no bistability to lose."
+            lost = sum(way["share"] for way in self.switching)
+            caution = f", but {percent(lost)} of replicates lose a species" if lost else ""
+            return f"One attractor of the {name} was found, so it has no bistability to lose{caution}."
         if self.deterministic == Stability.MONOSTABLE:
             return f"The {name} has one attractor, but the replicates do not gather there, so noise may create others."
         return {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from syconia.model.model import Model
-from syconia.report.wording import between, counted, duration, figure, moment, percent, roughly, theory
+from syconia.report.wording import at_least, between, counted, duration, figure, moment, percent, roughly, theory
 from syconia.studies.bistability.result import Bistability, Stability, TimeScale, basin_name
 from syconia.studies.common.horizon import Horizon, HorizonSource
 from syconia.theory.kinds import FateKind
@@ -94,12 +94,17 @@ def _losses(result: Bistability, horizon: Horizon) -> Iterator[str]:
             f"({between(found['share_interval'], True)})."
         )
         if found["exact_rate"]:
-            yield f"That takes {duration(result.model, 1 / found['exact_rate'], 3)} on average, by the master equation."
+            yield (
+                f"Losing one takes {duration(result.model, 1 / found['exact_rate'], 3)} on average, by the "
+                f"master equation."
+            )
         elif found["rate"] and found["interval"][0]:
             times = [1 / rate for rate in reversed(found["interval"])]
-            yield f"That takes {duration(result.model, roughly(1 / found['rate']))} on average ({between(times)})."
+            yield (
+                f"Losing one takes {duration(result.model, roughly(1 / found['rate']))} on average ({between(times)})."
+            )
         elif found["interval"] and found["interval"][1]:
-            yield f"That takes over {duration(result.model, roughly(1 / found['interval'][1]))} on average."
+            yield f"Losing one takes over {duration(result.model, at_least(1 / found['interval'][1]))} on average."
 
 
 def _time_scales(result: Bistability, verdict: Stability) -> Iterator[str]:

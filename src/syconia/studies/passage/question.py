@@ -8,7 +8,7 @@ from typing import Any
 from syconia.language.expression import ZERO, Expr
 from syconia.model.loss.losses import Losses, summed_species
 from syconia.model.model import Model
-from syconia.report.wording import figure, moment
+from syconia.report.wording import chance, figure, moment
 from syconia.studies.common.result import UNDECIDED
 from syconia.studies.passage.result import Passage
 from syconia.studies.passage.settings import Method
@@ -59,5 +59,5 @@ class Question:
         if not self.asks_chance and result.mean_time_at_least is not None:
             return replace(result, verdict=f"mean time over {figure(result.mean_time_at_least)}")
         if result.probability is not None:
-            return replace(result, verdict=f"probability {result.probability:.4g}")
+            return replace(result, verdict=f"probability {chance(result.probability)}")
         return result

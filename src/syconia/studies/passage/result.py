@@ -8,7 +8,7 @@ import pandas as pd
 
 from syconia.model.model import Model
 from syconia.report.digest import Lines
-from syconia.report.wording import between, duration, moment
+from syconia.report.wording import between, chance, duration, moment
 from syconia.studies.common.result import Sampled
 from syconia.studies.common.tables import table
 from syconia.studies.passage.settings import Method
@@ -56,7 +56,7 @@ class Passage(Sampled):
             target += f" by {moment(self.model, self.until)}"
         if self.probability in (0, 1) and self.method != Method.EXACT:
             return f"{'Every' if self.probability else 'No'} replicate reached {target}."
-        return f"The chance of reaching {target} is {self.probability:.4g}."
+        return f"The chance of reaching {target} is {chance(self.probability)}."
 
     def _scope(self) -> str:
         return self._sampled_scope(each=" per level" if self.method == Method.SPLITTING else "")
@@ -67,7 +67,7 @@ class Passage(Sampled):
         if not self._asks_chance() and self.mean_time is not None:
             facts.append(("mean time", duration(self.model, self.mean_time) + interval))
         elif self.probability is not None:
-            facts.append(("chance", f"{self.probability:.4g}{interval}"))
+            facts.append(("chance", f"{chance(self.probability)}{interval}"))
         if self.mean_time is None and self.mean_time_if_reached is not None:
             facts.append(("mean time if reached", duration(self.model, self.mean_time_if_reached)))
         facts.append(("method", self.method))

@@ -60,7 +60,10 @@ def _in_theory(result: Threshold, search: Search, in_theory: Thresholds) -> Iter
         )
     else:
         value = set_to(result.model, varied, result.deterministic, result.deterministic_digits)
-        yield f"The {name}'s threshold for {species} is at {value}."
+        if result.deterministic in in_theory.blurred:
+            yield f"The {name} falls to a trace of {species} at {value}."
+        else:
+            yield f"The {name}'s threshold for {species} is at {value}."
     yield from in_theory.doubts
     if in_theory.changing:
         yield (
