@@ -109,3 +109,12 @@ def test_a_slow_master_equation_is_waited_for_only_on_request(monkeypatch):
     with pytest.warns(syconia.Notice, match="which is slow"):
         assert syconia.passage(DEATH, to="N <= 0").method == "simulate"
     assert syconia.passage(DEATH, to="N <= 0", method="exact").mean_time == pytest.approx(2.928968)
+
+
+def test_a_label_stands_only_for_its_own_species_and_a_chance_is_not_rounded_to_certainty():
+    events = {"mature": {"rate": "J", "change": {"J": -1, "A": 1}}, "die": {"rate": "A", "change": {"A": -1}}}
+    stages = syconia.Model(species={"J": 1, "A": 0}, events=events, labels={"J": "juveniles", "A": "adults"})
+    assert "juveniles" not in repr(syconia.passage(stages, to="J + A <= 0"))
+    assert "zero juveniles (J <= 0) by t=12 is 0.99999." in " ".join(
+        repr(syconia.passage(stages, to="J <= 0", until=12)).split()
+    )

@@ -203,3 +203,19 @@ def test_growth_per_head_without_a_limit_has_no_chance_of_invasion():
     assert (
         invasion_chance(syconia.Model(species={"B": 100}, equations={"B": "0.4*B*log(200/B) - 2.018*B"}), "B") is None
     )
+
+
+@pytest.mark.filterwarnings("ignore::syconia.Notice")
+def test_a_lightly_damped_focus_is_followed_to_its_end():
+    """Anderson's fox rabies at K = 5."""
+    from syconia.theory.solutions.flow import long_run
+
+    crowding = "0.1*(X + I + Y)"
+    equations = {
+        "X": f"(0.5 - {crowding} - 80*Y)*X",
+        "I": f"80*X*Y - (13.5 + {crowding})*I",
+        "Y": f"13*I - (73.5 + {crowding})*Y",
+    }
+    start = np.array([1.9, 0.05, 0.05])
+    model = syconia.Model(species=dict(zip("XIY", start, strict=True)), equations=equations, size=100)
+    assert long_run(model, start, start).end[0] == pytest.approx([0.962426, 0.028337, 0.005005], rel=1e-3)

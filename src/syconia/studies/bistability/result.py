@@ -105,6 +105,8 @@ class Bistability(Sampled):
 
 
 def basin_name(result: Bistability, label: str) -> str:
+    if label == "extinction" and len(result.model.species) > 1:
+        return "the loss of any species"
     return result.basin_names.get(label, label)
 
 

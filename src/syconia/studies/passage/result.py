@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -77,9 +78,11 @@ class Passage(Sampled):
 
 
 def in_words(model: Model, condition: str) -> str:
-    """Such as "zero wasps (P <= 0)", where the model has words for what is compared."""
-    key, _, rest = condition.partition(" ")
-    words = model.labels.words(key)
-    if words == key or " and " in rest or " or " in rest:
+    """Such as "zero wasps (P <= 0)", where one name with a label is compared with a number."""
+    simple = re.fullmatch(r"(\w+) ([<>=!]=?) ([-+.\de]+)", condition)
+    if simple is None or model.labels.words(simple[1]) == simple[1]:
         return condition
-    return f"zero {words} ({condition})" if rest in ("<= 0", "== 0") else f"{condition} ({words})"
+    words = model.labels.words(simple[1])
+    if simple[2] in ("<=", "==") and simple[3] == "0":
+        return f"zero {words} ({condition})"
+    return f"{condition} ({words})"

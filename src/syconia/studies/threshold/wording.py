@@ -64,6 +64,8 @@ def _in_theory(result: Threshold, search: Search, in_theory: Thresholds) -> Iter
             yield f"The {name} falls to a trace of {species} at {value}."
         else:
             yield f"The {name}'s threshold for {species} is at {value}."
+    if len(in_theory.values) > 1:
+        yield f"In all it has {len(in_theory.values)} thresholds in this range."
     yield from in_theory.doubts
     if in_theory.changing:
         yield (

@@ -19,6 +19,7 @@ from syconia.theory.system import System
 
 _MAX_BOXES = 14
 _QUICK_WORK = 2e10
+_QUICK_STATES = 400_000  # in all its boxes, which bounds the memory too
 T = TypeVar("T")
 _NEGLIGIBLE = 1e-10
 _SMALL = 1e-5
@@ -49,11 +50,13 @@ def converge(
 ) -> Truncated[T]:
     """With `quick`, give up before the boxes take more than some tens of seconds."""
     work: list[float] = []
+    states: list[int] = []
     with progress_bar("boxes of the master equation, at most", _MAX_BOXES) as bar:
 
         def counted(chain: Chain) -> Attempt[T]:
             work.append((len(chain) / (np.ptp(chain.cells, axis=0).max() + 1)) ** 3)  # of its cross-section
-            if quick and sum(work) > _QUICK_WORK:
+            states.append(len(chain))
+            if quick and (sum(work) > _QUICK_WORK or sum(states) > _QUICK_STATES):
                 raise TooLarge(f"the master equation has {len(chain):,} states, which is slow (--method exact waits)")
             tried = attempt(chain)
             bar.update()

@@ -101,8 +101,12 @@ def long_run(model: Model, state: Array, scale: Array) -> Tail:
     """Follow one state for as long as it takes to settle, or until it is clearly cycling."""
     duration = 500 * quickest_time(model, state)
     previous = None
+    at_rest = None
     for _ in range(3 if model.discrete else 11):
         result = tail(model, from_states(model, state[None]), duration)
+        if at_rest is not None and np.any(result.gave_up):  # a solver cannot stride on from a lightly damped focus
+            return at_rest
+        at_rest = result if result.resting(scale)[0] else None
         if np.isnan(result.end).any() or (result.end > 1e30 * scale).any():
             break
         swing = np.ptp(result.states[0], axis=0)
