@@ -138,13 +138,14 @@ def rate_error(
 def impossible_rate(model: Model, index: int, rate: float, state: Mapping[str, float], time: float) -> RateError:
     """The error for one event. `state` holds densities and parameters."""
     event = model.events[index]
-    shown = {key: state[key] for key in state if key in event.rate.names or key in event.change}
+    shown = {key: state[key] + 0.0 for key in state if key in event.rate.names or key in event.change}
     said = f"event {event.name!r}: its rate {event.rate} is {rate:.6g} at {listing(shown)}"
     if TIME in event.rate.names or time > 0:  # the master equation has no clock
         said += f" (t={time:.6g})"
-    if rate < 0 and str(event.rate).startswith("-"):
+    negative = -math.inf < rate < 0
+    if negative and str(event.rate).startswith("-"):
         fix = "A rate cannot be negative; drop its minus sign, since the event's change says that it is a loss"
-    elif rate < 0:
+    elif negative:
         fix = "A rate cannot be negative; split the event into a birth and a death, or wrap it in max(0, ...)"
     elif math.isfinite(rate):
         fix = "It has no finite bound just after this time; rewrite the rate so that it stays finite"

@@ -167,7 +167,7 @@ def test_no_chance_of_invasion_is_given_where_one_individual_is_crowded():
 def test_a_gradual_fade_is_not_given_as_a_threshold():
     """Below an exponent of 1 the stock rests at about 0.2^(1/(1 - exponent)), which is tiny but never 0."""
     result = located(DEPENSATION, "S", "delta=0.5:1.5", until=10, replicates=50)
-    assert (result.verdict, "fades away gradually" in result.explanation) == ("undecided", True)
+    assert (result.verdict, "too small to follow" in result.explanation) == ("undecided", True)
 
 
 def test_an_infinite_slope_at_zero_is_unstable():
@@ -219,3 +219,39 @@ def test_a_lightly_damped_focus_is_followed_to_its_end():
     start = np.array([1.9, 0.05, 0.05])
     model = syconia.Model(species=dict(zip("XIY", start, strict=True)), equations=equations, size=100)
     assert long_run(model, start, start).end[0] == pytest.approx([0.962426, 0.028337, 0.005005], rel=1e-3)
+
+
+def in_theory(model, species, varied, span):
+    return Thresholds(model, [list(model.species).index(species)], varied, span, 100)
+
+
+def test_extinction_in_a_finite_time_is_a_threshold_although_the_empty_state_can_be_invaded():
+    """Rosenzweig's square-root predation. In u = sqrt(V), SciPy's solution first reaches zero at K = 135.02."""
+    model = syconia.Model(
+        species={"V": 50, "P": 15},
+        parameters={"K": 100},
+        equations={"V": "V*(1 - V/K) - 0.25*P*sqrt(V)", "P": "0.075*P*(sqrt(V) - sqrt(40))"},
+    )
+    assert in_theory(model, "V", "K", (110, 250)).values == [pytest.approx(135.02, rel=2e-3)]
+
+
+def test_a_slow_decline_beside_a_species_that_runs_away_is_extinction():
+    """Anderson and May's macroparasites. With ever more hosts, P'/P tends to lam - 1.25."""
+    model = syconia.Model(
+        species={"H": 50, "P": 100},
+        parameters={"lam": 1},
+        equations={"H": "0.5*H - 0.25*P", "P": "lam*P*H/(20 + H) - 1.25*P - 0.375*P^2/max(H, 1)"},
+    )
+    assert in_theory(model, "P", "lam", (1.1, 1.37)).values == [pytest.approx(1.25, rel=1e-3)]
+
+
+def test_troughs_that_are_lost_in_rounding_are_no_threshold():
+    """Hassell and Varley's map. With 50 digits its parasitoids recover on both sides of m = 0.207."""
+    model = syconia.Model(
+        species={"H": 40, "P": 20},
+        parameters={"m": 0.5},
+        draws={"attacked": "binomial(H, 1 - exp(-0.15*P^(1 - m)))"},
+        next={"H": "poisson(2*(H - attacked))", "P": "attacked"},
+    )
+    found = in_theory(model, "P", "m", (0, 0.8))
+    assert found.values == found.blurred

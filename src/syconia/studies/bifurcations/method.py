@@ -140,7 +140,9 @@ def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> tup
     if diagram.has(EquilibriumKind.CENTRE):
         said.append("A centre, which neither attracts nor repels, is not counted as stable.")
     for way, value in sorted({(way, float(f"{value:.5g}")) for way, value in diagram.exits if diagram.inside(value)}):
-        event = "runs off to infinity" if way == "infinity" else "reaches zero in a species that is then held there"
+        event = "reaches zero in a species that is then held there"
+        if way == "infinity":
+            event = "runs off to infinity, or at least grows too large to follow"
         said.append(f"Near {key}={value:g} a stable state {event}.")
     # Where no branch is stable, solutions must be seen to do something else.
     for low, high, _ in [stretch for stretch in stretches if not stretch[2] and not doubts][:3]:

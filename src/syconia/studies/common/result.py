@@ -64,7 +64,7 @@ class Result:
     def _digest(self) -> Digest:
         return Digest(
             model=self.model,
-            question=self._question.format(theory=theory(self.model)),
+            question=self._question.format(theory=theory(self.model), result=self),
             verdict=self.verdict,
             headline=self._headline(),
             scope=self._scope(),

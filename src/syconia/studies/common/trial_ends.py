@@ -11,7 +11,7 @@ from syconia.theory.kinds import EquilibriumKind, FateKind
 _LOOSE_ENDS = {
     Loose.ON_LINE: "come to rest on the continuum",
     Loose.CIRCLING: "keep circling, each on a path of its own",
-    Loose.CRASHED: "swing so widely that a species falls too low to compute",
+    Loose.CRASHED: "swing so widely that a species falls to zero, or too low to compute",
     Loose.NEGATIVE: "go below zero, where the map has no meaning",
     Loose.BEYOND: "pass a point at which a rate is infinite",
     Loose.FAILED: "defeat the solver",

@@ -14,7 +14,7 @@ from syconia.model.model import Model
 from syconia.report.wording import figure, listed, moment, percent, theory
 from syconia.studies.run.verdicts import Cause
 
-_REMAINDER = 0.45  # of the gap: with more left in the intact replicates, a loss is not its main cause
+_REMAINDER = 0.5  # of the gap: with more left in the intact replicates, a loss is not its main cause
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class Side(Word):
 class Threshold(Sampled):
     """The result of `syconia.threshold`. A threshold is None if none was found in the range."""
 
-    _question = "where is the extinction threshold?"
+    _question = "where is the extinction threshold of {result.species} in {result.varied}?"
 
     verdict: Shift
     species: str

@@ -18,6 +18,7 @@ from syconia.theory.system import System
 _MAX_DIAGRAM_SPECIES = 12
 _GONE = 1e-9  # of the start
 _TRACE = 1e-250
+_ROUNDED = 1e-13  # of the start: below this, rounding in a formula such as 1 - exp(-x) can end a population
 _TREND = 4000  # of the quickest times, over which a decline is looked for
 
 
@@ -41,6 +42,7 @@ class Thresholds:
         self._restless: set[float] = set()  # values at which the solution never came to rest
         self._failed: list[float] = []
         self._levels: dict[float, float] = {}  # where it came to rest, as a share of its scale
+        self._troughs: dict[float, float] = {}  # likewise its least, where it persists in motion
         self.blurred: list[float] = []  # values that mark only where it falls too low to follow
         known = self._bifurcations()
         grid = self._grid(known)
@@ -76,8 +78,8 @@ class Thresholds:
             for value in self._failed[:1]
         ]
         return failed + [
-            f"Near {self.varied}={value:.3g} it fades away gradually: that is only where it gets too small to "
-            "follow, and the true threshold may lie beyond."
+            f"Near {self.varied}={value:.3g} it only gets too small to follow, at rest or in its troughs, "
+            "so the true threshold may lie beyond, or there may be none."
             for value in self.blurred
         ]
 
@@ -95,6 +97,7 @@ class Thresholds:
         return sorted({*even, *beside})
 
     def _bisect(self, low: float, high: float, at_low: bool | None) -> float:
+        bracket = low, high
         for halvings in range(27):
             # On a cycle the fate is read from a trend, which cannot place the change so finely.
             if halvings >= 9 and {low, high} <= self._restless:
@@ -108,7 +111,7 @@ class Thresholds:
             low, high = (middle, high) if fate == at_low else (low, middle)
         at_the_end = low - self.span[0] < 1e-8 * (self.span[1] - self.span[0])
         found = self.span[0] if at_the_end else (low + high) / 2
-        if self._fades_near(found):
+        if self._fades_near(found) or self._crashes_near(found, *bracket):
             self.blurred.append(found)
             self.digits = min(self.digits, 3)
         return found
@@ -117,6 +120,12 @@ class Thresholds:
         """Whether it rests at a mere trace some way from this value, so that the floor decided where that is."""
         clear = 1e-4 * (self.span[1] - self.span[0])
         return any(abs(value - found) > clear and _GONE <= level < 1e-7 for value, level in self._levels.items())
+
+    def _crashes_near(self, found: float, low: float, high: float) -> bool:
+        """Whether it already falls to a mere trace, and recovers, some way from this value."""
+        clear = 1e-3 * (self.span[1] - self.span[0])
+        nearby = [value for value in self._troughs if low <= value <= high and abs(value - found) > clear]
+        return any(self._troughs[value] < _ROUNDED for value in nearby)
 
     def _persists(self, value: float) -> bool | None:
         """In the long run. In a changing environment, which has none: whether half an individual is left at `until`."""
@@ -133,8 +142,11 @@ class Thresholds:
             self._failed.append(value)
             return None
         level = (last.states[0] / self.scale)[:, self.members].sum(axis=1)
-        if np.isnan(level).any():
-            return not np.any(last.negative) and not self._left_behind(model, start)
+        if np.any(last.negative):
+            return False
+        if not (last.end < 1e30 * self.scale).all():
+            self._restless.add(value)
+            return not self._left_behind(model, start)
         if last.resting(self.scale)[0]:
             held_up = level.max() < _GONE and self._grows_from_a_trace(model, last.end[0])
             self._levels[value] = _GONE if held_up else float(level.max())
@@ -142,7 +154,10 @@ class Thresholds:
         if level[-1] > 1e9:  # it is running away
             return True
         self._restless.add(value)
-        return bool(level.max() >= _GONE) and not self._declines(model, last.end[0])
+        if level.max() < _GONE or self._declines(model, last.end[0]):
+            return False
+        self._troughs[value] = float(level.min())
+        return True
 
     def _grows_from_a_trace(self, model: Model, state: Array) -> bool:
         """Then it persists however low it rests, as the theta-logistic with a small theta does under harvest."""
@@ -152,21 +167,24 @@ class Thresholds:
         values = dict(zip(model.species, state, strict=True)) | dict(model.parameters) | {key: np.array([0, _TRACE])}
         at_zero, at_trace = evaluate([model.equations.get(key, model.dynamics[key])], values)[0] / _TRACE
         steady = 1 if model.discrete else 0
-        return bool(at_zero == 0 and at_trace > steady + 1e-12 / quickest_time(model))
+        grows = at_zero == 0 and at_trace > steady + 1e-12 / quickest_time(model)
+        return bool(grows) and not self._can_reach_zero(model, key, state)
+
+    def _can_reach_zero(self, model: Model, key: str, state: Array) -> bool:
+        """Whether other species can remove the last of it in a finite time, as under a loss that goes as sqrt(N)."""
+        values = dict(zip(model.species, np.maximum(state, self.scale), strict=True)) | dict(model.parameters)
+        at_trace = evaluate([model.equations.get(key, model.dynamics[key])], values | {key: _TRACE})[0]
+        return not model.discrete and bool(at_trace / _TRACE < -1e6 / quickest_time(model))
 
     def _declines(self, model: Model, state: Array) -> bool:
         """Whether it falls at a steady rate on the logarithmic scale, however slowly, beneath any cycling."""
         duration = _TREND * quickest_time(model, state)
         times = np.arange(1.0, _TREND + 1) if model.discrete else np.linspace(0, duration, _TREND + 1)[1:]
         path = solve(model, from_states(model, state[None]), times).densities[0]
-        level = (path / self.scale)[:, self.members].sum(axis=1).reshape(4, -1)
+        level = (path / self.scale)[:, self.members].sum(axis=1)
         if not np.isfinite(level).all():
             return self._left_behind(model, state)
-        if level[-1].max() < _GONE:
-            return True
-        window = np.hanning(level.shape[1])  # so that a part of a cycle at either end does not count
-        steps = np.diff(np.log(level + 1e-300) @ window / window.sum())
-        return bool((steps < -1e-3).all() and steps[-1] < 0.8 * steps[0])
+        return _dwindles(level)
 
     def _left_behind(self, model: Model, start: Array) -> bool:
         """For a solution that runs off to infinity: whether these species were dwindling away as it did."""
@@ -174,5 +192,21 @@ class Thresholds:
         if model.discrete:
             times = np.unique(times.round())
         path = solve(model, from_states(model, start[None]), times, rough=True).densities[0]
-        level = (path / self.scale)[np.isfinite(path).all(axis=1)][:, self.members].sum(axis=1)
-        return bool(len(level) and level[-1] < _GONE)
+        known = np.isfinite(path).all(axis=1)
+        level = (path / self.scale)[known][:, self.members].sum(axis=1)
+        if len(level) < 8 or level[-1] < _GONE:
+            return bool(len(level) and level[-1] < _GONE)
+        last = times[known][-1]
+        with np.errstate(divide="ignore"):
+            late = np.interp(np.linspace(last / 2, last, 40), times[known], np.log(level))
+        return _dwindles(np.exp(late))
+
+
+def _dwindles(level: Array) -> bool:
+    """Whether a level at even times ends as a trace, or falls steadily on the logarithmic scale."""
+    quarters = level.reshape(4, -1)
+    if quarters[-1].max() < _GONE:
+        return True
+    window = np.hanning(quarters.shape[1])  # so that a part of a cycle at either end does not count
+    steps = np.diff(np.log(quarters + 1e-300) @ window / window.sum())
+    return bool((steps < -1e-3).all() and steps[-1] < 0.8 * steps[0])
