@@ -10,7 +10,19 @@ import pytest
 from helpers import ROOT
 
 PACKAGE = ROOT / "src" / "syconia"
-LAYERS = ["errors", "words", "progress", "papers", "language", "model", "formats", "theory", "engines", "ensemble"]
+LAYERS = [
+    "errors",
+    "words",
+    "progress",
+    "portable",
+    "papers",
+    "language",
+    "model",
+    "formats",
+    "theory",
+    "engines",
+    "ensemble",
+]
 LAYERS += ["report", "studies", "cli", "__main__"]
 SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))

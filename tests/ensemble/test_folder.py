@@ -230,6 +230,7 @@ def test_a_dead_worker_is_replaced():
     assert_same("out", "fresh")
 
 
+@pytest.mark.skipif(not hasattr(os, "killpg"), reason="it signals a process group")
 @pytest.mark.parametrize("engine", ["gillespie", "agents"])
 def test_ctrl_c_ends_one_endless_replicate_and_every_process(engine):
     process = started("commensalism", "--engine", engine, "--replicates", "2", "--until", "1e12")

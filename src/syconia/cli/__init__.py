@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import gc
-import shlex
 import sys
 import warnings
 from typing import Any
@@ -13,6 +12,7 @@ import click
 
 from syconia.cli import files, studies
 from syconia.errors import Notice, SyconiaError
+from syconia.portable import command_line
 
 
 class _Commands(click.Group):
@@ -43,7 +43,7 @@ class _Commands(click.Group):
                 ctx.exit(2)
             except KeyboardInterrupt:
                 folder = ctx.meta.get("out")
-                resume = f" To continue, repeat the command with --out {shlex.quote(folder)}" if folder else ""
+                resume = f" To continue, repeat the command with --out {command_line([folder])}" if folder else ""
                 click.echo(f"\ninterrupted.{resume}", err=True)
                 ctx.exit(130)
 

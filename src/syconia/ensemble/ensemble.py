@@ -55,18 +55,18 @@ class Ensemble:
     def status(self) -> dict[str, int]:
         return {kind.name.lower(): int(self.statuses[:, kind].sum()) for kind in Status}
 
-    def parts(self, replicates: int | None = None) -> Iterator[tuple[Block, Arrays]]:
+    def parts(self, replicates: int | None = None, keys: list[str] | None = None) -> Iterator[tuple[Block, Arrays]]:
         """The stored blocks that hold any of the first `replicates`, in order of point and replicate."""
         for block in sorted(self.blocks):
             if replicates is None or block.first < replicates:
-                arrays = self.store.read(block)
+                arrays = self.store.read(block, keys)
                 if arrays is None:
                     raise SyconiaError("a batch file was damaged during the run; repeat the command to redo it")
                 yield block, arrays
 
     def _gather(self, keys: list[str], replicates: int) -> Arrays:
         whole: dict[str, Any] = {}
-        for block, arrays in self.parts(max(1, replicates)):
+        for block, arrays in self.parts(max(1, replicates), keys):
             for key in keys:
                 part = arrays[key][:, : replicates - block.first]
                 if key not in whole:

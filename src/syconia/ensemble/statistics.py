@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from syconia.language.numeric import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 ALPHA = 0.05
 FEWEST = 8  # values; fewer can hide their skew, and give no interval for their mean
@@ -85,6 +88,8 @@ def survival_curve(times: Array, happened: Any, steps: int = 300) -> pd.DataFram
     with np.errstate(all="ignore"):
         effective = (1 - value) / (value * np.cumsum(lost / (at_risk * (at_risk - lost))))
     effective = np.where(value == 1, at_risk, effective)
+    import pandas as pd
+
     effective = pd.Series(np.where(value == 0, np.nan, effective)).ffill().fillna(len(times)).to_numpy()
     shown = _thinned(len(grid), steps)
     ending = np.append(shown[1:] - 1, shown[-1])  # a step's interval must hold until the next that is shown

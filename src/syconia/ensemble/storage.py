@@ -2,42 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import re
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from syconia.ensemble.request import Arrays, Block
-from syconia.errors import SyconiaError
-
-PARTIAL = ".partial"
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a name to write to. The file appears at `path` whole or not at all."""
-    partial = path.with_name(f".{path.name}{PARTIAL}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        os.replace(partial, path)
-    except OSError as error:
-        raise SyconiaError(
-            f"cannot write {path}: {error.strerror or error}. "
-            "Free some space or mend the permissions, then repeat the command; finished work is kept"
-        ) from None
-    finally:
-        if os.path.exists(partial):
-            partial.unlink()
-
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+from syconia.formats.replacing import remove, replacing
 
 
 class MemoryStore:
@@ -50,7 +22,7 @@ class MemoryStore:
     def write(self, block: Block, arrays: Arrays) -> None:
         self._blocks[block] = {key: array for key, array in arrays.items() if "." not in key}
 
-    def read(self, block: Block) -> Arrays | None:
+    def read(self, block: Block, keys: Sequence[str] | None = None) -> Arrays | None:
         return self._blocks[block]
 
 
@@ -74,19 +46,18 @@ class FileStore:
         with replacing(self._path(block)) as partial, partial.open("wb") as file:
             np.savez(file, label=self._label(block), keys=sorted(arrays), **arrays)
 
-    def read(self, block: Block) -> Arrays | None:
-        """The block's arrays. A damaged file is removed, and gives None."""
+    def read(self, block: Block, keys: Sequence[str] | None = None) -> Arrays | None:
+        """The block's arrays, or only those in `keys`. A damaged file is removed, and gives None."""
         try:
-            with zipfile.ZipFile(self._path(block)) as archive:
-                intact = archive.testzip() is None
             with self._path(block).open("rb") as file, np.load(file) as saved:
+                intact = keys or saved.zip.testzip() is None
                 if intact and saved["label"] == self._label(block):
-                    return {str(key): saved[key] for key in saved["keys"]}
+                    return {str(key): saved[key] for key in keys or saved["keys"]}
         except PermissionError:
             raise
         except Exception:  # damage can surface as almost any error
             pass
-        self._path(block).unlink(missing_ok=True)
+        remove(self._path(block))
         return None
 
 

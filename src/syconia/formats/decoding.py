@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from syconia.errors import ModelError
@@ -22,8 +25,25 @@ _DAMAGED = "UTF-8 with a few unreadable characters"
 _CODECS = {"GBK": "gb18030", "Windows-1252": "cp1252", _DAMAGED: "utf-8"}
 
 
+_reads = ContextVar[list[Path] | None]("reads", default=None)
+
+
+@contextmanager
+def recording_reads() -> Iterator[list[Path]]:
+    """Yield a list that gains each file that is read inside."""
+    paths: list[Path] = []
+    token = _reads.set(paths)
+    try:
+        yield paths
+    finally:
+        _reads.reset(token)
+
+
 def read_text(path: Path, limit: int) -> tuple[str, str | None]:
     """The text with plain newlines, and the name of the encoding if it had to be guessed."""
+    recorded = _reads.get()
+    if recorded is not None:
+        recorded.append(path.absolute())
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from syconia.language.expression import TIME
 from syconia.language.numeric import Array
@@ -14,6 +13,10 @@ from syconia.language.spelling import greek_letter
 from syconia.model.model import Model
 from syconia.report.style import COLOURS, INK, MARKERS, literal, spread_out
 from syconia.report.wording import theory
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 MAX_PANELS = 6
 

@@ -6,13 +6,15 @@ import base64
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from syconia.ensemble.storage import replacing, write_text
+from syconia.formats.replacing import replacing, write_text
+from syconia.portable import file_name
 from syconia.report import style
 from syconia.report.spreadsheets import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Page:
@@ -70,19 +72,34 @@ class Page:
             style.finish(figure)
             figure.get_layout_engine().execute(figure)
             figure.set_layout_engine(None)  # or every save would lay it out again
-            files = [f"figures/{name}.{suffix}" for suffix in self.formats]
+            stem = self._stem(name)
+            files = [f"{stem}.{suffix}" for suffix in self.formats]
             for suffix, file in zip(self.formats, files, strict=True):
                 with replacing(self.folder / file) as partial, style.quick_fonts():
                     undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(suffix)
                     figure.savefig(partial, format=suffix, metadata=undated)
         if data is not None:
-            files.append(f"figures/{name}.csv")
+            files.append(f"{stem}.csv")
             write_csv(data, self.folder / files[-1])
         image = base64.b64encode((self.folder / files[0]).read_bytes()).decode()
         width = round(figure.get_figwidth() * 122)
         self._blocks.append(
             ("figure", {"name": name, "caption": caption, "image": image, "files": files, "width": width})
         )
+
+    def _stem(self, name: str) -> str:
+        """Where letter case means nothing, as on Windows and macOS, "N" must not be written over "n"."""
+        stem = f"figures/{file_name(name)}"
+        earlier = [
+            self.folder / block["files"][0]
+            for kind, block in self._blocks
+            if kind == "figure" and block["name"] != name
+        ]
+        while True:
+            path = self.folder / f"{stem}.svg"
+            if not (path.exists() and any(map(path.samefile, earlier))):
+                return stem
+            stem += "_"
 
     def save(self, filename: str = "report.html") -> Path:
         """Write the page as `filename` in its folder, and return its path."""

@@ -17,6 +17,7 @@ from syconia.report.style import BLUE, GREEN, GREY, INK, RED, literal, spread_ou
 from syconia.theory.attractors.basins import Basins
 from syconia.theory.equilibria.stability import Equilibrium
 from syconia.theory.kinds import EquilibriumKind
+from syconia.theory.solutions.effort import one_at_a_time
 from syconia.theory.solutions.flow import from_states, quickest_time
 from syconia.theory.solutions.trajectory import solve
 
@@ -176,6 +177,7 @@ class Portrait:
             axes.contour(x, y, labels == label, [0.5], colors=GREEN, linestyles=":", linewidths=2)
             axes.plot([], [], color=GREEN, ls=":", lw=2, label="basin boundary")
 
+    @one_at_a_time
     def inflow(self, saddle: Array, side: int, reach: Array) -> Array:
         system = self.system
         values, vectors = np.linalg.eig(system.evaluate(saddle)[2])

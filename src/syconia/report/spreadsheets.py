@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+from syconia.formats.replacing import replacing
 
-from syconia.ensemble.storage import replacing
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from syconia.engines.native.code import Code
+from syconia.engines.native.symbols import provide_symbols
 
 _C_TYPES: dict[str, Any] = {"double": ctypes.c_double, "i64": ctypes.c_int64, "ptr": ctypes.c_void_p, "void": None}
 _compiling = threading.Lock()  # LLVM's context is shared
@@ -24,7 +25,8 @@ class Compiled:
         with _compiling:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
-            machine = llvm.Target.from_default_triple().create_target_machine(
+            provide_symbols()
+            machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
                 cpu=cpu or llvm.get_host_cpu_name(), features="" if cpu else host_features(), opt=2, jit=True
             )
             module = llvm.parse_assembly(self.source)

@@ -5,11 +5,8 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import pandas as pd
-
-from syconia.ensemble.simulator import Simulator
 from syconia.errors import SyconiaError, unknown
 from syconia.model.model import Model
 from syconia.report import style
@@ -18,6 +15,12 @@ from syconia.report.wording import counted, figure, moment, theory
 from syconia.studies.common import registry
 from syconia.studies.common.horizon import Horizon, HorizonSource
 from syconia.studies.common.plain import plain_data
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from syconia.ensemble.simulator import Simulator
+
 
 UNDECIDED = "undecided"  # any study's verdict can be this
 NOT_SAVED = {"saved": False}

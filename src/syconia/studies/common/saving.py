@@ -8,9 +8,7 @@ import typing
 from pathlib import Path
 from typing import TypeVar
 
-import pandas as pd
-
-from syconia.ensemble.storage import replacing, write_text
+from syconia.formats.replacing import remove, replacing, write_text
 from syconia.formats.writing import to_toml
 from syconia.model.keys import as_saved
 from syconia.model.model import Model
@@ -25,7 +23,7 @@ _PARQUET_ONLY = ("trajectories", "quasi_stationary")  # too long to be of use as
 
 def save(result: Result, folder: Path) -> None:
     """The JSON comes last, since its presence marks the run as complete."""
-    (folder / RESULT).unlink(missing_ok=True)
+    remove(folder / RESULT)
     write_text(folder / "model.toml", to_toml(result.model.to_dict()))
     for name, frame in result.tables().items():
         with replacing(folder / f"{name}.parquet") as partial:
@@ -44,6 +42,8 @@ def restore(kind: type[R], folder: Path) -> R:
     hints = typing.get_type_hints(kind)
     found = {key: revived(value, hints[key]) for key, value in data.items() if key in known}
     for name in known.intersection(data["tables"]):
+        import pandas as pd
+
         found[name] = pd.read_parquet(folder.absolute() / f"{name}.parquet")
     found["model"] = Model(**as_saved(data["provenance"]["model"]))
     found["folder"] = folder

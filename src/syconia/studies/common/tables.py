@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import field
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def joined(own: Mapping[str, Any], named: Mapping[str, Any], named_first: bool = False) -> pd.DataFrame:
     """A table of our columns and the user's. One of theirs that has the name of one of ours gets a trailing dot."""
+    import pandas as pd  # only now, since a study without tables is quicker than this import
+
     theirs = {f"{key}." if key in own else key: column for key, column in named.items()}
     return pd.DataFrame({**theirs, **own} if named_first else {**own, **theirs}, copy=False)
 
@@ -22,4 +26,4 @@ def column(frame: pd.DataFrame, key: str) -> Any:
 
 def table() -> Any:
     """Declare a result's field that holds a DataFrame. It is saved as a file of its own, rather than in the JSON."""
-    return field(default_factory=pd.DataFrame, repr=False, metadata={"table": True})
+    return field(default_factory=partial(joined, {}, {}), repr=False, metadata={"table": True})

@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
 from syconia.ensemble import folder as run_folder
+from syconia.formats.replacing import remove
 from syconia.progress import showing_progress
 from syconia.studies.common.call import Call
 from syconia.studies.common.declaring import declarations
@@ -88,7 +89,7 @@ def _finish(call: Call[S], found: R) -> R:
     result = replace(found, notices=notices, provenance=call.record, folder=call.folder)
     if call.folder:
         save(result, call.folder)
-        (call.folder / "report.html").unlink(missing_ok=True)  # it would describe a shorter run
+        remove(call.folder / "report.html")  # it would describe a shorter run
         if call.settings.report:
             result.report()
     return result

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from syconia.ensemble.storage import write_text
 from syconia.errors import SyconiaError
+from syconia.formats.replacing import write_text
 from syconia.formats.writing import to_toml
 from syconia.studies.common.scenario import Source, as_scenario
 

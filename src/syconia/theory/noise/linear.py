@@ -14,7 +14,7 @@ from syconia.language.numeric import Array, scalar_function
 from syconia.model.model import Model
 from syconia.model.points import Points
 from syconia.theory.solutions.calendar import Calendar
-from syconia.theory.solutions.effort import CAREFUL, BlewUp, Budget, Effort, GaveUp
+from syconia.theory.solutions.effort import CAREFUL, BlewUp, Budget, Effort, GaveUp, one_at_a_time
 from syconia.theory.solutions.field import Field
 from syconia.theory.solutions.stepper import Stepper
 from syconia.theory.solutions.strides import Walk
@@ -55,6 +55,7 @@ def linear_noise(model: Model, point: Points, times: Array) -> Array:
     return np.where(np.isfinite(spread), spread, np.nan)
 
 
+@one_at_a_time
 def _integrate(
     model: Model, point: Points, times: Array, advance: Callable[[Array, float], Array], start: Array
 ) -> Array:

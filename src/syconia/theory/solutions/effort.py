@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import threading
+from collections.abc import Callable
+from functools import wraps
+from typing import NamedTuple, ParamSpec, TypeVar
 
 RESTART = 20  # what a fresh start of the solver costs, in steps
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+_solver = threading.RLock()
 
 
 class Effort(NamedTuple):
@@ -46,3 +52,14 @@ class Budget:
         granted = min(steps, self.spare)
         self.limit += granted
         self.spare -= granted
+
+
+def one_at_a_time(solving: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Before SciPy 1.17, LSODA keeps its state in one place, so two threads would spoil each other's solutions."""
+
+    @wraps(solving)
+    def alone(*args: _P.args, **named: _P.kwargs) -> _T:
+        with _solver:
+            return solving(*args, **named)
+
+    return alone

@@ -14,7 +14,7 @@ from syconia.model.model import Model
 from syconia.model.points import Points
 from syconia.model.schedule import Schedule
 from syconia.progress import progress_bar
-from syconia.theory.solutions.effort import Effort
+from syconia.theory.solutions.effort import Effort, one_at_a_time
 from syconia.theory.solutions.field import Field
 from syconia.theory.solutions.solution import Solution, among
 from syconia.theory.solutions.stepper import Stepper
@@ -23,6 +23,7 @@ from syconia.theory.solutions.together import solve_together
 _TOGETHER = 256  # points solved as one banded system
 
 
+@one_at_a_time
 def integrate(model: Model, points: Points, times: Array, stop: Sequence[Expr], effort: Effort) -> Solution:
     solver = _Solver(model, points, times, stop, effort)
     try:

@@ -12,7 +12,7 @@ from syconia.language.expression import Expr
 from syconia.language.numeric import Array, scalar_function
 from syconia.model.counts import arguments
 from syconia.model.points import Points
-from syconia.theory.solutions.effort import ROUGH, Blurred
+from syconia.theory.solutions.effort import ROUGH, Blurred, one_at_a_time
 from syconia.theory.solutions.field import Field
 from syconia.theory.solutions.stepper import Stepper
 
@@ -29,6 +29,7 @@ class Workload:
     blurred: float | None  # the time at which the clock's precision ended the solution, if it did
 
 
+@one_at_a_time
 def workload(field: Field, point: Points, times: Array, stop: Sequence[Expr] = ()) -> Workload:
     model = field.model
     size = float(point.sizes[0])
