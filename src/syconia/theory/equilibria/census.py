@@ -13,6 +13,7 @@ from syconia.language.numeric import Array
 from syconia.language.printing import listing
 from syconia.model.model import Model
 from syconia.theory.equilibria import coupling, roots
+from syconia.theory.equilibria.elimination import candidates
 from syconia.theory.equilibria.stability import Equilibrium, Judge, lines, on_a_line
 from syconia.theory.equilibria.survey import FEW_SPECIES, Survey
 from syconia.theory.kinds import EquilibriumKind
@@ -174,8 +175,6 @@ def _small_densities(system: System, states: Array) -> Array:
 
 def _proved(system: System) -> Array | None:
     """Every equilibrium, if exact elimination can list those of each part that stands alone."""
-    from syconia.theory.equilibria.elimination import candidates
-
     islands = coupling.islands(system) if system.n > FEW_SPECIES else [np.arange(system.n)]
     own: list[Array] = []
     for members in islands:

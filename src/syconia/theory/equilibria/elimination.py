@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 from typing import Any
 
 import numpy as np
-import sympy
+from flint import fmpq_poly
 
 from syconia.language.expression import ONE, ZERO, Expr
 from syconia.language.numeric import Array
 from syconia.language.operators import COMPARISONS, CONDITIONS
-from syconia.language.symbolic import exact, symbol, to_sympy
+from syconia.language.rational import NotRational, Ring, exact
 from syconia.language.tree import fold, walk
 from syconia.theory.system import System
 
@@ -33,9 +34,10 @@ class _TooHard(Exception):
 
 
 def candidates(system: System) -> Array | None:
-    variables = [symbol(key) for key in system.species]
     if system.n > _MAX_SPECIES or sum(1 for _ in walk(system.exprs)) > _MAX_NODES:
         return None
+    ring = Ring(system.species, system.model.parameters)
+    variables = ring.variables.values()
     totals = []
     for law in system.conserved:
         weights = [exact(weight) for weight in law]
@@ -43,13 +45,13 @@ def candidates(system: System) -> Array | None:
     found: list[tuple[float, ...]] = []
     try:
         for piece in _pieces(system):
-            factored = [_factors(to_sympy(expr, system.model.parameters), variables) for expr in piece]
-            factored += [_factors(total, variables) for total in totals]
+            factored = [_factors(ring.ratio(expr).top) for expr in piece]
+            factored += [_factors(total) for total in totals]
             for equations in product(*(factors for factors in factored if factors is not None)):
-                found += product(*_coordinates(list(equations), variables))
+                found += product(*_coordinates(list(equations), system.n))
                 if len(found) > _MAX_CANDIDATES:
                     raise _TooHard
-    except _TooHard:
+    except (_TooHard, NotRational):
         return None
     return np.array(sorted(set(found))).reshape(-1, system.n)
 
@@ -62,11 +64,6 @@ def _pieces(system: System) -> Iterator[list[Expr]]:
         return not node.names.isdisjoint(species)
 
     forks = [n for n in walk(system.exprs, lambda n: n.op not in COMPARISONS) if varies(n) and n.op in _FORKS]
-    for node in walk(system.exprs, lambda n: n.op not in COMPARISONS):
-        if node.op == "^" and varies(node):
-            power = to_sympy(node.args[1], system.model.parameters)
-            if not (power.is_Integer and abs(power) <= 12):
-                raise _TooHard
     if 2 ** len(forks) > _MAX_PIECES:
         raise _TooHard
     for choices in product((0, 1), repeat=len(forks)):
@@ -91,65 +88,60 @@ def _branches(fork: Expr, args: list[Expr]) -> list[Expr]:
 _FORKS = ("min", "max", "abs", "if", "and", "or", "not", *COMPARISONS)
 
 
-def _factors(expr: Any, variables: list[Any]) -> list[Any] | None:
-    """The numerator's factors that can vanish at non-negative densities, or None if it is always zero."""
-    if not expr.is_rational_function(*variables) or expr.has(sympy.zoo, sympy.nan):
-        raise _TooHard
-    if _degree_bound(expr) > 40:
-        raise _TooHard
-    top = sympy.Poly(sympy.fraction(sympy.together(expr))[0], *variables)
-    if top.is_zero:
+def _factors(polynomial: Any) -> list[Any] | None:
+    """Those that can vanish at non-negative densities, or None if it is always zero."""
+    if polynomial.is_zero():
         return None
-    if not (top.domain.is_ZZ or top.domain.is_QQ):  # such as exp(-a): close enough to seed Newton's method
-        top = sympy.Poly.from_dict({m: exact(float(c)) for m, c in top.terms()}, *variables)
-    factors = [factor for factor, _ in top.factor_list()[1]]
-    return [f for f in factors if not (f.coeff_monomial(1) > 0 and all(c > 0 for c in f.coeffs()))]
+    factors = [factor for factor, _ in polynomial.factor()[1]]
+    return [factor for factor in factors if not _keeps_its_sign(factor)]
 
 
-def _degree_bound(expr: Any) -> int:
-    if expr.is_Pow and expr.exp.is_Integer:
-        return abs(int(expr.exp)) * _degree_bound(expr.base)
-    degrees = [_degree_bound(arg) for arg in expr.args]
-    return max(degrees) if expr.is_Add else sum(degrees) + expr.is_Symbol
+def _keeps_its_sign(polynomial: Any) -> bool:
+    constant = polynomial[(0,) * polynomial.context().nvars()]
+    return all(coefficient * constant > 0 for coefficient in polynomial.coeffs())
 
 
-def _coordinates(equations: list[Any], variables: list[Any]) -> list[list[float]]:
-    """For each variable, every value that it can take in a non-negative solution."""
-    if math.prod(equation.total_degree() for equation in equations) > _MAX_DEGREE:
+def _coordinates(equations: list[Any], count: int) -> list[list[float]]:
+    """For each of so many variables, every value that it can take in a non-negative solution."""
+    if math.prod(int(equation.total_degree()) for equation in equations) > _MAX_DEGREE:
         raise _TooHard
+    degrees = [max((equation.degrees()[variable] for equation in equations), default=0) for variable in range(count)]
     values: list[list[float] | None] = []
-    for kept in variables:
+    for kept in range(count):
         remaining = equations
-        for variable in sorted(
-            set(variables) - {kept}, key=lambda v: (max((e.degree(v) for e in equations), default=0), v.name)
-        ):
-            remaining = _eliminate(remaining, variable, variables)
+        for variable in sorted(set(range(count)) - {kept}, key=degrees.__getitem__):
+            remaining = _eliminate(remaining, variable)
         if not remaining:
             values.append(None)
             continue
-        single = sympy.gcd_list([equation.as_expr() for equation in remaining])
-        roots = sympy.Poly(single, kept).sqf_part().intervals(inf=0) if single.has(kept) else []
+        roots = _roots(reduce(lambda one, other: one.gcd(other), remaining), kept)
         if not roots:
             return [[]]
-        values.append([_refine(sympy.Poly(single, kept).sqf_part(), *ends) for ends, _ in roots])
+        values.append(roots)
     if None in values:
         raise _TooHard
     return [found for found in values if found is not None]
 
 
-def _refine(polynomial: Any, low: Any, high: Any) -> float:
-    while high - low > high * sympy.Rational(1, 10**14):
-        low, high = polynomial.refine_root(low, high, eps=high / 10**14)
-    return float((low + high) / 2)
+def _roots(polynomial: Any, variable: int) -> list[float]:
+    """Those that are real and not negative. FLINT proves which are real, and encloses each."""
+    by_power = {powers[variable]: coefficient for powers, coefficient in polynomial.terms()}
+    single = fmpq_poly([by_power.get(power, 0) for power in range(max(by_power) + 1)])
+    real = [float(root.real) for root, _ in single.complex_roots() if root.imag.is_zero()]
+    return [root for root in real if root >= 0]
 
 
-def _eliminate(equations: list[Any], variable: Any, variables: list[Any]) -> list[Any]:
-    involved = sorted((e for e in equations if e.degree(variable) > 0), key=lambda e: e.degree(variable))
-    result = [equation for equation in equations if equation.degree(variable) <= 0]
+def _eliminate(equations: list[Any], variable: int) -> list[Any]:
+    def degree(equation: Any) -> int:
+        return int(equation.degrees()[variable])
+
+    involved = sorted((equation for equation in equations if degree(equation) > 0), key=degree)
+    result = [equation for equation in equations if degree(equation) <= 0]
     for other in involved[1:]:
         if other.total_degree() * involved[0].total_degree() > _MAX_DEGREE:
             raise _TooHard
-        resultant = sympy.resultant(involved[0].as_expr(), other.as_expr(), variable)
-        if resultant != 0:
-            result.append(sympy.Poly(resultant, *variables).sqf_part())
+        resultant = involved[0].resultant(other, variable)
+        if not resultant.is_zero():
+            one = resultant.context().constant(1)
+            result.append(math.prod((factor for factor, _ in resultant.factor_squarefree()[1]), start=one))
     return result
