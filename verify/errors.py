@@ -117,31 +117,38 @@ ERRORS = [
     # Generations
     error(
         "poisson: the hat is off centre",
-        "engines/native/sampling.py",
+        "engines/native/laws.py",
         "mean + 0.43",
         "mean - 0.43",
         "tests/engines/test_generations.py::test_draws_have_their_distribution[poisson(30)-]",
     ),
     error(
         "binomial: the search is one trial short",
-        "engines/native/sampling.py",
-        "(n + 1) * (p / q)",
-        "n * (p / q)",
+        "engines/native/laws.py",
+        "(self.trials + 1) * odds",
+        "self.trials * odds",
         "tests/engines/test_generations.py::test_draws_have_their_distribution[binomial(3, 0.4)-]",
     ),
     error(
         "binomial: the hat has a Poisson's spread",
-        "engines/native/sampling.py",
-        '(mean * q).intrinsic("sqrt")',
-        'mean.intrinsic("sqrt")',
+        "engines/native/laws.py",
+        '(self.mean * (1 - self.chance)).intrinsic("sqrt")',
+        'self.mean.intrinsic("sqrt")',
         "tests/engines/test_generations.py::test_draws_have_their_distribution[binomial(60, 0.5)-]",
     ),
     error(
         "negative binomial: no boost for k below 1",
-        "engines/native/sampling.py",
+        "engines/generations/draws.py",
         "maths.log_of_normal(boost) / shape",
         "maths.log_of_normal(boost)",
         "tests/engines/test_generations.py::test_draws_have_their_distribution[negative_binomial(4, 0.3)-]",
+    ),
+    error(
+        "generations: a rejected candidate stands",
+        "engines/generations/draws.py",
+        "doubtful.add(present & ~sure,",
+        "doubtful.add(present & (k < 0),",
+        "tests/engines/test_generations.py::test_draws_have_their_distribution[poisson(75)-]",
     ),
     error(
         "generations: k is not scaled by the size",
@@ -493,8 +500,8 @@ ERRORS = [
     error(
         "loss: a way back is followed for only one step",
         "model/loss/losses.py",
-        "while remaining != np.count_nonzero(gone):",
-        "while remaining is None:",
+        "while ways and remaining != np.count_nonzero(absent):",
+        "while ways and not remaining and absent.any():",
         "tests/studies/test_loss.py::test_an_empty_stage_is_not_extinct",
     ),
     error(

@@ -127,3 +127,17 @@ def test_counts_are_rounded_to_the_nearest(engine):
 def test_the_map_counts_generations_from_zero():
     built = syconia.Model(species={"N": 0}, next={"N": "N + t"})
     assert syconia.solve(built, times=range(5))["N"].tolist() == [0, 0, 1, 3, 6]
+
+
+def test_no_replicate_depends_on_those_beside_it_or_on_when_they_end():
+    """Some stop early, and between them they use every sampler, so each sheet is packed differently."""
+    built = syconia.Model(
+        species={"N": 25},
+        next={"N": "binomial(negative_binomial(2.5*N*exp(-N/300), 3), 0.45)"},
+        interventions={"cull": {"every": 7, "cull": {"N": 0.3}}},
+    )
+    few, many = (run(built, until=20, stop="N > 70", replicates=n, jobs=jobs) for n, jobs in ((13, 1), (1500, 2)))
+    assert few.trajectories.equals(many.trajectories[: len(few.trajectories)])
+    assert 100 < many.status["stopped"] < 1400
+    sparse = run(built, times=[0, 6, 7, 20], stop="N > 70", replicates=1500).trajectories
+    assert sparse["N"].tolist() == many.trajectories.query("time in (0, 6, 7, 20)")["N"].tolist()

@@ -1,4 +1,4 @@
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
@@ -91,17 +91,12 @@ def test_blocks_cover_what_is_missing_exactly_once():
 
 
 def test_calls_from_threads():
-    results = {}
-
     def work(key):
-        results[key] = run(logistic(), until=2, replicates=200, jobs=2, out=f"in thread {key}").summary
+        return run(logistic(), until=2, replicates=200, jobs=2, out=f"in thread {key}").summary
 
-    threads = [threading.Thread(target=work, args=(key,)) for key in range(2)]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    assert results[0].equals(results[1])
+    with ThreadPoolExecutor(2) as threads:
+        first, second = threads.map(work, range(2))
+    assert first.equals(second)
 
 
 @pytest.mark.filterwarnings("error::syconia.Notice")

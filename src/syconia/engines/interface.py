@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
+from pathlib import Path
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -20,6 +21,10 @@ from syconia.model.points import Points
 Tick = Callable[[float], None]
 
 
+class Cancelled(Exception):
+    """Raised by a tick."""
+
+
 class Status(IntEnum):
     FINISHED = 0
     STOPPED = 1
@@ -32,12 +37,26 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class AgentClass:
-    """A user's Mesa model. It carries its source, so that a worker needs no shared disk."""
+    """A user's Mesa model. It carries its code, so that a worker needs no shared disk.
+
+    A class that stands alone in one file travels as that file's `source`. Any other is `pickled`, and its `source`
+    is then a digest of its code and options.
+    """
 
     filename: str
     source: str
     name: str
     options: Mapping[str, Any] = field(default_factory=dict)
+    pickled: bytes | None = field(default=None, repr=False)
+
+    def described(self) -> dict[str, Any]:
+        """What a run records of it."""
+        return {
+            "filename": Path(self.filename).name,
+            "source": self.source,
+            "name": self.name,
+            "options": dict(self.options),
+        }
 
 
 @dataclass(frozen=True)

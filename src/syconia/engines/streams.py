@@ -10,10 +10,14 @@ from numpy.typing import NDArray
 
 from syconia.language.numeric import Array
 
-# Raise this whenever a seed stops giving the same results, so that a resumed run never mixes two.
-STREAM_VERSION = 1
-LEAP_VERSION = 2  # the same for leaping alone. Its older batches are redone, so exact runs can still be replayed.
+# Raise an engine's number whenever a seed stops giving it the same results, so that a resumed run never mixes two.
+_STREAM_VERSIONS = {"gillespie": 1, "agents": 1, "generations": 2, "leap": 2}
 Streams = NDArray[np.uint64]  # one row of four words per replicate
+
+
+def stream_version(engine: str | None) -> int:
+    """A study that samples nothing has no engine."""
+    return _STREAM_VERSIONS[engine] if engine else 1
 
 
 def uniforms(streams: Streams) -> Array:

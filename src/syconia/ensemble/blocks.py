@@ -41,10 +41,11 @@ class Cutter:
 
     def cut(self, gaps: list[Block]) -> Iterator[Block]:
         left = sum(gap.rows for gap in gaps)
+        fewest = min(self.fewest, -(-left // self.workers))
         for gap in gaps:
             point, first = gap.first_point, gap.first
             while point < gap.last_point:
-                rows = self._rows(left)
+                rows = self._rows(left, fewest)
                 if first == gap.first and rows >= gap.shape[1]:
                     block = Block(point, min(gap.last_point, point + rows // gap.shape[1]), first, gap.last)
                 else:
@@ -53,9 +54,8 @@ class Cutter:
                 yield block
                 point, first = (block.last_point, gap.first) if block.last == gap.last else (point, block.last)
 
-    def _rows(self, left: int) -> int:
+    def _rows(self, left: int, fewest: int) -> int:
         rows = _SECONDS / max(self.seconds_per_row, 1e-9)
         if self.workers > 1:  # smaller towards the end, so that the workers finish together
-            rows = min(rows, max(left / (2 * self.workers), rows / 16))
-        lanes = min(self.fewest, -(-left // self.workers))
-        return int(min(self.most, max(lanes, rows // self.fewest * self.fewest)))
+            rows = min(rows, max(left / (2 * self.workers), rows / 4))
+        return int(min(self.most, max(fewest, rows // self.fewest * self.fewest)))

@@ -15,9 +15,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from syconia.engines.streams import STREAM_VERSION
-from syconia.ensemble.storage import PARTIAL, write_text
+from syconia.engines.streams import stream_version
 from syconia.errors import SyconiaError
+from syconia.formats.replacing import PARTIAL, write_text
 from syconia.model.labels import unlabelled
 
 FORMAT_VERSION = 1
@@ -31,7 +31,7 @@ def provenance(command: str, model: Mapping[str, Any] | None, settings: Mapping[
     packages = ("syconia", "numpy", "scipy", "pandas", "llvmlite", "mesa", "joblib")
     return {
         "format_version": FORMAT_VERSION,
-        "stream_version": STREAM_VERSION,
+        "stream_version": stream_version(settings.get("engine")),
         "command": command,
         "model": model,
         "settings": json.loads(json.dumps(settings, default=str)),
@@ -94,25 +94,37 @@ def claimed(folder: Path, record: Mapping[str, Any], defaults: Mapping[str, Any]
     """
     existed = folder.exists()
     earlier_run(folder)
-    with locked(folder):
-        earlier = earlier_run(folder)
-        if earlier is not None:
-            earlier["settings"] = {**(defaults or {}), **earlier["settings"]}
-            _check_same(folder, earlier, record)
-        write_provenance(folder, record)
-        try:
-            yield
-        except SyconiaError:
-            # Leave no claim behind when no work was done, so that the corrected command can use the folder.
-            if earlier is None and not any(folder.rglob("*.npz")):
-                shutil.rmtree(folder / BATCHES, ignore_errors=True)
-                if {path.name for path in folder.iterdir()} <= {MANIFEST, _LOCK}:
-                    with suppress(OSError):
-                        (folder / MANIFEST).unlink()
-                        (folder / _LOCK).unlink(missing_ok=True)
-                        if not existed:
-                            folder.rmdir()
-            raise
+    withdrawn = False
+    try:
+        with locked(folder):
+            earlier = earlier_run(folder)
+            if earlier is not None:
+                earlier["settings"] = {**(defaults or {}), **earlier["settings"]}
+                _check_same(folder, earlier, record)
+            write_provenance(folder, record)
+            try:
+                yield
+            except SyconiaError:
+                withdrawn = earlier is None and _withdraw(folder)
+                raise
+    finally:
+        if withdrawn:  # only now, since Windows deletes no file that is open
+            with suppress(OSError):
+                (folder / _LOCK).unlink(missing_ok=True)
+                if not existed:
+                    folder.rmdir()
+
+
+def _withdraw(folder: Path) -> bool:
+    """Leave no claim behind when no work was done, so that the corrected command can use the folder."""
+    if any(folder.rglob("*.npz")):
+        return False
+    shutil.rmtree(folder / BATCHES, ignore_errors=True)
+    if not {path.name for path in folder.iterdir()} <= {MANIFEST, _LOCK}:
+        return False
+    with suppress(OSError):
+        (folder / MANIFEST).unlink()
+    return True
 
 
 def _check_same(folder: Path, earlier: Mapping[str, Any], record: Mapping[str, Any]) -> None:
@@ -148,5 +160,5 @@ def _behaviour(agents: Mapping[str, Any] | None) -> Any:
         module = ast.parse(agents["source"])
     except SyntaxError:
         return agents
-    statements = module.body[1:] if ast.get_docstring(module) else module.body
+    statements = module.body[1:] if ast.get_docstring(module) and len(module.body) > 1 else module.body
     return {**agents, "source": [ast.dump(statement) for statement in statements]}

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from syconia.engines.interface import Job
+from syconia.engines.interface import Job, Status
 from syconia.language.numeric import Array
 from syconia.model.loss.losses import Mask, lost_at_points, subjects
 from syconia.model.points import Points
@@ -18,27 +19,46 @@ def tally_losses(job: Job, points: Points, arrays: dict[str, Any], counts: Array
     What was lost before a replicate went over a limit is still lost afterwards, so its zeros are written in.
     """
     model = job.model
-    unknown = np.isnan(counts[..., :1])
-    states = np.where(unknown, arrays["final"][:, :, None], counts) if unknown.any() else counts
-    lost = lost_at_points(model, points, states, np.minimum(job.times, arrays["end_time"][..., None]))
+    over = arrays["status"] == Status.OVER_LIMIT
+    ends = arrays["end_time"]
+    times = job.times
+    if (ends < times[-1]).any():
+        times = np.minimum(times, ends[..., None])
+    unknown = np.zeros_like(counts[..., :1], dtype=bool)
+    states = counts
+    if over.any():
+        unknown = np.isnan(counts[..., :1])
+        states = np.where(unknown, arrays["final"][:, :, None], counts)
+    lost = lost_at_points(model, points, states, times)
     if job.agents:  # their rules are their own, so only what does stay away counts
         lost = np.logical_and.accumulate(lost[:, :, ::-1], axis=2)[:, :, ::-1]
-    counts[lost & unknown] = 0
-    absent = counts == 0
-    for key, members in list(subjects(model).items())[len(model.species) :]:
-        sum_lost = np.asarray(lost[..., members].all(axis=3, keepdims=True))
-        lost = np.concatenate([lost, sum_lost], axis=3)
-        absent = np.concatenate([absent, absent[..., members].all(axis=3, keepdims=True)], axis=3)
-        observed[..., list(model.observables).index(key)][sum_lost[..., 0]] = 0
+    if over.any():
+        counts[lost & unknown] = 0
+    sums = list(subjects(model).items())[len(model.species) :]
+    sums_lost = np.zeros_like(lost, shape=(*lost.shape[:3], len(sums)))
+    sums_absent = np.zeros_like(sums_lost)
+    for column, (key, members) in enumerate(sums):
+        sums_lost[..., column] = lost[..., members].all(axis=3)
+        sums_absent[..., column] = (counts[..., members] == 0).all(axis=3)
+        observed[..., list(model.observables).index(key)][sums_lost[..., column]] = 0
+    both = (lost, sums_lost) if sums else (lost,)
     return {
-        "tally.lost": np.count_nonzero(lost, axis=1),
-        "tally.over_limit": np.count_nonzero(unknown, axis=1),
-        "first_lost": _first_time(lost, job.times, arrays["end_time"]),
-        "first_absent": _first_time(absent[..., len(model.species) :], job.times, arrays["end_time"]),
+        "tally.lost": np.concatenate([_count_true(part) for part in both], axis=2),
+        "tally.over_limit": _count_true(unknown),
+        "first_lost": np.concatenate([_first_time(part, job.times, ends) for part in both], axis=2),
+        "first_absent": _first_time(sums_absent, job.times, ends),
     }
 
 
 def _first_time(holds: Mask, times: Array, end_times: Array) -> Array:
     """The first recorded time at which it holds, or nan. A replicate's last state dates from its own end."""
-    first = np.minimum(times[holds.argmax(axis=2)], end_times[..., None])
-    return np.where(holds.any(axis=2), first, np.nan)
+    countdown = np.arange(len(times), 0, -1, dtype=np.min_scalar_type(len(times)))
+    from_end = (holds.view(np.uint8) * countdown[:, None]).max(axis=2)  # argmax would go one replicate at a time
+    first: Array = np.minimum(np.append(np.nan, times[::-1])[from_end], end_times[..., None])
+    return first
+
+
+def _count_true(holds: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Over the replicates, which are the second axis. NumPy would widen each truth value before adding it."""
+    packed = np.packbits(np.moveaxis(holds, 1, -1), axis=-1)
+    return np.asarray(np.bitwise_count(packed).sum(axis=-1, dtype=np.int64))

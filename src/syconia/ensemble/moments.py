@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
+from syconia.engines.native.sums import sums_of
 from syconia.language.numeric import Array
 
 # Observables are not whole numbers, so they are summed in units of this.
@@ -16,50 +16,32 @@ _to_int = np.frompyfunc(int, 1, 1)
 
 
 def summarise(paths: Array, unit: float = 1) -> dict[str, Any]:
-    """Reduce (point, replicate, time, column) over its replicates, to arrays that can be saved and merged."""
+    """Reduce (point, replicate, time, column) over its replicates, to arrays that can be saved and merged.
+
+    `first` and `second` are the sums of the excess over `low`, and of its square.
+    """
     values = paths if unit == 1 else np.rint(paths / unit)
-    low = values.min(axis=1)
-    high = values.max(axis=1)
-    known = np.full(paths[:, 0].shape, paths.shape[1])
-    zeros = np.count_nonzero(values == 0, axis=1) if not (low > 0).all() else 0 * known
-    if np.isnan(low).any():
-        low = np.fmin.reduce(values, 1)
-        high = np.fmax.reduce(values, 1)
-        known = np.isfinite(values).sum(axis=1)
-        values = np.where(np.isnan(values), np.nan_to_num(low)[:, None], values)
-    base = np.nan_to_num(low)
-    bits = int(53 - np.log2(paths.shape[1])) // 2  # products of this many bits can be summed exactly in doubles
-    excess = values - base[:, None]
-    first = excess.sum(axis=1)
-    second = np.einsum("prtc,prtc->ptc", excess, excess)
-    wide = second >= 2.0**53
-    if wide.any():
-        total, squares = _sums_by_digits(np.moveaxis(values, 1, -1)[wide], bits)
-        shift = _to_int(base[wide])
-        count = paths.shape[1]
-        first = _to_int(first)
-        second = _to_int(second)
-        first[wide] = total - count * shift
-        second[wide] = squares - 2 * shift * total + count * shift * shift
-        first = first.astype(str)
-        second = second.astype(str)
-    return {"low": low, "high": high, "known": known, "zeros": zeros, "first": first, "second": second}
+    sums = sums_of(values.transpose(3, 2, 0, 1))
+    base = np.nan_to_num(sums.low)
+    known = sums.known.astype(np.int64)
+    if any(product.any() for (_, upper), product in sums.products.items() if upper):
+        total = sum(_to_int(digit) << (sums.bits * place) for place, digit in enumerate(sums.digits))
+        squares = sum(_to_int(sums.products[i, j]) * _weight(i, j, sums.bits) for i, j in sums.products)
+        first, second = (part.astype(str) for part in _excess(total, squares, known.astype(object), _to_int(base)))
+    else:  # small enough for doubles
+        first, second = _excess(sums.digits[0], sums.products[0, 0], known, base)
+    found = {"low": sums.low, "high": sums.high, "known": known, "zeros": sums.zeros.astype(np.int64)}
+    return {key: array.T for key, array in (found | {"first": first, "second": second}).items()}
 
 
-def _sums_by_digits(values: Array, bits: int) -> tuple[Array, Array]:
-    """Along each row, the exact sums of whole numbers and of their squares, as Python integers."""
-    digits = []
-    for _ in range(int(np.log2(np.abs(values).max() + 1)) // bits):
-        rest = np.floor(values * 2.0**-bits)
-        digits.append(values - rest * 2.0**bits)
-        values = rest
-    digits.append(values)
-    first: Any = sum(_to_int(digit.sum(axis=1)) << (bits * i) for i, digit in enumerate(digits))
-    second: Any = 0
-    for (i, a), (j, b) in combinations_with_replacement(enumerate(digits), 2):
-        products = _to_int(np.einsum("cr,cr->c", a, b)) << (bits * (i + j))
-        second += products if i == j else 2 * products
-    return first, second
+def _weight(one: int, other: int, bits: int) -> int:
+    """Of the product of two digits, in a square."""
+    return (1 if one == other else 2) << (bits * (one + other))
+
+
+def _excess(total: Any, squares: Any, count: Any, base: Any) -> tuple[Any, Any]:
+    first = total - count * base
+    return first, squares - base * total - base * first
 
 
 class Moments:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import hashlib
 import json
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from syconia.engines import engine
 from syconia.engines.interface import Batch, Endings, Job, Status, Tick
-from syconia.engines.streams import LEAP_VERSION, STREAM_VERSION
+from syconia.engines.streams import stream_version
 from syconia.ensemble import seeds
 from syconia.ensemble.losses import tally_losses
 from syconia.ensemble.moments import FINE, summarise
@@ -44,6 +44,9 @@ class Block(NamedTuple):
         return self.shape[0] * self.shape[1]
 
 
+Finished = tuple[Block, Arrays, float]  # and the seconds that it took
+
+
 @dataclass(frozen=True)
 class Request:
     """Everything that decides the results, apart from the number of replicates. Arrays have a row per point."""
@@ -59,13 +62,11 @@ class Request:
 
     def fingerprint(self) -> str:
         job, points = self.job, self.points
-        agents = job.agents and asdict(job.agents) | {"filename": ""}
+        agents = job.agents and job.agents.described() | {"filename": ""}
         definition = unlabelled(job.model.to_dict())
-        described = [STREAM_VERSION, self.engine, definition, job.stop, job.max_events, agents, self.keep]
+        described = [stream_version(self.engine), self.engine, definition, job.stop, job.max_events, agents, self.keep]
         if self.count_losses:
             described.append("losses")
-        if self.engine == "leap":
-            described.append(LEAP_VERSION)
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for array in (
             job.times,
@@ -89,8 +90,11 @@ class Request:
         )
 
     def batch(self, first: int, last: int) -> Batch:
-        each = self.only(np.repeat(np.arange(len(self.points)), last - first))
-        return Batch(each.points, seeds.streams(self.keys, first, last), each.max_counts, each.clocks)
+        def each(values: Array) -> Array:
+            return np.repeat(values.T, last - first, axis=-1).T  # column by column, which NumPy reads fastest
+
+        points = Points(each(self.points.counts), each(self.points.parameters), each(self.points.sizes))
+        return Batch(points, seeds.streams(self.keys, first, last), each(self.max_counts), each(self.clocks))
 
 
 def run_block(request: Request, block: Block, tick: Tick) -> tuple[Block, Arrays, float]:
@@ -99,7 +103,8 @@ def run_block(request: Request, block: Block, tick: Tick) -> tuple[Block, Arrays
     outcome = engine(request.engine)(request.job, request.batch(block.first, block.last), tick)
 
     def by_point(array: Any) -> Any:
-        return array.reshape(*block.shape, *array.shape[1:])
+        """With the replicates side by side in memory, NumPy reduces over them several times faster."""
+        return np.asfortranarray(array).reshape(*block.shape, *array.shape[1:])
 
     counts = by_point(outcome.counts)
     observed = by_point(outcome.observed)

@@ -18,13 +18,16 @@ def new_seed() -> int:
 
 def _mix(words: Words) -> Words:
     """The SplitMix64 finaliser: one-to-one, and every input bit affects every output bit."""
-    words = (words ^ (words >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    words = (words ^ (words >> 27)) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(words ^ (words >> 31))
+    mixed = words ^ (words >> 30)
+    mixed *= np.uint64(0xBF58476D1CE4E5B9)
+    mixed ^= mixed >> 27
+    mixed *= np.uint64(0x94D049BB133111EB)
+    mixed ^= mixed >> 31
+    return np.asarray(mixed)
 
 
 def _absorb(keys: Words, words: Words) -> Words:
-    return _mix(_mix(keys) + words + np.uint64(0x9E3779B97F4A7C15))
+    return _mix(_mix(keys) + np.uint64(0x9E3779B97F4A7C15) + words)
 
 
 def point_keys(seed: int, values: Array) -> Words:
@@ -37,4 +40,4 @@ def point_keys(seed: int, values: Array) -> Words:
 
 def streams(keys: Words, first: int, last: int) -> Streams:
     """The streams of replicates `first` to `last` (exclusive) at each point, point by point."""
-    return _absorb(keys[:, None, :], np.arange(first, last, dtype=np.uint64)[None, :, None]).reshape(-1, 4)
+    return _absorb(keys.T[:, :, None], np.arange(first, last, dtype=np.uint64)).reshape(4, -1).T

@@ -92,6 +92,11 @@ def scalar_function(exprs: Sequence[Expr], names: Sequence[str]) -> Callable[...
     return evaluate_all
 
 
+def raising_function(exprs: Sequence[Expr], names: Sequence[str]) -> Callable[..., list[float]]:
+    """As `scalar_function`, but one call quicker. It raises ArithmeticError or ValueError for inf and nan."""
+    return _generate(tuple(exprs), tuple(names), False)
+
+
 def evaluate(exprs: Sequence[Expr], values: Mapping[str, Any]) -> Array:
     """Evaluate once. The result has shape (len(exprs), *broadcast shape of the values)."""
     return array_function(exprs, list(values))(*values.values())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
+
 from syconia.language.expression import ZERO, Expr
 from syconia.language.functions import Trait, functions_that
 from syconia.language.tree import fold, walk
@@ -46,3 +48,12 @@ def _passes_on_signs(node: Expr) -> bool:
     if node.op == "max":
         return ZERO not in node.args
     return node.op not in functions_that(Trait.NEVER_NEGATIVE)
+
+
+def constants_in(exprs: Sequence[Expr], moving: Collection[str]) -> list[Expr]:
+    """The largest subexpressions that use none of the `moving` names. They are computed once per replicate."""
+
+    def moves(node: Expr) -> bool:
+        return not node.names.isdisjoint(moving)
+
+    return [node for node in walk(exprs, moves) if not moves(node) and node.op != "number"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -21,16 +22,18 @@ class Code(Workbench):
         return value.code
 
     def table(self, values: Sequence[float], element: Any = REAL) -> Memory:
-        """Constant data."""
+        """Constant data, which is stored once however often it is asked for."""
         packed = bytearray(struct.pack(f"={len(values)}{'d' if element == REAL else 'q'}", *values)) or bytearray(8)
-        kind = ir.ArrayType(ir.IntType(8), len(packed))
-        data = ir.GlobalVariable(self.module, kind, self.module.get_unique_name("table"))
-        data.initializer = kind(packed)
-        data.global_constant = True
-        data.linkage = "private"
-        data.align = 8
-        data.type = POINTER
-        return Memory(self, data, element)
+        label = "table_" + hashlib.sha256(packed).hexdigest()[:32]
+        if not self.defines(label):
+            kind = ir.ArrayType(ir.IntType(8), len(packed))
+            data = ir.GlobalVariable(self.module, kind, label)
+            data.initializer = kind(packed)
+            data.global_constant = True
+            data.linkage = "private"
+            data.align = 64
+            data.type = POINTER
+        return Memory(self, self.module.globals[label], element)
 
     @contextmanager
     def function(self, name: str, kinds: Sequence[Any], result: Any = None) -> Iterator[list[Any]]:
@@ -84,13 +87,22 @@ class Code(Workbench):
         self.builder.position_at_end(after)
 
     @contextmanager
-    def each(self, start: Value | int, stop: Value | int) -> Iterator[Value]:
+    def each(self, start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:
         counter = Variable(self.word(start))
         with self.loop() as leave_if:
             index = counter.get()
             leave_if(index >= stop)
             yield index
-            counter.set(index + 1)
+            counter.set(index + step)
+
+    @contextmanager
+    def each_bit(self, mask: Value) -> Iterator[Value]:
+        """Loop over the positions of the bits that are set."""
+        left = Variable(mask)
+        with self.loop() as leave_if:
+            leave_if(left.get().equals(0))
+            yield left.get().lowest_bit()
+            left.set(left.get() & (left.get() - 1))
 
     def cases(self, which: Value, count: int) -> Iterator[int]:
         """Branch on a word. The code emitted while 0, 1, ... is yielded runs when `which` has that value."""

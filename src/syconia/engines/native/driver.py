@@ -9,7 +9,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Traits(NamedTuple):
 
 class Method:
     """A way of stepping one model. Subclasses arrange a row's fields, and write the kernel."""
+
+    order: Literal["C", "F"] = "C"  # of the table and the paths: by replicate, or with the replicates side by side
 
     def __init__(self, model: Model, stop: tuple[Expr, ...], traits: Traits) -> None:
         self.model = model
@@ -114,7 +116,7 @@ class Driver:
         layout = method.layout
         model = job.model
         points = batch.points
-        self.rows = rows = np.zeros((len(batch), layout.length))
+        self.rows = rows = np.zeros((len(batch), layout.length), order=method.order)
         self.counts = rows[:, table.COUNTS : layout.extinction]
         self.extinction = rows[:, layout.extinction : layout.zero]
         self.streams = rows[:, table.STREAM : table.COUNTS].view(np.uint64)
@@ -125,10 +127,10 @@ class Driver:
         rows[:, table.MAX_COUNT] = batch.max_counts
         rows[:, table.MAX_EVENTS] = job.max_events
         self.schedule = Schedule(
-            model, job.stop, self.counts, points.parameters.copy(), points.sizes, partial(_cull, self.streams)
+            model, job.stop, self.counts, points.parameters.copy(order="K"), points.sizes, partial(_cull, self.streams)
         )
         self.constants = array_function(layout.constants, [*model.parameters, SIZE, *held_names(model)])
-        self.paths = np.empty((len(batch), len(job.times), len(model.species)))
+        self.paths = np.empty((len(batch), len(job.times), len(model.species)), order=method.order)
         self.times = np.append(job.times, np.inf)
         spare = np.zeros(method.scratch() + 8)
         self.scratch = spare[-spare.ctypes.data % 64 // 8 :]  # on a cache line
@@ -141,16 +143,27 @@ class Driver:
         paused = np.arange(len(rows))
         self.schedule.check_repeats(until)
         while len(paused):
-            stopped_by[paused] = self.schedule.act(paused, rows[paused, table.CLOCK])
+            clocks = self._column(table.CLOCK, paused)
+            stopped_by[self._among(paused)] = stopped = self.schedule.act(paused, clocks)
             self._note_extinctions(paused)
-            going = paused[(stopped_by[paused] < 0) & (rows[paused, table.CLOCK] < until)]
+            going = paused[(stopped < 0) & (clocks < until)]
+            if not len(going):
+                break
             self._resume(going)
             self._advance(going, tick)
-            paused = going[rows[going, table.STATE] == table.PAUSED]
+            paused = going[self._column(table.STATE, going) == table.PAUSED]
         return self._outcome(stopped_by)
 
+    def _among(self, chosen: Rows) -> Rows | slice:
+        """Usually it is all the rows, and a slice is then far quicker than a list."""
+        return slice(None) if len(chosen) == len(self.rows) else chosen
+
+    def _column(self, field: int, chosen: Rows) -> Array:
+        return self.rows[self._among(chosen), field]
+
     def _note_extinctions(self, chosen: Rows) -> None:
-        gone = (self.counts[chosen] == 0) & np.isnan(self.extinction[chosen])
+        among = self._among(chosen)
+        gone = (self.counts[among] == 0) & np.isnan(self.extinction[among])
         if gone.any():
             row, species = np.nonzero(gone)
             self.extinction[chosen[row], species] = self.rows[chosen[row], table.CLOCK]
@@ -158,13 +171,16 @@ class Driver:
 
     def _resume(self, going: Rows) -> None:
         rows, schedule = self.rows, self.schedule
-        horizon = np.minimum(self.job.times[-1], schedule.next_time(going, rows[going, table.CLOCK]))
-        rows[going, table.STATE] = table.RUNNING
-        rows[going, table.HORIZON] = horizon
-        rows[going, table.LOOKED] = rows[going, table.FIRED]
-        rows[going, table.CHECKPOINT] = 0
-        values = *schedule.parameters[going].T, schedule.sizes[going], *schedule.held[going].T
-        rows[going, self.method.layout.first_constant :] = self.constants(*values).T
+        among = self._among(going)
+        horizon = self.job.times[-1]
+        if self.job.model.interventions or self.job.stop:
+            horizon = np.minimum(horizon, schedule.next_time(going, rows[among, table.CLOCK]))
+        rows[among, table.STATE] = table.RUNNING
+        rows[among, table.HORIZON] = horizon
+        rows[among, table.LOOKED] = rows[among, table.FIRED]
+        rows[among, table.CHECKPOINT] = 0
+        values = *schedule.parameters[among].T, schedule.sizes[among], *schedule.held[among].T
+        rows[among, self.method.layout.first_constant :] = self.constants(*values).T
 
     def _advance(self, queue: Rows, tick: Tick) -> None:
         rows, slices = self.rows, 0
@@ -175,6 +191,7 @@ class Driver:
             started = time.perf_counter()
             kernel(
                 rows.ctypes.data,
+                len(rows),
                 queue.ctypes.data,
                 len(queue),
                 self.times.ctypes.data,
@@ -186,7 +203,7 @@ class Driver:
                 self.log is not None,
             )
             elapsed = time.perf_counter() - started
-            state = rows[queue, table.STATE]
+            state = self._column(table.STATE, queue)
             for row in queue[state == table.FAULT][:1]:
                 raise self.method.fault(rows[row], self.schedule.parameters[row], self.schedule.sizes[row])
             queue = queue[state == table.RUNNING]
@@ -199,18 +216,21 @@ class Driver:
         rows = self.rows
         over = self.rows[:, table.STATE] == table.OVER_LIMIT
         cursor = rows[:, table.CURSOR]
-        last = np.where(over[:, None], np.nan, self.counts)
+        last = self.counts.copy(order="K")
+        last[over] = np.nan
         self.paths[:, -1] = last
         early = np.flatnonzero(cursor < len(self.job.times) - 1)
         unwritten = np.arange(len(self.job.times)) >= cursor[early, None]
         self.paths[early] = np.where(unwritten[:, :, None], last[early, None], self.paths[early])
-        status = np.select([over, stopped_by >= 0], [Status.OVER_LIMIT, Status.STOPPED], Status.FINISHED)
+        status = np.full(len(rows), Status.FINISHED, dtype=np.int8)
+        status[stopped_by >= 0] = Status.STOPPED
+        status[over] = Status.OVER_LIMIT
         endings = Endings(
-            status.astype(np.int8),
+            status,
             stopped_by,
             rows[:, table.CLOCK].copy(),
             rows[:, table.FIRED].astype(np.int64),
-            self.counts.copy(),
-            self.extinction.copy(),
+            self.counts.copy(order="K"),
+            self.extinction.copy(order="K"),
         )
         return Outcome(endings, self.paths, self.schedule.observe(self.paths, self.job.times))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import operator
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 from syconia.engines.native import maths
 from syconia.engines.native.values import REAL, TRUTH, Value, Workbench
@@ -12,6 +13,7 @@ from syconia.language.functions import FUNCTIONS
 from syconia.language.tree import walk
 from syconia.model.counts import SIZE
 
+INVERSE_SIZE = Expr("/", 1, name(SIZE))  # a kernel that has this among its constants does not divide by the size
 _OPERATIONS: dict[str, Callable[..., Value]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -29,15 +31,6 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 _LOGIC: dict[str, Callable[..., Value]] = {"and": operator.and_, "or": operator.or_, "not": operator.invert}
 
 
-def constants_in(exprs: Sequence[Expr], moving: Collection[str]) -> list[Expr]:
-    """The largest subexpressions that use none of the `moving` names. They are computed once per replicate."""
-
-    def moves(node: Expr) -> bool:
-        return not node.names.isdisjoint(moving)
-
-    return [node for node in walk(exprs, moves) if not moves(node) and node.op != "number"]
-
-
 class Emitter:
     """Emits each distinct subexpression once. `inputs` says how to load those that are already in memory."""
 
@@ -49,6 +42,12 @@ class Emitter:
         self.inputs = inputs
         self.unit_size = unit_size
         self.values: dict[Expr, Value] = {}
+
+    def aside(self) -> Emitter:
+        """A copy for use inside a branch, whose values would not exist after it."""
+        other = copy.copy(self)
+        other.values = dict(self.values)
+        return other
 
     def real(self, expr: Expr) -> Value:
         value = self._emit(expr)
@@ -64,6 +63,16 @@ class Emitter:
                 if node not in self.values:
                     self.values[node] = self.inputs[node]() if node in self.inputs else self._operate(node)
         return self.values[expr]
+
+    def _per_size(self, amount: Value, size: Value) -> Value:
+        if self.unit_size:
+            return amount
+        if INVERSE_SIZE not in self.inputs:
+            return amount / size
+        # One correction makes the product the quotient, for a fraction of a division's cost.
+        inverse = self.real(INVERSE_SIZE)
+        guess = amount * inverse
+        return maths.fma(maths.fma(-guess, size, amount), inverse, guess)
 
     def _operate(self, node: Expr) -> Value:
         if node.op == "number":
@@ -82,7 +91,7 @@ class Emitter:
             result: Value = written_out(maths, *args) if written_out else getattr(maths, node.op)(*args)
             return result
         if node.op == "/" and last is name(SIZE):
-            return args[0] if self.unit_size else args[0] / args[1]
+            return self._per_size(*args)
         if node.op == "^" and last.op == "number":
             if last.value == 0.5:
                 return args[0].intrinsic("sqrt")

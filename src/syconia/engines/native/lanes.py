@@ -27,6 +27,8 @@ class Step:
 
 
 class LaneMethod(Method):
+    _sparse_calls = 0
+
     def step(self, lanes: Memory) -> Step:
         raise NotImplementedError
 
@@ -38,7 +40,9 @@ class LaneMethod(Method):
 
     def width(self, running: int, slices: float) -> int:
         """A few replicates run faster without idle lanes, once they have run long enough to repay compiling."""
-        worthwhile = slices > 8 or NARROW in self._kernels or WIDTH not in self._kernels
+        if running <= NARROW:
+            self._sparse_calls += 1
+        worthwhile = slices > 8 or self._sparse_calls > 64 or NARROW in self._kernels or WIDTH not in self._kernels
         return NARROW if running <= NARROW and worthwhile else WIDTH
 
     def emit(self, call: Call, width: int) -> None:

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 from functools import partial, reduce
 
 from syconia.engines.native.code import Code
-from syconia.engines.native.emit import Emitter, constants_in
+from syconia.engines.native.emit import Emitter
 from syconia.engines.native.values import POINTER, WORD, Memory, Value, Variable
 from syconia.language.expression import TIME, Expr, name
+from syconia.language.shape import constants_in
 from syconia.model.model import Model
 
 # A row's first fields.
@@ -53,10 +54,16 @@ class Layout:
         gains = [step for event in model.events for step in event.change.values()]
         self.largest_gain = math.inf if model.discrete else max(1, *gains)
 
-    def emitter(self, row: Memory, unit_size: bool, replaced: dict[Expr, Value] | None = None) -> Emitter:
-        """Evaluates expressions on a row, or on the lanes of several."""
+    def emitter(
+        self,
+        row: Memory,
+        unit_size: bool,
+        replaced: dict[Expr, Value] | None = None,
+        more: dict[Expr, int] | None = None,
+    ) -> Emitter:
+        """Evaluates expressions on a row, or on the lanes of several. It can know of `more` fields."""
         inputs: dict[Expr, Callable[[], Value]] = {
-            expr: partial(row.__getitem__, index) for expr, index in self.fields.items()
+            expr: partial(row.__getitem__, index) for expr, index in (self.fields | (more or {})).items()
         }
         emitter = Emitter(row.code, row.width, inputs, unit_size)
         emitter.values.update(replaced or {})
@@ -70,6 +77,7 @@ class Call:
     code: Code
     layout: Layout
     rows: Memory
+    replicates: Value
     queue: Memory  # the rows to run
     queued: Value
     times: Memory  # ends with an infinity
@@ -90,21 +98,22 @@ class Call:
             with self.code.each(0, len(self.layout.species)) as index:
                 yield index
 
-    def inspect(self, row: Memory, watched: Value, faulty: Value) -> None:
+    def inspect(self, row: Memory, watched: Value, faulty: Value | None) -> None:
         """Note extinctions in the present state, and halt at a condition, over the count limit, or at a fault."""
         code, layout = self.code, self.layout
-        peak = Variable(code.constant(0))
+        peak = Variable(code.constant(0, width=row.width))
         for index in self.each_species():
             count = row[COUNTS + index]
             peak.set(peak.get().at_least(count))
-            with code.when(count.equals(row[layout.zero + index])):
-                row[layout.extinction + index] = row[CLOCK]
-                row[layout.zero + index] = -1
+            first_zero = count.equals(row[layout.zero + index])
+            row[layout.extinction + index] = first_zero.choose(row[CLOCK], row[layout.extinction + index])
+            row[layout.zero + index] = first_zero.choose(-1, row[layout.zero + index])
         room = row[MAX_COUNT] - peak.get()
         row[CHECKPOINT] = (row[FIRED] + room * (1 / layout.largest_gain)).at_most(row[MAX_EVENTS])
         self.halt(row, watched & row[FIRED].differs(row[LOOKED]), PAUSED)
         self.halt(row, room < 0, OVER_LIMIT)
-        self.halt(row, faulty, FAULT)
+        if faulty is not None:
+            self.halt(row, faulty, FAULT)
 
     def halt(self, row: Memory, condition: Value, state: int) -> None:
         row[STATE] = (condition & row[STATE].equals(RUNNING)).choose(state, row[STATE])
@@ -162,9 +171,9 @@ class Call:
 
 @contextmanager
 def kernel(code: Code, layout: Layout) -> Iterator[Call]:
-    kinds = [POINTER, POINTER, WORD, POINTER, WORD, POINTER, POINTER, WORD, POINTER, WORD]
-    with code.function("main", kinds) as (rows, queue, *rest):
-        yield Call(code, layout, rows, queue.view(WORD), *rest)
+    kinds = [POINTER, WORD, POINTER, WORD, POINTER, WORD, POINTER, POINTER, WORD, POINTER, WORD]
+    with code.function("main", kinds) as (rows, replicates, queue, *rest):
+        yield Call(code, layout, rows, replicates, queue.view(WORD), *rest)
 
 
 def is_valid(total: Value, rates: Sequence[Value]) -> Value:

@@ -16,6 +16,7 @@ REAL = ir.DoubleType()
 WORD = ir.IntType(64)
 TRUTH = ir.IntType(1)
 POINTER = ir.PointerType()
+_INDEX = ir.IntType(32)
 
 
 def lanes_of(element: Any, width: int) -> Any:
@@ -154,6 +155,31 @@ class Value:
     def any(self) -> Value:
         return self if self.width == 1 else self.mask().differs(0)
 
+    def spread(self, width: int) -> Value:
+        """This one value in every lane."""
+        if width == 1:
+            return self
+        builder = self.code.builder
+        unused = ir.VectorType(self.element, width)(ir.Undefined)
+        first = builder.insert_element(unused, self.raw, _INDEX(0))
+        return Value(self.code, builder.shuffle_vector(first, unused, ir.VectorType(_INDEX, width)([0] * width)))
+
+    def lanes(self) -> list[Value]:
+        builder = self.code.builder
+        return [Value(self.code, builder.extract_element(self.raw, _INDEX(lane))) for lane in range(self.width)]
+
+    def count(self) -> Value:
+        """How many lanes are true."""
+        return self.mask().intrinsic("ctpop")
+
+    def rearranged(self, sources: Value) -> Value:
+        """Each lane from the lane that `sources` names. LLVM makes this one instruction where it can."""
+        builder = self.code.builder
+        result = self.raw
+        for lane, source in enumerate(sources.lanes()):
+            result = builder.insert_element(result, builder.extract_element(self.raw, source.raw), _INDEX(lane))
+        return Value(self.code, result)
+
     def lowest_bit(self) -> Value:
         return Value(self.code, self.code.builder.cttz(self.raw, TRUTH(1)))
 
@@ -181,6 +207,11 @@ class Memory:
     def __setitem__(self, index: Value | int, value: Value | float) -> None:
         value = value if isinstance(value, Value) else self.code.constant(value, self.element, self.width)
         self.code.builder.store(value.raw, self._address(index), align=8)
+
+    def scatter(self, places: Value, values: Value) -> None:
+        """Store each lane at its own slot."""
+        for place, value in zip(places.lanes(), values.lanes(), strict=True):
+            self[place] = value
 
     def at(self, index: Value | int) -> Memory:
         """The same memory, starting further along."""

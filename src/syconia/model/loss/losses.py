@@ -21,6 +21,7 @@ from syconia.model.model import Model
 from syconia.model.points import Points
 
 Mask = NDArray[np.bool_]
+_GLANCE = 64  # replicates
 _MAX_TRIES = 200  # sets of species looked at for one condition
 
 
@@ -32,21 +33,18 @@ class Losses:
         self.ways = ways_back(model, varied)
 
     def lost(self, counts: Array, times: Array | float) -> Mask:
-        """Which species can never return. `counts` has species last, and `times` matches its other axes."""
-        absent = counts == 0
-        flat = absent.reshape(-1, absent.shape[-1])
-        rows = np.flatnonzero(flat.any(axis=1))
-        if not len(rows):
-            return np.asarray(absent)
-        gone = flat[rows].T.copy()
-        now = np.broadcast_to(times, absent.shape[:-1]).ravel()[rows]
-        remaining = None
-        while remaining != np.count_nonzero(gone):
-            remaining = np.count_nonzero(gone)
-            for way in self.ways:
-                gone[way.restores] &= ~way.is_open(gone, now)
-        flat[rows] = gone.T
-        return np.asarray(flat.reshape(absent.shape))
+        """Which species can never return. `counts` has species last, and `times` broadcasts to its other axes."""
+        absent = np.asarray(counts == 0)
+        gone = np.moveaxis(absent, -1, 0)  # a view
+        ways = [way for way in self.ways if not way.needs_all_it_restores]
+        remaining = 0
+        while ways and remaining != np.count_nonzero(absent):
+            remaining = int(np.count_nonzero(absent))
+            for way in ways:
+                closed = way.is_closed(gone, times)
+                for column in way.restores:
+                    gone[column] &= closed
+        return absent
 
     def can_be_lost(self, members: Sequence[int], by: float) -> bool:
         """False where they can always come back, as with immigration."""
@@ -162,12 +160,19 @@ def subjects(model: Model) -> dict[str, list[int]]:
 
 def lost_at_points(model: Model, points: Points, counts: Array, times: Array | float) -> Mask:
     """As `Losses.lost`, where the first axis of `counts` runs over points with their own parameters."""
-    lost = np.zeros(counts.shape, dtype=bool)
-    if not (counts == 0).any():
-        return lost
+
+    def losses_at(row: int) -> Losses:
+        return _losses_at(model, tuple(points.parameters[row].tolist()))
+
+    if counts[:, :_GLANCE].all() and counts.all():  # the first look is short, and usually enough
+        return np.zeros_like(counts, dtype=bool)
+    groups = list(_alike(model, points))
+    if len(groups) == 1:
+        return losses_at(0).lost(counts, times)
+    lost = np.zeros_like(counts, dtype=bool)
     times = np.broadcast_to(times, counts.shape[:-1])
-    for rows in _alike(model, points):
-        lost[rows] = _losses_at(model, tuple(points.parameters[rows[0]].tolist())).lost(counts[rows], times[rows])
+    for rows in groups:
+        lost[rows] = losses_at(rows[0]).lost(counts[rows], times[rows])
     return lost
 
 

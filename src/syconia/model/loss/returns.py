@@ -52,6 +52,7 @@ class WayBack:
         self._used = frozenset(self._keys.index(key) for key in uses if key in model.species)
         self._needs = sorted(column for column in self._used if self.closes([column]) == 0)
         self._others = sorted(self._used.difference(self._needs))
+        self.needs_all_it_restores = set(self.restores) <= set(self._needs)  # so it brings none of them back
 
     def closes(self, gone: Collection[int]) -> float:
         """The time from which it gives nothing while these species are at zero: 0, later, or infinity."""
@@ -66,14 +67,29 @@ class WayBack:
             self._closings[key] = closing
         return self._closings[key]
 
-    def is_open(self, gone: NDArray[np.bool_], times: Array) -> NDArray[np.bool_]:
-        """For each column of `gone`, which has a row per species: whether it may yet give something."""
+    def is_closed(self, gone: NDArray[np.bool_], times: Array | float) -> NDArray[np.bool_]:
+        """For each state in `gone`, which has species first: whether it can give nothing more."""
+        closed = np.zeros_like(gone[0])
+        for column in self._needs:
+            closed |= gone[column]
         closings: Array | float = self.closes([])
         if self.closes(self._others) != closings:
-            patterns, which = np.unique(gone[self._others], axis=1, return_inverse=True)
-            groups = [np.compress(pattern, self._others).tolist() for pattern in patterns.T]
-            closings = np.array([self.closes(group) for group in groups])[which.ravel()]
-        return np.asarray((times < closings) & ~gone[self._needs].any(axis=0))
+            closings = self._closings_in(gone[self._others])
+        if np.any(closings < math.inf):
+            closed |= times >= closings
+        return np.asarray(closed)
+
+    def _closings_in(self, gone: NDArray[np.bool_]) -> Array:
+        """`gone` holds the species that it uses but does not need. Each pattern of them is looked at once."""
+        closings = np.full(gone.shape[1:], self.closes([]))
+        some = gone.any(axis=0)
+        if some.any():
+            patterns = np.ascontiguousarray(gone[:, some].T)
+            packed = np.packbits(patterns, axis=1)
+            _, first, which = np.unique(packed.view(f"V{packed.shape[1]}"), return_index=True, return_inverse=True)
+            groups = [np.compress(pattern, self._others).tolist() for pattern in patterns[first]]
+            closings[some] = np.array([self.closes(group) for group in groups])[which.ravel()]
+        return closings
 
     def plugs(self) -> Iterator[frozenset[int]]:
         """Sets of species whose absence stops it: each one that it needs, and a group that it needs one of."""
