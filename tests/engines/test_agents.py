@@ -168,3 +168,20 @@ def test_slips_in_a_plugged_in_model_get_notices_and_its_prints_stay_out_of_the_
     )
     assert "takes no `parameters`" in notices
     assert "global random generator" in notices
+
+
+@pytest.mark.parametrize("settings", [{}, {"stop": "N > 25"}, {"max_count": 26}, {"max_events": 300}])
+def test_events_in_bursts_are_those_that_come_one_at_a_time(monkeypatch, settings):
+    def outcomes():
+        return run(logistic(2), until=30, points=4, engine="agents", replicates=12, **settings).outcomes
+
+    in_bursts = outcomes()
+    monkeypatch.delattr("syconia.engines.individuals.continuous.ContinuousPopulation.fire_many")
+    assert in_bursts.equals(outcomes())
+
+
+@pytest.mark.parametrize("rate", ["12 - N", "k*(N > 12)", "sqrt(12 - N)", "1/(13 - N)"])
+def test_a_rate_that_turns_impossible_in_a_burst_is_named(rate):
+    built = model({"N": 0, "M": 0}, ("100", {"N": 1}), (rate, {"M": 1}), parameters={"k": -1})
+    with pytest.raises(syconia.SyconiaError, match=r"event 'e1'.* at N=13"):
+        syconia.simulate(built, until=5, points=2, engine="agents", seed=1)

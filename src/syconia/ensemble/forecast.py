@@ -64,7 +64,7 @@ def _from_samples(engine: str, job: Job, points: Points) -> tuple[Array, Array]:
         rates = array_function([event.rate for event in model.events], [*model.species, *model.parameters, TIME])
         total = np.abs(rates(*np.moveaxis(densities, 2, 0), *points.parameters.T[:, :, None], times)).sum(axis=0)
         flow = np.nan_to_num(total, posinf=0) * points.sizes[:, None]
-    limits = _limits(engine, points.counts.max(axis=1), np.nanmax(counts, axis=(1, 2), initial=0))
+    limits = count_limits(engine, points.counts.max(axis=1), np.nanmax(counts, axis=(1, 2), initial=0))
     within = counts.max(axis=2) <= limits[:, None]
     return np.asarray(np.trapezoid(flow * within, times, axis=1)), limits
 
@@ -81,7 +81,7 @@ def _from_steps(engine: str, job: Job, points: Points) -> tuple[Array, Array]:
             peak = np.nanmax(work.path, initial=0)
             if not work.blew_up:
                 peak = work.counts.max(initial=peak)
-            limits[row] = _limits(engine, points.counts[row].max(), peak)
+            limits[row] = count_limits(engine, points.counts[row].max(), peak)
             events[row] = work.events[work.counts <= limits[row]].sum()
             if job.stop and _too_coarse(engine, work, limits[row]) is not None:
                 work = workload(field, points[[row]], times, job.stop)  # it may stop before it gets there
@@ -92,7 +92,7 @@ def _from_steps(engine: str, job: Job, points: Points) -> tuple[Array, Array]:
     return events, limits
 
 
-def _limits(engine: str, start: Array, peak: Array) -> Array:
+def count_limits(engine: str, start: Array, peak: Array) -> Array:
     if engine in ("generations", "leap"):  # their cost does not grow with the counts
         return np.full(np.shape(start), MAX_COUNT)
     floor, margin, reachable = (1e4, 10, 1e6) if engine == "agents" else (1e5, 100, 1e10)

@@ -1,4 +1,4 @@
-"""Run blocks through joblib: in threads, in processes, or on a Dask cluster."""
+"""Run blocks: through joblib in threads or processes, or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -10,49 +10,57 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
 import joblib
 from joblib.externals.loky.backend import resource_tracker
 
-from syconia.ensemble.request import Arrays, Block, Request, run_block
-from syconia.errors import Notice, SyconiaError
+from syconia import portable
+from syconia.engines.interface import Cancelled
+from syconia.ensemble.cluster import Cluster
+from syconia.ensemble.request import Block, Finished, Request, run_block
 
-Finished = tuple[Block, Arrays, float]
-_CONNECT_SECONDS = 10
-
-
-class _Cancelled(Exception):
-    pass
+_MOST_ON_WINDOWS = 60  # processes that it can wait for at once
 
 
 class Workers:
     """Compiled engines release the GIL, so threads serve them and share one compilation. Agents need processes."""
 
-    def __init__(self, jobs: int | None = None, cluster: str | None = None) -> None:
-        self.client = _connect(cluster) if cluster else None
-        threads = sum(self.client.nthreads().values()) if self.client else joblib.cpu_count()
-        self.count = jobs or max(1, threads)
+    def __init__(self, jobs: int | None = None, cluster: Any = None) -> None:
+        self._jobs = jobs
+        self._cluster = Cluster(cluster) if cluster else None
+
+    @property
+    def count(self) -> int:
+        if self._jobs:
+            return self._jobs
+        return max(1, self._cluster.threads()) if self._cluster else int(joblib.cpu_count())
 
     def close(self) -> None:
-        if self.client:
-            self.client.close()
+        if self._cluster:
+            self._cluster.close()
 
-    @contextmanager
     def running(
         self, request: Request, blocks: Iterator[Block], progress: Callable[[Block, float], None]
+    ) -> AbstractContextManager[Iterator[Finished]]:
+        """Yield the results as they finish. On leaving, for any reason, the work that is left is cancelled."""
+        if self._cluster:
+            return closing(self._cluster.results(request, blocks, self._jobs))
+        return self._locally(request, blocks, progress)
+
+    @contextmanager
+    def _locally(
+        self, request: Request, blocks: Iterator[Block], progress: Callable[[Block, float], None]
     ) -> Iterator[Iterator[Finished]]:
-        """Yield the results as they finish. On leaving, for any reason, no block is still being worked on here."""
         cancelled = threading.Event()
         busy = set[Block]()
 
         def in_thread(part: Request, block: Block) -> Finished:
             def tick(share: float) -> None:
                 if cancelled.is_set():
-                    raise _Cancelled
+                    raise Cancelled
                 progress(block, share)
 
             busy.add(block)
@@ -64,26 +72,21 @@ class Workers:
 
         task: Callable[[Request, Block], Finished] = partial(run_block, tick=_ignore)
         options: dict[str, Any]
-        if self.client:
-            options = {"backend": "dask", "client": self.client}
-        elif request.engine == "agents" and self.count > 1:
+        jobs = self.count
+        if request.engine == "agents" and self.count > 1:
             options = {"backend": "loky", "initializer": _serve, "initargs": (os.getpid(),)}
+            if portable.WINDOWS:
+                jobs = min(jobs, _MOST_ON_WINDOWS)
         else:
             options = {"backend": "threading"}
             task = in_thread
-        # A cluster of one would otherwise run the work here.
-        jobs = max(self.count, 2) if self.client else self.count
         with joblib.parallel_config(**options):
             parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=jobs)
         results = None
-        failures = _cluster_failures() if self.client else ()
         try:
             with _ctrl_c_held() if options["backend"] == "loky" else nullcontext():
                 results = parallel(joblib.delayed(task)(request.only(block.points), block) for block in blocks)
             yield results
-        except failures as error:
-            fix = "check that its workers have this version of syconia, then repeat the command; finished work is kept"
-            raise SyconiaError(f"the cluster failed ({type(error).__name__}: {error}); {fix}") from error
         finally:
             cancelled.set()
             if results is not None:
@@ -119,30 +122,12 @@ def _serve(parent: int) -> None:
     sys.stdout = sys.stderr  # an agent's print() must not end up inside the JSON
 
     def follow() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        import psutil  # on Windows, os.getppid() goes on naming a parent that has gone
+
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
         os._exit(1)
 
     threading.Thread(target=follow, daemon=True).start()
-
-
-def _cluster_failures() -> tuple[type[BaseException], ...]:
-    from distributed import KilledWorker
-
-    return KilledWorker, CancelledError, ConnectionError, ImportError
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise SyconiaError("a cluster needs Dask; install syconia with its `cluster` extra") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        fix = "check that a Dask scheduler is listening there, as in tcp://127.0.0.1:8786"
-        raise SyconiaError(f"cannot reach the cluster at {address!r} ({error}); {fix}") from None
-    if not client.nthreads():
-        warnings.warn(f"The cluster at {address} has no workers yet. Waiting for one.", Notice, stacklevel=2)
-        client.wait_for_workers(1)
-    return client

@@ -162,6 +162,8 @@ class AgentModel(mesa.Model):  # type: ignore[misc]
 
     def next_time(self) -> float:
         """When `fire` is next due."""
+        if not self.running:
+            return math.inf
         if self._hazard is None:
             self._hazard = math.inf, None
             hazards = self.hazards()

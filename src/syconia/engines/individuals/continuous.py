@@ -2,77 +2,84 @@
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import accumulate
+from math import inf, log
 
+from syconia.engines.individuals.effects import Effect
 from syconia.engines.individuals.population import Population
 from syconia.language.bounds import CAUTIOUS_WINDOW, WINDOW_END, total_bounds
-from syconia.language.numeric import scalar_function
+from syconia.language.expression import TIME, Expr, name
+from syconia.language.numeric import raising_function, scalar_function
+from syconia.language.shape import can_be_negative, constants_in
+from syconia.language.tree import fold
 from syconia.model.clock import COARSE, STUCK, TICK, clock_error
-from syconia.model.counts import arguments, propensities, rate_error
-from syconia.model.events import Event
-from syconia.model.loss.vanishing import vanishes
+from syconia.model.counts import SIZE, arguments, propensities, rate_error
 from syconia.model.model import Model
 from syconia.model.points import Points
-
-
-@dataclass(frozen=True)
-class _Effect:
-    """What an event does to individuals. Species are given by their index."""
-
-    name: str
-    changes: list[tuple[int, int]]
-    conversions: list[tuple[int, int]]
-    deaths: list[int]
-    births: list[int]
-    parent: int | None
-
-    @classmethod
-    def of(cls, event: Event, model: Model) -> _Effect:
-        """A loss and a gain in one event are one individual changing. A parent is someone the rate needs."""
-        species = list(model.species)
-        changes = [(species.index(key), step) for key, step in event.change.items()]
-        lost = [index for index, step in changes for _ in range(-step)]
-        gained = [index for index, step in changes for _ in range(step)]
-        pairs = list(zip(lost, gained, strict=False))
-        candidates = [*dict.fromkeys(gained), *(i for i, key in enumerate(species) if key in event.rate.names)]
-        needed = (index for index in candidates if vanishes(event.rate, [species[index]], model, model.parameters))
-        parent = next(needed, None)
-        return cls(event.name, changes, pairs, lost[len(pairs) :], gained[len(pairs) :], parent)
-
 
 Function = Callable[..., list[float]]
 
 
 @lru_cache(maxsize=8)
-def _prepared(model: Model) -> tuple[list[_Effect], Function, Function | None]:
+def _prepared(model: Model) -> tuple[list[Effect], Function, Function | None]:
     rates = propensities(model)
     names = arguments(model)
     limits = scalar_function(total_bounds(rates), [*names, WINDOW_END]) if model.uses_time else None
-    return ([_Effect.of(event, model) for event in model.events], scalar_function(rates, names), limits)
+    return ([Effect.of(event, model) for event in model.events], scalar_function(rates, names), limits)
+
+
+@lru_cache(maxsize=8)
+def _fixed_parts(model: Model) -> tuple[list[Expr], Function]:
+    """The parts of the rates that change only with the parameters, and a function of those and the size for them."""
+    parts = constants_in(propensities(model), {*model.species, TIME})
+    return parts, scalar_function(parts, [*model.parameters, SIZE])
+
+
+@lru_cache(maxsize=8)
+def _totals_function(model: Model, signed: bool) -> Function:
+    """Of the fixed parts, the time and the counts: the running totals of the rates, ending in 0 if one is negative."""
+    slots = {part: name(f"#{index}") for index, part in enumerate(_fixed_parts(model)[0])}
+    rates = fold(propensities(model), lambda node, args: slots.get(node) or _rebuilt(node, args))
+    totals = list(accumulate(rates, lambda total, rate: Expr("+", total, rate)))
+    for rate in rates:
+        if signed or can_be_negative(rate):
+            totals[-1] = Expr("if", Expr("<", rate, 0), 0, totals[-1])
+    return raising_function(totals, [*(slot.value for slot in slots.values()), TIME, *model.species])
+
+
+def _rebuilt(node: Expr, args: list[Expr]) -> Expr:
+    return Expr(node.op, *args) if args else node
 
 
 class ContinuousPopulation(Population):
     def __init__(self, definition: Model, point: Points, rng: int | None = None, life_table: bool = False) -> None:
         super().__init__(definition, point, rng, life_table)
-        self._effects, self._rates, self._limits = _prepared(definition)
+        effects, self._rates, self._limits = _prepared(definition)
+        self._actions = [effect.action(self) for effect in effects]
+        self._take_values()
         self._uniform = self.random.random
         self._window = 1.0
         self._ceiling = 0.0
-        self._bounded_until = math.inf
+        self._bounded_until = inf
 
     def impose(self, counts: Mapping[str, float], parameters: Mapping[str, float], cause: str) -> None:
         super().impose(counts, parameters, cause)
         self._due: float | None = None
+        if parameters:
+            self._take_values()
+
+    def _take_values(self) -> None:
+        fixed = _fixed_parts(self.definition)[1](*self.values, self.size)
+        signed = not all(value >= 0 for value in fixed)
+        self._quick_totals = partial(_totals_function(self.definition, signed), *fixed, 0.0)
 
     def _running_totals(self) -> list[float]:
         rates = self._rates(*self._census, *self.values, self.size, self.clock)
         totals = list(accumulate(rates))
-        if not (totals[-1] < math.inf and min(rates) >= 0):
+        if not (totals[-1] < inf and min(rates) >= 0):
             raise rate_error(self.definition, self._census, self.values, self.size, self.clock)
         return totals
 
@@ -83,7 +90,7 @@ class ContinuousPopulation(Population):
             else:
                 self._totals = self._running_totals()
                 total = self._totals[-1]
-                self._due = self.clock - math.log(1 - self._uniform()) / total if total else math.inf
+                self._due = self.clock - log(1 - self._uniform()) / total if total else inf
         return self._due
 
     def _next_candidate(self, limits: Function) -> float:
@@ -92,12 +99,12 @@ class ContinuousPopulation(Population):
         while True:
             end = self.clock + self._window
             lowest, ceiling = limits(*self._census, *self.values, self.size, self.clock, end)
-            if ceiling < math.inf and (lowest >= 0 or self._window <= CAUTIOUS_WINDOW * max(1, self.clock)):
+            if ceiling < inf and (lowest >= 0 or self._window <= CAUTIOUS_WINDOW * max(1, self.clock)):
                 break
             if end <= self.clock:
                 raise rate_error(self.definition, self._census, self.values, self.size, self.clock)
             self._window /= 2
-        candidate = self.clock + self.random.expovariate(ceiling) if ceiling else math.inf
+        candidate = self.clock + self.random.expovariate(ceiling) if ceiling else inf
         self._ceiling = ceiling if candidate <= end else 0.0
         self._bounded_until = end
         self._window = min(2 * self._window, 8 / ceiling if self._ceiling else 1e300)
@@ -120,20 +127,38 @@ class ContinuousPopulation(Population):
         else:
             totals = self._totals
             pick = (1 - self._uniform()) * totals[-1]
-        effect = self._effects[bisect_left(totals, pick)]
-        groups = self.groups
-        parent = None
-        if effect.births and effect.parent is not None and groups[effect.parent]:
-            adults = groups[effect.parent]
-            parent = adults[int(self._uniform() * len(adults))]
-        for source, target in effect.conversions:
-            individual = self.take(groups[source])
-            self.convert(individual, target)
-            groups[target].append(individual)
-        for species in effect.deaths:
-            self.take(groups[species]).die(effect.name)
-        for species in effect.births:
-            groups[species].append(self.classes[species](self, parent))
-        for species, step in effect.changes:
-            self._census[species] += step
+        self._actions[bisect_left(totals, pick)]()
         return True
+
+    def fire_many(self, until: float, most: int, watched: Callable[[], object] | None) -> int:
+        """As `fire`, and then the following events up to `until`, while nothing needs attention. Return how many.
+
+        It is for rates that do not depend on time, and takes the same random numbers as one event at a time would.
+        """
+        census = self._census
+        actions = self._actions
+        uniform = self._uniform
+        totals = self._totals
+        total = totals[-1]
+        quick_totals = self._quick_totals
+        clock = self.clock
+        self._due = None
+        for fired in range(1, most):
+            emptied = actions[bisect_left(totals, (1.0 - uniform()) * total)]()
+            if emptied or (watched and watched()):
+                return fired
+            try:
+                totals = quick_totals(*census)
+            except (ArithmeticError, ValueError):  # `next_time` will look into it
+                return fired
+            total = totals[-1]
+            if not 0.0 < total < inf:
+                return fired
+            clock -= log(1.0 - uniform()) / total
+            if clock > until:
+                self._due = clock
+                self._totals = totals
+                return fired
+            self.clock = clock
+        actions[bisect_left(totals, (1.0 - uniform()) * total)]()
+        return most

@@ -18,6 +18,7 @@ from syconia.model.model import Model
 from syconia.model.points import Points
 from syconia.model.schedule import Schedule, held_names, watch
 
+_BURST = 256  # events between looks at the progress
 _ROW = np.zeros(1, dtype=np.intp)
 
 
@@ -51,6 +52,7 @@ class Course:
         self.stopped_by = -1
         self.events = 0
         self.extinction = [math.nan] * len(model.species)
+        self._largest_gain = max([1, *(step for event in model.events for step in event.change.values())])
         self._watch = _watcher(model, stop)
         self.schedule = Schedule(
             model,
@@ -110,6 +112,15 @@ class Course:
                     return
                 self._attend()
 
+    def _room(self) -> int:
+        """How many events can fire before a limit has to be looked at."""
+        growth = (self.max_count - max(self.agents._census)) / self._largest_gain
+        return int(max(1, min(_BURST, growth, self.max_events - self.events)))
+
+    def _holds(self) -> float:
+        assert self._watch is not None
+        return self._watch(*self.agents._census, *self._fixed, self.agents.clock, *self._held)[0]
+
     def _run_events(self, until: float) -> None:
         """Fire events up to `until`, or up to the first that needs attention."""
         agents = self.agents
@@ -118,26 +129,28 @@ class Course:
         next_time = agents.next_time
         fire = agents.fire
         live = getattr(agents, "_census", None)
+        fire_many = getattr(agents, "fire_many", None) if live and not self.model.uses_time else None
         looks = 0
         while (time := next_time()) <= until:
             if self.events >= self.max_events:
                 self.status = Status.OVER_LIMIT
                 return
             agents.clock = time
-            looks = looks + 1
-            if not looks & 255:
+            looks += 1
+            if fire_many or not looks % _BURST:
                 self.tick()
             try:
-                if not fire():
-                    continue
+                fired = fire_many(until, self._room(), watched and self._holds) if fire_many else fire()
             except Exploded:
                 self.status = Status.OVER_LIMIT
                 return
-            self.events += 1
+            if not fired:
+                continue
+            self.events += fired
             counts = live or self.census()
             if 0 in counts:
                 self._note_extinctions(counts)
-            if watched and watched(*counts, *self._fixed, time, *self._held)[0]:
+            if watched and watched(*counts, *self._fixed, agents.clock, *self._held)[0]:
                 self._attend()
                 return
             if max(counts) > max_count:

@@ -1,22 +1,26 @@
-"""A user's own Mesa model. Loading it runs its file."""
+"""A user's own Mesa model. Loading it runs its code."""
 
 from __future__ import annotations
 
 import hashlib
-import inspect
-import re
+import pickle
+import site
 import sys
+import sysconfig
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from syconia.engines.individuals.base import AgentModel, mesa
-from syconia.engines.interface import AgentClass
+from syconia.engines.individuals.base import mesa
+from syconia.engines.interface import AgentClass, Cancelled
 from syconia.errors import SyconiaError, unknown
-from syconia.model.model import Model
-from syconia.model.points import Points
+
+_LIBRARIES = [*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages()]
+_LIBRARIES += [site.getusersitepackages(), str(Path(__file__).parents[2])]
 
 
 @contextmanager
@@ -25,19 +29,29 @@ def blamed(agents: AgentClass | None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if agents is None or isinstance(error, SyconiaError):
+        if agents is None or isinstance(error, SyconiaError | Cancelled):
             raise
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == agents.filename]
-        if not lines and not isinstance(error, SyntaxError | ValueError | TypeError | NotImplementedError):
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
+        if not frames and not isinstance(
+            error, SyntaxError | ValueError | TypeError | NotImplementedError | ImportError
+        ):
             raise
-        place = f"{agents.filename}, line {lines[-1]}" if lines else agents.filename
+        place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else agents.filename
         fix = ""
         if isinstance(error, ImportError):
-            fix = ". Only this one file is loaded; move its helpers into it, or install them"
+            fix = ". Install it, or keep it beside the model and import it at the top of the file"
         raise SyconiaError(f"{place}: {type(error).__name__}: {error}{fix}") from error
 
 
-def load_class(agents: AgentClass) -> Any:
+def is_library(filename: str) -> bool:
+    return filename.startswith("<frozen") or any(Path(filename).is_relative_to(folder) for folder in _LIBRARIES)
+
+
+def load_class(agents: AgentClass) -> tuple[Any, Mapping[str, Any]]:
+    """The class, and its options."""
+    if agents.pickled:
+        with blamed(agents):
+            return _unpickled(agents.pickled)
     key = "syconia_agents_" + hashlib.sha256((agents.filename + agents.source).encode()).hexdigest()[:16]
     if key not in sys.modules:
         module = sys.modules[key] = ModuleType(key)
@@ -48,82 +62,17 @@ def load_class(agents: AgentClass) -> Any:
         except BaseException:
             del sys.modules[key]
             raise
-    defined = vars(sys.modules[key]).items()
-    found: dict[str, Any] = {k: v for k, v in defined if isinstance(v, type) and issubclass(v, mesa.Model)}
+    return named_class(sys.modules[key], agents), agents.options
+
+
+@lru_cache(maxsize=8)
+def _unpickled(pickled: bytes) -> tuple[Any, Mapping[str, Any]]:
+    kind, options = pickle.loads(pickled)
+    return kind, options
+
+
+def named_class(module: ModuleType, agents: AgentClass) -> Any:
+    found = {key: item for key, item in vars(module).items() if isinstance(item, type) and issubclass(item, mesa.Model)}
     if agents.name not in found:
         raise SyconiaError(f"{agents.filename}: {unknown('Mesa model class', agents.name, found)}")
-    if not issubclass(found[agents.name], AgentModel) and found[agents.name].step is mesa.Model.step:
-        raise SyconiaError(f"{agents.filename}: {agents.name} needs a step() method, or to extend syconia.AgentModel")
-    if not callable(getattr(found[agents.name], "counts", None)):
-        raise SyconiaError(f"{agents.filename}: {agents.name} needs a counts() method that maps species to numbers")
     return found[agents.name]
-
-
-def build(agents: AgentClass, model: Model, point: Points, rng: int | None, life_table: bool) -> Any:
-    """Create the user's model, passing whichever of the standard arguments its constructor names."""
-    cls = load_class(agents)
-    accepted = inspect.signature(cls.__init__).parameters
-    takes_any = any(item.kind is item.VAR_KEYWORD for item in accepted.values())
-    standard: dict[str, Any] = {
-        "start": dict(zip(model.species, map(int, point.counts[0]), strict=True)),
-        "parameters": dict(zip(model.parameters, point.parameters[0].tolist(), strict=True)),
-        "size": float(point.sizes[0]),
-    }
-    passed = {key: value for key, value in standard.items() if key in accepted} | {"rng": rng}
-    if life_table:
-        if not issubclass(cls, AgentModel) or not (takes_any or "life_table" in accepted):
-            raise SyconiaError(
-                f"a life table needs {agents.name} to extend syconia.AgentModel and pass on `life_table`"
-            )
-        passed["life_table"] = True
-    if not (takes_any or "rng" in accepted):
-        raise SyconiaError(f"{agents.filename}: {agents.name} must take `rng`, and pass it to Mesa's Model")
-    if model.interventions and not hasattr(cls, "impose"):
-        raise SyconiaError(
-            f"{model.name!r} has interventions, so {agents.name} needs impose(counts, parameters, cause)"
-        )
-    for key in agents.options:
-        if key not in accepted and not takes_any:
-            options = [other for other in accepted if other not in ("self", "rng", "life_table", *standard)]
-            raise SyconiaError(f"agents.options: {unknown('option', key, options)}")
-    with blamed(agents):
-        built = cls(**passed, **agents.options)
-    if rng is not None and getattr(getattr(built, "rng", None), "bit_generator", None) is None:
-        raise SyconiaError(f"{agents.filename}: {agents.name} must call super().__init__(rng=rng)")
-    if rng is not None and built.rng.bit_generator.seed_seq.entropy != rng:
-        raise SyconiaError(f"{agents.filename}: {agents.name} ignores its seed; call super().__init__(rng=rng)")
-    return built
-
-
-def doubts(agents: AgentClass, model: Model) -> Iterator[str]:
-    """Things in a user's class that would silently spoil a comparison."""
-    if model.parameters and "parameters" not in inspect.signature(load_class(agents).__init__).parameters:
-        yield f"{agents.name} takes no `parameters`, so the model's values, --set and sweeps do not reach it."
-    if re.search(r"(?<![\w.])(?:np\.|numpy\.)?random\.[a-z_]+\(", agents.source):
-        yield (
-            f"{agents.name} seems to use a global random generator, which a seed cannot repeat; "
-            "use self.random or self.rng."
-        )
-
-
-class Stepped:
-    """Gives a plain Mesa model a clock: each `step()` is one event, `step_length` (or 1) after the last."""
-
-    def __init__(self, agents: Any) -> None:
-        self.inner = agents
-        self.clock = 0.0
-        self.taken = 0
-        self.length = float(getattr(agents, "step_length", 1))
-        if not self.length > 0:
-            raise SyconiaError(f"step_length must be above 0, not {self.length}")
-
-    def next_time(self) -> float:
-        return float(f"{(self.taken + 1) * self.length:.13g}")
-
-    def fire(self) -> bool:
-        self.inner.step()
-        self.taken += 1
-        return True
-
-    def __getattr__(self, attribute: str) -> Any:
-        return getattr(self.inner, attribute)

@@ -11,9 +11,18 @@ from syconia.model.model import Model
 from syconia.model.points import Points
 
 
+class _Member(Individual):
+    def die(self, cause: str) -> None:
+        """It cannot die twice, so it needs none of the care that Mesa's `remove` takes over that."""
+        model = self.model
+        self.death = model.clock
+        self.cause = cause
+        model.deregister_agent(self)
+
+
 @lru_cache(maxsize=1024)
 def _class_named(species: str) -> type[Individual]:
-    return type(species, (Individual,), {"species": species})
+    return type(species, (_Member,), {"species": species})
 
 
 class Population(AgentModel):
@@ -48,8 +57,10 @@ class Population(AgentModel):
     def take(self, group: list[Individual]) -> Individual:
         """Remove a random member from a list, in constant time."""
         place = int(self.random.random() * len(group))
-        group[place], group[-1] = group[-1], group[place]
-        return group.pop()
+        taken = group[place]
+        group[place] = group[-1]
+        del group[-1]
+        return taken
 
     def convert(self, individual: Individual, species: int) -> None:
         """The same individual, with its identity and birth time, becomes another species."""

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import gc
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from syconia.engines.individuals import plugin
-from syconia.engines.individuals.base import AgentModel, mesa
+from syconia.engines.individuals.base import mesa
+from syconia.engines.individuals.building import Constructor
+from syconia.engines.individuals.clocks import clocked
 from syconia.engines.individuals.continuous import ContinuousPopulation
 from syconia.engines.individuals.course import Course
 from syconia.engines.individuals.generational import GenerationalPopulation
@@ -30,13 +35,24 @@ def create(model: Model, agents: AgentClass | None, point: Points, rng: int | No
             f"{largest:,.0f} agents is over the limit of {MAX_AGENTS:,}; lower the size, or use another engine"
         )
     if agents is not None:
-        return plugin.build(agents, model, point, rng, life_table)
+        return Constructor(agents).build(model, point, rng, life_table)
     return (GenerationalPopulation if model.discrete else ContinuousPopulation)(model, point, rng, life_table)
 
 
 def release(agents: Any) -> None:
     """Let a finished model be freed. Up to Mesa 3.4.1, a class attribute keeps every model alive."""
     getattr(mesa.Agent, "_ids", {}).pop(agents, None)
+
+
+class _WeakIds(WeakKeyDictionary[Any, Iterator[int]]):
+    def __getitem__(self, agents: Any) -> Iterator[int]:
+        return self.get(agents) or self.setdefault(agents, count(1))
+
+
+def hold_weakly() -> None:
+    """For models whose end we do not see. It changes nothing else about Mesa, which dropped that attribute in 3.5."""
+    if isinstance(getattr(mesa.Agent, "_ids", None), defaultdict):
+        mesa.Agent._ids = _WeakIds(mesa.Agent._ids)
 
 
 @contextmanager
@@ -49,15 +65,18 @@ def _replicate(job: Job, batch: Batch, row: int, tick: Tick, life_table: bool = 
     try:
         if pause:
             gc.disable()
-        clocked = agents if isinstance(agents, AgentModel) else plugin.Stepped(agents)
-        clocked.clock = float(np.broadcast_to(batch.clocks, len(batch))[row])
+        with plugin.blamed(job.agents):
+            timed = clocked(agents, job.model)
+        timed.clock = float(np.broadcast_to(batch.clocks, len(batch))[row])
         if isinstance(agents, GenerationalPopulation):
             agents.max_count = batch.max_counts[row]
         with plugin.blamed(job.agents):
             limits = job.max_events, float(batch.max_counts[row])
-            course = Course(clocked, job.model, point, job.stop, limits, lambda: tick(row / len(batch)))
+            course = Course(timed, job.model, point, job.stop, limits, lambda: tick(row / len(batch)))
             course.schedule.check_repeats(job.times[-1])
             yield course
+            if job.agents:
+                timed.check()
     finally:
         if pause:
             gc.enable()
@@ -93,4 +112,4 @@ def life_table(job: Job, batch: Batch) -> Any:
     """Run one replicate again, keeping everyone who lived."""
     with _replicate(job, batch, 0, lambda _: None, life_table=True) as course:
         course.advance(float(job.times[-1]))
-        return course.agents.life_table().assign(watched_until=course.agents.clock)
+        return course.agents.life_table().assign(watched_until=getattr(course.agents, "inner", course.agents).clock)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -14,6 +13,7 @@ from syconia.errors import ModelError, Notice, at_key, unknown
 from syconia.model.doubts import doubts
 from syconia.model.model import Model
 from syconia.model.reversal import allowing_reversal
+from syconia.portable import command_line
 from syconia.studies.common.declaring import declarations, standardised
 from syconia.studies.common.scenario import Source, as_scenario
 from syconia.studies.common.settings import Common
@@ -83,9 +83,13 @@ class Call(Generic[S]):
         """The command line that gives the same result."""
         source = self.scenario.source
         changes: dict[str, Any] = {key: self._given[key] for key in ("set", "size") if source and key in self._given}
+        if isinstance(self._given.get("agents"), str):
+            changes["agents"] = self._given["agents"]
         saved_model = (self.folder or Path()) / "model.toml"
         words = ["syconia", self.command, source or str(saved_model)]
         for key, value in {**changes, **deciding}.items():
             if key not in self.chosen:
                 words += self._declared[key].as_flags(key, value)
-        return shlex.join(words)
+        if "agents" in self._given and "agents" not in changes:
+            words += ["--agents", "FILE:CLASS"]  # only its author knows where it is
+        return command_line(words)

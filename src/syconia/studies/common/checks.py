@@ -163,3 +163,15 @@ def subject(value: Any) -> str:
 def jobs(value: Any) -> int:
     """As in joblib, -1 means all cores."""
     return 0 if fields.whole(value) == -1 else whole_between(1, 10_000)(value)
+
+
+def agent_class(value: Any) -> Any:
+    """A class is checked when it is packed, since that needs Mesa."""
+    if isinstance(value, str) and not re.fullmatch(r".+\.py:\w+", value):
+        raise ModelError(f"expected FILE:CLASS, as in voles.py:Meadow, not {value!r}")
+    return value
+
+
+def cluster(value: Any) -> Any:
+    is_dask = hasattr(value, "scheduler_address") or hasattr(value, "scheduler_info")
+    return value if is_dask else fields.words(value)

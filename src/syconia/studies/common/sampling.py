@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from syconia.engines import engine_name
+from syconia.engines.interface import AgentClass
 from syconia.ensemble import folder as run_folder
 from syconia.ensemble.seeds import new_seed
 from syconia.ensemble.simulator import Simulator
 from syconia.ensemble.workers import Workers
-from syconia.errors import ModelError
+from syconia.errors import ModelError, at_key
 from syconia.language.printing import plain
 from syconia.model.doubts import doubts
 from syconia.model.model import Model
 from syconia.studies.common.call import Call
 from syconia.studies.common.checks import MAX_TIMES
 from syconia.studies.common.horizon import Horizon, HorizonSource, default_until
+from syconia.studies.common.scenario import agent_class_in
 from syconia.studies.common.settings import Sampling
 
 S = TypeVar("S", bound=Sampling)
@@ -42,8 +44,24 @@ def check_generations(model: Model, until: float | None) -> None:
 
 
 def choose_engine(call: Call[S]) -> str:
-    own_agents = "agents" if call.scenario.agents else None
-    return engine_name(call.model, call.settings.engine or own_agents)
+    has_own = call.scenario.agents or call.settings.agents is not None
+    return engine_name(call.model, call.settings.engine or ("agents" if has_own else None))
+
+
+def own_agents(call: Call[S]) -> AgentClass | None:
+    """The class that was given, or else the scenario's, ready to travel."""
+    given = call.settings.agents
+    if given is None and call.scenario.agents is None:
+        return None
+    from syconia.engines.individuals.packing import packed, with_its_helpers
+
+    if isinstance(given, str):
+        file, _, name = given.rpartition(":")
+        with at_key("agents"):
+            return with_its_helpers(agent_class_in({"file": file, "class": name}, Path()))
+    if given is None and call.scenario.agents:
+        return with_its_helpers(call.scenario.agents)
+    return packed(given)
 
 
 def choose_replicates(call: Call[S], default: int) -> int:
@@ -70,15 +88,17 @@ def begin_sampling(call: Call[S]) -> Simulator:
     engine = choose_engine(call)
     seed = choose_seed(call.settings.seed, call.folder)
     call.settings = settings = replace(call.settings, engine=engine, seed=seed)
-    agents = call.scenario.agents if engine == "agents" else None
+    if settings.agents is not None and engine != "agents":
+        raise ModelError(f"your own class needs the engine 'agents', not {engine!r}", ("agents",))
+    agents = own_agents(call) if engine == "agents" else None
     if call.scenario.agents and not agents:
         call.notice(f"The scenario's own agents are not used by the {engine} engine.")
     recorded = {}
     if agents:
-        from syconia.engines.individuals import plugin
+        from syconia.engines.individuals.vetting import doubts_about
 
-        recorded["agents"] = asdict(agents) | {"filename": Path(agents.filename).name}
-        for message in plugin.doubts(agents, call.model):
+        recorded["agents"] = agents.described()
+        for message in doubts_about(agents, call.model):
             call.notice(message)
     for message in doubts(call.model, sampled=not agents):
         call.notice(message)

@@ -102,7 +102,7 @@ def _scenario(document: Document, source: str) -> Scenario:
     if "interventions" in own:
         model = _with_interventions(model, own["interventions"])
     with at_key("agents"):
-        agents = _agent_class(own["agents"], beside) if "agents" in own else None
+        agents = agent_class_in(own["agents"], beside) if "agents" in own else None
     if "no_report" in own:
         entries["report"] = not checked("no_report", fields.flag, own["no_report"])
     command = checked("command", checks.one_of("command", registry.commands()), own.get("command", "run"))
@@ -135,7 +135,7 @@ def _with_interventions(model: Model, entries: Any) -> Model:
     return changed
 
 
-def _agent_class(entry: Any, beside: Path) -> AgentClass:
+def agent_class_in(entry: Any, beside: Path) -> AgentClass:
     entry = fields.table(entry, ("file", "class", "options"))
     if not {"file", "class"} <= entry.keys():
         raise ModelError('give `file` and `class`, as in file = "voles.py" and class = "Meadow"')

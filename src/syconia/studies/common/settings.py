@@ -47,13 +47,25 @@ class Sampling(Common):
     """The settings of every study that simulates."""
 
     engine: str | None = setting(checks.one_of("engine", ENGINES), "NAME", "gillespie, generations, agents or leap.")
+    agents: Any = setting(
+        checks.agent_class,
+        "FILE:CLASS",
+        "Your own Mesa model, whose code is run. In Python, the class itself, or a `functools.partial` of it "
+        "with options.",
+        incidental=True,
+    )
     replicates: int | None = setting(
         checks.whole_between(1), "N", "How many. By default `run` adds them until it can decide."
     )
     until: float | None = setting(fields.positive, "TIME", "How long to run.")
     seed: int | None = setting(checks.whole_between(0), "N", "By default one is drawn and recorded.")
     jobs: int | None = setting(checks.jobs, "N", "Workers. By default, all cores.", incidental=True)
-    cluster: str | None = setting(fields.words, "ADDRESS", "Run on this Dask scheduler.", incidental=True)
+    cluster: Any = setting(
+        checks.cluster,
+        "ADDRESS",
+        "Run on this Dask scheduler. In Python, also a `Client` or a cluster.",
+        incidental=True,
+    )
     max_events: float | None = setting(checks.whole_between(1), "N", "End a replicate after this many events.")
     max_count: float | None = setting(
         checks.whole_between(1, 10**15), "N", "End a replicate when a species passes this count."

@@ -66,9 +66,11 @@ def _question(call: Call[Settings]) -> Question:
 def _exact_answer(call: Call[Settings], question: Question) -> Passage | None:
     """None if another method was asked for, or is needed."""
     settings = call.settings
+    if settings.method == Method.EXACT and settings.agents is not None:
+        raise ModelError("the master equation cannot follow your own agents; use method 'simulate'", ("method",))
     if settings.method == Method.EXACT:
         return exactly(question)
-    if settings.method or settings.engine or settings.replicates or call.scenario.agents:
+    if settings.method or settings.engine or settings.replicates or settings.agents or call.scenario.agents:
         return None
     try:
         return exactly(question)

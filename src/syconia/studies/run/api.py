@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from syconia.ensemble.replay import replayed
+from syconia.ensemble.simulator import Simulator
 from syconia.errors import ModelError, at_key
 from syconia.language.numeric import Array
 from syconia.model.schedule import tidy
@@ -54,7 +55,7 @@ def run(call: Call[Settings]) -> Run:
         raise ModelError("a life table needs engine 'agents', and no sweep", ("life_table",))
     asked = Comparison(times, horizon, replicates, adaptive, swept, stop, _kept(call, times), call.settings.tolerance)
     simulator = begin_sampling(call)
-    lives = _life_table(call)
+    lives = _life_table(call, simulator)
     return replace(compare(model, simulator, asked), life_table=lives)
 
 
@@ -95,10 +96,10 @@ def _kept(call: Call[Settings], times: Array) -> int:
     return max(1, min(_KEPT_REPLICATES, affordable))
 
 
-def _life_table(call: Call[Settings]) -> pd.DataFrame:
+def _life_table(call: Call[Settings], simulator: Simulator) -> pd.DataFrame:
     if not call.settings.life_table:
         return pd.DataFrame()
     from syconia.engines.individuals.replicate import life_table
 
-    lives: pd.DataFrame = life_table(*replayed(call.model, call.record, {}, 0))
+    lives: pd.DataFrame = life_table(*replayed(call.model, call.record, {}, 0, simulator.agents))
     return lives

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from syconia.ensemble.replay import replayed
-from syconia.ensemble.storage import replacing
 from syconia.errors import SyconiaError
+from syconia.formats.replacing import replacing
 from syconia.model.points import is_size
 from syconia.report.digest import MOST_ROWS, Lines
 from syconia.report.wording import between, bracketed, figure, moment, percent, theory

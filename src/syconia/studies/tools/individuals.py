@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from syconia.engines.individuals.replicate import create
+from syconia.engines.individuals.replicate import create, hold_weakly
 from syconia.model.points import Points
 from syconia.studies.common.call import Call
-from syconia.studies.common.sampling import choose_horizon
+from syconia.studies.common.sampling import choose_horizon, own_agents
 from syconia.studies.common.scenario import Source
 from syconia.studies.common.settings import Sampling
 
@@ -40,7 +40,8 @@ def agent_model(
         >>> population.step()
     """
     call = Call("agent_model", model, Sampling, {"set": set, "size": size, "seed": seed})
-    return create(call.model, call.scenario.agents, Points.of(call.model), call.settings.seed, life_table)
+    hold_weakly()
+    return create(call.model, own_agents(call), Points.of(call.model), call.settings.seed, life_table)
 
 
 def explore(
@@ -73,4 +74,4 @@ def explore(
     from syconia.studies.tools.live import serve
 
     call = Call("explore", model, Sampling, {"set": set, "size": size, "until": until, "seed": seed})
-    serve(call.model, call.scenario.agents, choose_horizon(call).until, call.settings.seed, port, browser)
+    serve(call.model, own_agents(call), choose_horizon(call).until, call.settings.seed, port, browser)

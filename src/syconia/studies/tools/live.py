@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from syconia.engines.individuals import plugin, replicate
-from syconia.engines.individuals.base import AgentModel, mesa
+from syconia.engines.individuals import replicate
+from syconia.engines.individuals.base import mesa
+from syconia.engines.individuals.clocks import clocked
 from syconia.engines.individuals.course import Course
 from syconia.engines.interface import AgentClass, Status
 from syconia.errors import SyconiaError
@@ -54,8 +55,9 @@ def _watched_class(definition: Model, agents: AgentClass | None, until: float, s
             self.solution = solve(self.definition, point, self.times).densities[0] * self.definition.size
             self.population = replicate.create(self.definition, agents, point, seed)
             self.population.max_count = _MAX_COUNT
-            clocked = self.population if isinstance(self.population, AgentModel) else plugin.Stepped(self.population)
-            self.course = Course(clocked, self.definition, point, limits=(np.inf, _MAX_COUNT))
+            self.course = Course(
+                clocked(self.population, self.definition), self.definition, point, limits=(np.inf, _MAX_COUNT)
+            )
             self.history = [list(self.course.census())]
 
         def step(self) -> None:

@@ -23,7 +23,7 @@ def reproduce(
     precise: bool = False,
     seed: int | None = None,
     jobs: int | None = None,
-    cluster: str | None = None,
+    cluster: Any = None,
     report: bool = True,
     progress: bool = True,
 ) -> Any:

@@ -1,0 +1,96 @@
+"""What each event of a model file does to individuals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from syconia.engines.individuals.population import Population
+from syconia.model.events import Event
+from syconia.model.loss.vanishing import vanishes
+from syconia.model.model import Model
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What an event does to individuals. Species are given by their index."""
+
+    name: str
+    changes: list[tuple[int, int]]
+    conversions: list[tuple[int, int]]
+    deaths: list[int]
+    births: list[int]
+    parent: int | None
+
+    @classmethod
+    def of(cls, event: Event, model: Model) -> Effect:
+        """A loss and a gain in one event are one individual changing. A parent is someone the rate needs."""
+        species = list(model.species)
+        changes = [(species.index(key), step) for key, step in event.change.items()]
+        lost = [index for index, step in changes for _ in range(-step)]
+        gained = [index for index, step in changes for _ in range(step)]
+        pairs = list(zip(lost, gained, strict=False))
+        candidates = [*dict.fromkeys(gained), *(i for i, key in enumerate(species) if key in event.rate.names)]
+        needed = (index for index in candidates if vanishes(event.rate, [species[index]], model, model.parameters))
+        parent = next(needed, None)
+        return cls(event.name, changes, pairs, lost[len(pairs) :], gained[len(pairs) :], parent)
+
+    def action(self, population: Population) -> Callable[[], bool]:
+        """A function that carries it out, and says whether that took the last of a species.
+
+        Plain births and deaths are most events, so they get functions with nothing else in them.
+        """
+        if len(self.changes) == 1 and len(self.births) == 1:
+            return self._birth(population, self.births[0])
+        if len(self.changes) == 1 and len(self.deaths) == 1:
+            return self._death(population, self.deaths[0])
+        return partial(self._any, population)
+
+    def _birth(self, population: Population, species: int) -> Callable[[], bool]:
+        census = population._census
+        uniform = population.random.random
+        kind = population.classes[species]
+        group = population.groups[species]
+        adults = [] if self.parent is None else population.groups[self.parent]
+
+        def birth() -> bool:
+            parent = adults[int(uniform() * len(adults))] if adults else None
+            group.append(kind(population, parent))
+            census[species] += 1.0
+            return False
+
+        return birth
+
+    def _death(self, population: Population, species: int) -> Callable[[], bool]:
+        census = population._census
+        take = population.take
+        group = population.groups[species]
+        cause = self.name
+
+        def death() -> bool:
+            take(group).die(cause)
+            census[species] -= 1.0
+            return not group
+
+        return death
+
+    def _any(self, population: Population) -> bool:
+        groups = population.groups
+        parent = None
+        if self.births and self.parent is not None and groups[self.parent]:
+            adults = groups[self.parent]
+            parent = adults[int(population.random.random() * len(adults))]
+        for source, target in self.conversions:
+            individual = population.take(groups[source])
+            population.convert(individual, target)
+            groups[target].append(individual)
+        for species in self.deaths:
+            population.take(groups[species]).die(self.name)
+        for species in self.births:
+            groups[species].append(population.classes[species](population, parent))
+        emptied = False
+        for species, step in self.changes:
+            population._census[species] += step
+            emptied = emptied or not groups[species]
+        return emptied
