@@ -24,5 +24,6 @@ from .studies.tools.reproduce import reproduce as reproduce
 from .studies.tools.theory import distribution as distribution
 from .studies.tools.theory import formulas as formulas
 from .studies.tools.theory import solve as solve
+from .studies.tools.trajectories import simulate as simulate
 
 __version__: str

@@ -1,0 +1,191 @@
+"""Trajectories and nothing else, for use inside a loop."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from syconia.engines import engine as engine_called
+from syconia.engines import engine_name
+from syconia.engines.interface import AgentClass, Batch, Job, Outcome, Status
+from syconia.engines.streams import Streams
+from syconia.ensemble import seeds
+from syconia.ensemble.forecast import count_limits
+from syconia.errors import ModelError, Notice, RateError, SyconiaError, at_key
+from syconia.formats.decoding import recording_reads
+from syconia.language.numeric import Array
+from syconia.model.model import Model
+from syconia.model.points import Points
+from syconia.model.reversal import allowing_reversal
+from syconia.model.schedule import tidy
+from syconia.model.sections import checked
+from syconia.report.wording import counted
+from syconia.studies.common import checks
+from syconia.studies.common.declaring import declarations, standardised
+from syconia.studies.common.sampling import check_generations
+from syconia.studies.common.scenario import Scenario, Source, as_scenario
+from syconia.studies.common.settings import Sampling
+from syconia.studies.common.tables import joined
+
+_DECLARED = declarations(Sampling)
+# For each name or path: the contents of the files that it was read from, those files, and what they gave.
+_FILES: dict[str, tuple[list[bytes | None], list[Path], Scenario]] = {}
+_MOST_VALUES = 500_000_000
+
+
+def simulate(
+    model: Source,
+    *,
+    until: float | None = None,
+    points: int | None = None,
+    times: Sequence[float] | None = None,
+    replicates: int = 1,
+    seed: int | None = None,
+    set: Mapping[str, float] | None = None,
+    size: float | None = None,
+    engine: str | None = None,
+    max_events: float | None = None,
+    max_count: float | None = None,
+) -> pd.DataFrame:
+    """Simulate replicates in this thread, and do nothing else. A model is read and compiled only once.
+
+    A seed gives the same replicates as it does in `run`.
+
+    Args:
+        model: A shipped name, the path of a model, scenario or SBML file, a `Model` or a `Scenario`.
+        until: How long to run. By default, as the scenario or the model says.
+        points: Evenly spaced output times, including 0 and `until`: by default 101, or every generation.
+        times: Exactly these output times, instead.
+        replicates: How many.
+        seed: By default a new one, which is kept in `attrs["seed"]`.
+        set: Other values for parameters and starts.
+        size: Individuals per unit of density.
+        engine: gillespie, generations, agents or leap.
+        max_events: End a replicate after this many events. Its later values are nan.
+        max_count: Likewise, when a species passes this count. By default, as in `run`.
+
+    Returns:
+        A table with `replicate`, `time` and a column per species, in densities.
+
+    Example:
+        >>> paths = syconia.simulate("birth-death", until=2, points=3, replicates=10, set={"b": 0.5}, seed=1)
+        >>> list(paths.columns), len(paths)
+        (['replicate', 'time', 'N'], 30)
+    """
+    scenario = _read(model)
+    given = {"until": until, "replicates": replicates, "seed": seed, "set": set, "size": size, "engine": engine}
+    given |= {"max_events": max_events, "max_count": max_count}
+    settings = scenario.settings | standardised(_DECLARED, given)
+    chosen = scenario.model
+    change = settings.get("set", {})
+    if "size" in settings:
+        chosen = chosen.with_size(settings["size"])
+    grid = _output_times(chosen, settings.get("until"), points, times, exclusive=until is not None)
+    if settings["replicates"] * len(grid) * len(chosen.species) > _MOST_VALUES:
+        raise SyconiaError(f"the table would hold over {_MOST_VALUES:,} values; ask for fewer replicates or times")
+    with at_key("set"):
+        point = Points.of(chosen, [change])
+    for message in point.notices:
+        warnings.warn(message, Notice, stacklevel=2)
+    name = engine_name(chosen, settings.get("engine") or ("agents" if scenario.agents else None))
+    job = Job(chosen, grid, (), settings.get("max_events", 1e18), _own_agents(scenario, name))
+    seed = settings.get("seed", seeds.new_seed())
+    keys = seeds.point_keys(seed, np.column_stack([point.counts, point.parameters, point.sizes]))
+    sample = partial(_counts, name, point, seeds.streams(keys, 0, settings["replicates"]), settings.get("max_count"))
+    try:
+        counts = sample(job)
+    except RateError:  # the new values may have reversed a rate that was derived from an equation
+        counts = sample(replace(job, model=allowing_reversal(chosen.with_values(change), {})))
+    own = {"replicate": np.repeat(np.arange(len(counts)), len(grid)), "time": np.tile(grid, len(counts))}
+    densities = counts.reshape(-1, len(chosen.species)).T / point.sizes[0]
+    table = joined(own, dict(zip(chosen.species, densities, strict=True)))
+    table.attrs["seed"] = seed
+    return table
+
+
+def _read(source: Source) -> Scenario:
+    if not isinstance(source, str | os.PathLike):
+        return as_scenario(source)
+    stamps = _FILES.get(os.path.abspath(source))
+    if stamps is None or stamps[0] != [_stamp(path) for path in stamps[1]]:
+        with recording_reads() as paths:
+            scenario = as_scenario(source)
+        paths.append(Path(source).absolute())  # a file of that name may appear, and hide a shipped one
+        stamps = _FILES[os.path.abspath(source)] = [_stamp(path) for path in paths], paths, scenario
+    return stamps[2]
+
+
+def _stamp(path: Path) -> bytes | None:
+    """Its whole content, since a loop can rewrite a file within one tick of the file system's clock."""
+    try:
+        return path.read_bytes()
+    except OSError:
+        return None
+
+
+def _own_agents(scenario: Scenario, engine: str) -> AgentClass | None:
+    if scenario.agents is None or engine != "agents":
+        return None
+    from syconia.engines.individuals.packing import with_its_helpers
+
+    return with_its_helpers(scenario.agents)
+
+
+def _output_times(model: Model, until: float | None, points: Any, times: Any, exclusive: bool) -> Array:
+    if times is not None:
+        if points is not None or exclusive:
+            raise ModelError("give either `times`, or `until` and `points`", ("times",))
+        grid = np.array(checked("times", checks.times, times))
+    else:
+        until = until or model.until
+        if until is None:
+            raise SyconiaError(f"{model.name!r} has no horizon of its own; give `until`")
+        check_generations(model, until)
+        usual = int(until) + 1 if model.discrete else 101
+        count = usual if points is None else checked("points", checks.whole_between(2, checks.MAX_TIMES), points)
+        grid = _even(until, count)
+    if model.discrete and (grid % 1).any():
+        raise ModelError("generations are whole numbers; leave out `points`, or give whole `times`")
+    return grid
+
+
+@lru_cache(maxsize=16)
+def _even(until: float, count: int) -> Array:
+    grid = tidy(np.linspace(0, until, count))
+    grid[-1] = until
+    return grid
+
+
+def _counts(engine: str, point: Points, streams: Streams, max_count: float | None, job: Job) -> Array:
+    """The usual limit on counts needs the deterministic solution, so that is found only if a lower one is passed."""
+
+    def attempt(rows: Array, limit: float) -> Outcome:
+        batch = Batch(point[np.zeros(len(rows), dtype=int)], streams[rows], np.full(len(rows), limit))
+        return engine_called(engine)(job, batch, lambda share: None)
+
+    start = point.counts.max()
+    limit = max_count or float(count_limits(engine, start, start))
+    outcome = attempt(np.arange(len(streams)), limit)
+    counts = outcome.counts
+    over = np.flatnonzero(outcome.endings.status == Status.OVER_LIMIT)
+    if len(over) and max_count is None:
+        from syconia.ensemble.forecast import forecast
+
+        usual = forecast(engine, job, point).max_counts[0]
+        if usual > limit:
+            counts[over] = attempt(over, usual).counts
+    unknown = int(np.isnan(counts[:, -1, 0]).sum())
+    if unknown:
+        fix = "raise `max_count` or `max_events` to follow them further"
+        warnings.warn(
+            f"{counted(unknown, 'replicate')} went over a limit, and are nan from then on; {fix}.", Notice, stacklevel=3
+        )
+    return counts
