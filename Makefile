@@ -2,13 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test verify verify-coverage verify-errors lint dsmts benchmark
+.PHONY: demo test test-oldest verify verify-coverage verify-errors lint dsmts benchmark
 
 demo: $(VENV)/.has-base
 	$(BIN)/syconia run fig-wasp-boundary
 
 test: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+# Run it with the oldest Python that is allowed, for which those versions have wheels.
+test-oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(PYTHON) verify/oldest.py > $(VENV)-oldest/oldest.txt
+	$(VENV)-oldest/bin/python -m pip install -q -c $(VENV)-oldest/oldest.txt -e ".[test]"
+	OPENBLAS_NUM_THREADS=1 $(VENV)-oldest/bin/pytest -q -n auto --dist worksteal
 
 verify: verify-errors verify-coverage
 
