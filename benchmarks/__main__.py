@@ -7,11 +7,13 @@ import warnings
 import llvmlite.binding as llvm
 
 import syconia
-from benchmarks import engines, exact, scale, studies
+from benchmarks import calls, engines, exact, release, scale, studies
 
 SECTIONS = {
     "small": exact.small_models,
     "large": exact.large_models,
+    "calls": calls.calls,
+    "release": release.release,
     "workers": scale.workers,
     "memory": scale.memory,
     "responsiveness": scale.responsiveness,

@@ -73,12 +73,4 @@ def _interruption(engine: str) -> float:
 
 
 def responsiveness() -> None:
-    rows = [
-        ["--help", min(command("--help")[0] for _ in range(3))],
-        ["the demo", command("run", "fig-wasp-boundary")[0]],
-    ]
-    show(
-        ["", "s"],
-        rows
-        + [[f"Ctrl-C in one long replicate, {engine}", _interruption(engine)] for engine in ("gillespie", "agents")],
-    )
+    show(["Ctrl-C in one long replicate", "s"], [[name, _interruption(name)] for name in ("gillespie", "agents")])
