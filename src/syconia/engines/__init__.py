@@ -13,6 +13,7 @@ _MODULES = {"gillespie": "gillespie", "generations": "generations", "agents": "i
 
 def engine_name(model: Model, requested: str | None) -> str:
     """The engine to use: the one requested if it suits the model, or else the exact count-level one."""
+    model.require_individuals()
     exact = "generations" if model.discrete else "gillespie"
     if requested is not None and requested not in _MODULES:
         raise SyconiaError(unknown("engine", requested, _MODULES))

@@ -12,6 +12,7 @@ _ADVICE = {
     "size": "Individuals per unit of density. Larger sizes mean less noise.",
     "until": "How long to run, unless --until says otherwise.",
     "cutoff": "The map counts a density below this as extinct.",
+    "ode_only": "Why it cannot be sampled. Without this line, its species are individuals and stop at zero.",
     "species": "Starting densities.",
     "parameters": "Change any of these for one run with --set NAME=VALUE.",
     "observables": "Further quantities to report. Rates can use them too.",

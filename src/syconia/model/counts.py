@@ -50,6 +50,7 @@ def on_counts(model: Model, expr: Expr) -> Expr:
 
 def propensities(model: Model) -> list[Expr]:
     """How often each event fires: size * rate(counts / size), or 0 if it would make a count negative."""
+    model.require_individuals()
     moving = frozenset([*model.species, TIME])
 
     @cache

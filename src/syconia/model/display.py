@@ -24,6 +24,7 @@ class Shown(Protocol):
     name: str
     description: str
     size: float
+    ode_only: str | None
     species: Mapping[str, float]
     parameters: Mapping[str, float]
     labels: Labels
@@ -70,6 +71,14 @@ def described(item: Intervention) -> str:
         timing.append(f"every {item.every}")
     if item.until:
         timing.append(f"until t={item.until}")
+    if item.delay:
+        timing.append(f"after a delay of {item.delay}")
+    if not item.persistent:
+        timing.append("if it has held throughout")
+    if item.priority:
+        timing.append(f"with priority {item.priority}")
+    if item.recompute:
+        timing.append("(amounts as of when it acts)")
     actions = [f"cull a share {share} of {key}" for key, share in item.cull.items()]
     actions += [f"release {amount} {key}" for key, amount in item.release.items()]
     actions += [f"set {key} to {value}" for key, value in item.set.items()]
@@ -91,7 +100,9 @@ def _formulas(exprs: Mapping[str, Expr], left: Callable[[str], str]) -> list[lis
 def model_tables(model: Shown) -> list[Table]:
     left = mathml.next_of if model.next else mathml.rate_of
     equations = _formulas(_as_written(model), left) + _formulas(model.observables, mathml.identifier)
-    if model.next:
+    if model.ode_only:
+        process = Table([[f"It has no individuals, because {model.ode_only}."]], ["ODE only"])
+    elif model.next:
         steps = _formulas(model.draws, mathml.identifier) + _formulas(model.next, left)
         process = Table(steps, ["Each generation"])
     else:
@@ -122,10 +133,13 @@ def as_text(model: Shown) -> str:
     lines.append(f"start       {listing(model.species)}")
     lines.append(f"parameters  {listing(model.parameters) or 'none'}")
     lines.append(f"size        {model.size:g}")
-    width = max((len(event.name) for event in model.events), default=0)
+    if model.ode_only:
+        lines.append(f"ODE only    {model.ode_only}")
+    events = () if model.ode_only else model.events
+    width = max((len(event.name) for event in events), default=0)
     left = "{}' = " if model.next else "d{}/dt = "
     sections = {
-        "events": [f"{event.name:{width}}  {changes(event.change)}  at rate {event.rate}" for event in model.events],
+        "events": [f"{event.name:{width}}  {changes(event.change)}  at rate {event.rate}" for event in events],
         "draws": [f"{key} = {expr}" for key, expr in model.draws.items()],
         "next": [f"{key}' = {expr}" for key, expr in model.next.items()],
         "map" if model.next else "ODE": [left.format(key) + str(expr) for key, expr in _as_written(model).items()],

@@ -40,6 +40,8 @@ def doubts(model: Model, sampled: bool) -> Iterator[str]:
     used = set[str]().union(*(expr.names for expr in model.dynamics.values()))
     for key in sorted({"size", "until", "cutoff"} & model.parameters.keys() - used):
         yield f"{key} is an unused parameter here. To set the model's {key}, move its line above the first [section]."
+    if model.ode_only:
+        return
     yield from islice(_uncancelled(model), 1)
     if not sampled:
         return

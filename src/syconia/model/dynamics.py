@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from syconia.errors import ModelError, at_key
 from syconia.language import fields
-from syconia.language.expression import Expr
+from syconia.language.expression import Expr, terms
 from syconia.language.numeric import evaluate
 from syconia.model.events import Event
 from syconia.model.interventions import Intervention
@@ -54,8 +55,7 @@ def events_from(
     parameters: Mapping[str, float],
     interventions: Iterable[Intervention],
 ) -> tuple[Event, ...]:
-    if missing := [key for key in species if key not in equations]:
-        raise ModelError(f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",))
+    _require_all(equations, species)
     later = [
         {key: float(evaluate([amount], parameters)[0])}
         for item in interventions
@@ -65,6 +65,18 @@ def events_from(
     events = derive_events(equations, species, parameters, later)
     check_entries("events", len(events))
     return tuple(events)
+
+
+def flows_of(equations: Mapping[str, Expr], species: Collection[str]) -> tuple[Event, ...]:
+    """Each term by itself, for a model without individuals. A rate may have either sign, and so has no kink."""
+    _require_all(equations, species)
+    flows = (Event("", term, {key: sign}) for key, equation in equations.items() for sign, term in terms(equation))
+    return tuple(replace(flow, name=f"term_{index}") for index, flow in enumerate(flows, 1))
+
+
+def _require_all(equations: Mapping[str, Expr], species: Collection[str]) -> None:
+    if missing := [key for key in species if key not in equations]:
+        raise ModelError(f'{missing[0]!r} has no equation; write {missing[0]} = "0" if it stays', ("equations",))
 
 
 def as_table(events: Iterable[Event]) -> dict[str, Any]:

@@ -13,7 +13,9 @@ from syconia.language.operators import COMPARISONS, CONDITIONS
 from syconia.language.tree import walk
 from syconia.model.names import Names
 
-_KEYS = ("at", "every", "until", "when", "once", "initially", "release", "cull", "set")
+_KEYS: tuple[str, ...] = ("at", "every", "until", "when", "once", "initially", "release", "cull", "set")
+_KEYS += ("delay", "priority", "persistent", "recompute")
+_NEEDS = {"until": "every", "once": "when", "initially": "when", "delay": "when", "persistent": "when"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,31 @@ class Intervention:
     release: Mapping[str, Expr]
     cull: Mapping[str, Expr]  # each individual is removed with this chance
     set: Mapping[str, Expr]  # species or parameters
+    delay: Expr | None  # from when its condition turns true
+    priority: Expr | None  # among those that are due together, the highest acts first
+    persistent: bool  # whether it still acts if its condition turns false while it waits
+    recompute: bool  # whether its amounts are computed when it acts, rather than when it is set off
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether it needs the model's interventions to wait in line, and act one at a time."""
+        return self.delay is not None or self.priority is not None or self.recompute or not self.persistent
+
+    @property
+    def amounts(self) -> list[Expr]:
+        return [*self.cull.values(), *self.release.values(), *self.set.values()]
+
+    @property
+    def targets(self) -> frozenset[str]:
+        return frozenset([*self.cull, *self.release, *self.set])
+
+    @property
+    def late_inputs(self) -> frozenset[str]:
+        """The names that decide what it does even after it has been set off."""
+        exprs = self.amounts if self.recompute else []
+        if self.when is not None and not self.persistent:
+            exprs.append(self.when)
+        return frozenset(key for expr in exprs for key in expr.names)
 
 
 def read_intervention(
@@ -38,7 +65,7 @@ def read_intervention(
     entry = fields.table(entry, _KEYS)
     if ("when" in entry) == ("at" in entry or "every" in entry):
         raise ModelError("say when it acts: either `at` and/or `every` (times), or `when` (a condition)")
-    for option, needs in (("until", "every"), ("once", "when"), ("initially", "when")):
+    for option, needs in _NEEDS.items():
         if option in entry and needs not in entry:
             raise ModelError(f"`{option}` applies only together with `{needs}`", (option,))
 
@@ -75,6 +102,10 @@ def read_intervention(
         option_of("release", amounts("species", species), {}),
         option_of("cull", amounts("species", species), {}),
         option_of("set", amounts("species or parameter", [*species, *parameters]), {}),
+        option_of("delay", names.expression),
+        option_of("priority", names.expression),
+        option_of("persistent", fields.flag, True),
+        option_of("recompute", fields.flag, False),
     )
     if not (result.release or result.cull or result.set):
         raise ModelError("it does nothing; give `release`, `cull` or `set`, such as release = { N = 10 }")

@@ -16,7 +16,7 @@ from syconia.language.expression import TIME, Expr, number, substitute
 from syconia.language.formulas import within_limits
 from syconia.language.numeric import Array
 from syconia.model.display import as_html
-from syconia.model.dynamics import as_table, events_from, read_by_species, read_event
+from syconia.model.dynamics import as_table, events_from, flows_of, read_by_species, read_event
 from syconia.model.events import check_equations, net_rates
 from syconia.model.generation import Generation
 from syconia.model.interventions import checked_condition, read_intervention
@@ -26,6 +26,12 @@ from syconia.model.names import Names, require_species
 from syconia.model.sections import checked, plain_copy, read_entries
 from syconia.model.splitting.derivation import split_notice
 from syconia.model.values import Values
+
+
+def _reason(value: Any) -> str:
+    if not (isinstance(value, str) and value.strip()):
+        raise ModelError(f'expected the reason in words, such as "V is a voltage", not {value!r}')
+    return value
 
 
 class Model:
@@ -48,6 +54,8 @@ class Model:
         until: The horizon that studies use by default.
         cutoff: The density below which a map counts a species as extinct.
         labels: Words and units for species, parameters, observables and `t`.
+        ode_only: Why the model has no meaning in individuals, if it has none. Its ODE is then solved as written,
+            even below zero, and it cannot be sampled.
 
     Example:
         >>> syconia.Model(
@@ -76,6 +84,7 @@ class Model:
         until: float | None = None,
         cutoff: float | None = None,
         labels: Mapping[str, Any] | None = None,
+        ode_only: str | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self"}
         for section in ENTRIES.keys() & given.keys():
@@ -86,9 +95,11 @@ class Model:
         self.size = checked("size", fields.positive, size)
         self.until = None if until is None else checked("until", fields.positive, until)
         self.cutoff = None if cutoff is None else checked("cutoff", fields.positive, cutoff)
+        self.ode_only = None if ode_only is None else checked("ode_only", _reason, ode_only)
+        self.foreign = False  # whether it was read from a format that neither stops at zero nor takes 0/0 as 0
 
         self._names = names = Names(species=species, parameters=parameters, observables=observables, draws=draws)
-        self._values = Values.read(species, parameters, names)
+        self._values = Values.read(species, parameters, names, signed=bool(ode_only))
         self._settle(self.values())
         self.observables = names.observables
         names.define("observables", observables, self.observables)
@@ -102,7 +113,9 @@ class Model:
         names.define("draws", draws, self.draws)
         self.next = read_by_species("next", next, self.species, names)
         names.forget(self.draws)
-        if self.equations and not self.events and not self.discrete:
+        if self.ode_only and self.equations and not self.events:
+            self.events = flows_of(self.equations, self.species)
+        elif self.equations and not self.events and not self.discrete:
             self.events = events_from(self.equations, self.species, self.parameters, self.interventions)
             given["events"] = as_table(self.events)
             self.notices = (split_notice(self.events),) if self.events else ()
@@ -123,6 +136,8 @@ class Model:
         if self.discrete:
             if self.events or self.equations:
                 raise ModelError("use [events] and [equations] (continuous time) or [next] (generations), not both")
+            if self.ode_only:
+                raise ModelError("a model in generations has no ODE; remove this line", ("ode_only",))
             if missing := [key for key in self.species if key not in self.next]:
                 raise ModelError(
                     f'{missing[0]!r} is missing; write {missing[0]} = "{missing[0]}" if it stays', ("next",)
@@ -174,6 +189,14 @@ class Model:
             raise SyconiaError(
                 f"{analysis} needs constant rates, but {self.name!r} {cause}. "
                 "Analyse a copy without that, or use `run` or `passage --until T`"
+            )
+
+    def require_individuals(self) -> None:
+        """Refuse to sample, or to reason about chances, in a model that is only an ODE."""
+        if self.ode_only:
+            raise SyconiaError(
+                f"{self.name!r} has no meaning in whole individuals, because {self.ode_only}. Use `solve`, "
+                "`equilibria` or `bifurcations` for its ODE, or rewrite it as events that change whole numbers"
             )
 
     def require_species(self, key: str) -> None:

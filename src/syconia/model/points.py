@@ -26,6 +26,7 @@ class Points:
 
     @classmethod
     def of(cls, model: Model, changes: Sequence[Mapping[str, float]] = ({},)) -> Points:
+        model.require_individuals()
         counts = []
         parameters = []
         sizes = []

@@ -20,6 +20,8 @@ from syconia.model.agenda import Agenda, first_after
 from syconia.model.counts import SIZE, arguments, on_counts
 from syconia.model.interventions import Intervention, deadlines
 from syconia.model.model import Model
+from syconia.model.pending import Pending
+from syconia.model.turns import Turns
 
 Rows = NDArray[np.intp]
 # Given rows, their counts and the chance of removal, return how many are removed.
@@ -51,6 +53,13 @@ def tidy(times: Array | float) -> Array:
     distinct, where = np.unique(values, return_inverse=True)
     rounded: Array = np.array([float(f"{value:.13g}") for value in distinct])[where]
     return np.where(values < 1e9, rounded.reshape(values.shape), values)
+
+
+def _require(allowed: Array, place: str, values: Array, clock: Array, needs: str) -> None:
+    if not allowed.all():
+        raise RateError(
+            f"interventions.{place} is {values[~allowed][0]:.6g} at t={clock[~allowed][0]:g}; it must be {needs}"
+        )
 
 
 class Schedule:
@@ -90,6 +99,10 @@ class Schedule:
         self._entries = {item.name: entry for entry, item in enumerate(self.timed)}
         for item in self.timed:
             self._plan(item, np.arange(len(counts)))
+        self._pending: dict[str, Pending] = {}
+        if any(item.takes_turns for item in model.interventions):
+            self._pending = {i.name: Pending(i.name, len(i.amounts), len(counts)) for i in model.interventions}
+        self._turns = Turns(model.interventions)
 
     def evaluate(self, exprs: Sequence[Expr], rows: Rows, clock: Array | float) -> Array:
         """Expressions in the model's units, with one column per row."""
@@ -136,6 +149,8 @@ class Schedule:
     def next_time(self, rows: Rows, clock: Array) -> Array:
         """The next moment after `clock` at which time alone may set something off."""
         soonest = self._agenda.after(rows, clock)
+        for pending in self._pending.values():
+            soonest = np.minimum(soonest, pending.soonest(rows))
         if self._deadlines:
             limits = self.evaluate(self._deadlines, rows, clock)
             # `t > 5` becomes true just after `t >= 5` does.
@@ -148,9 +163,11 @@ class Schedule:
         stopped = self._stopped(rows, clock)
         if not self.model.interventions:
             return stopped
-        for _ in range(MAX_CASCADE):
+        step = self._act_in_turn if self._pending else self._act_together
+        waiting = sum(pending.count(rows).max(initial=0) + 1 for pending in self._pending.values())
+        for _ in range(MAX_CASCADE + waiting):
             going = np.flatnonzero(stopped < 0)
-            if not self._act_once(rows[going], clock[going]):
+            if not step(rows[going], clock[going]):
                 return stopped
             stopped[going] = self._stopped(rows[going], clock[going])
         raise RateError(
@@ -164,18 +181,74 @@ class Schedule:
         holds = self.evaluate(self.stop, rows, clock) != 0
         return np.where(holds.any(axis=0), holds.argmax(axis=0), -1)
 
-    def _act_once(self, rows: Rows, clock: Array) -> bool:
+    def _act_together(self, rows: Rows, clock: Array) -> bool:
         planned = []
         for item, chosen in self._firing(rows, clock):
-            amounts = [*item.cull.values(), *item.release.values(), *item.set.values()]
-            values = self.evaluate(amounts, rows[chosen], clock[chosen])
+            values = self.evaluate(item.amounts, rows[chosen], clock[chosen])
             planned.append((item, rows[chosen], clock[chosen], values))
         for item, chosen_rows, times, values in planned:
             self._apply(item, chosen_rows, times, values)
-            self.done[item.name][chosen_rows] += 1
-            if item.when is None:
-                self._plan(item, chosen_rows)
+            self._tick_off(item, chosen_rows)
         return bool(planned)
+
+    def _tick_off(self, item: Intervention, rows: Rows) -> None:
+        self.done[item.name][rows] += 1
+        if item.when is None:
+            self._plan(item, rows)
+
+    def _act_in_turn(self, rows: Rows, clock: Array) -> bool:
+        """Put in line whatever has been set off, and carry out one action in each row that has any due."""
+        for item, chosen in self._firing(rows, clock):
+            self._line_up(item, rows[chosen], clock[chosen])
+        self._cancel_lapsed(rows)
+        ranks = {}
+        for place, item in enumerate(self.model.interventions):
+            due = self._pending[item.name].soonest(rows) <= clock
+            if due.any():
+                ranks[place] = np.full(len(rows), np.nan)
+                ranks[place][due] = self._rank(item, rows[due], clock[due])
+        if not ranks:
+            return False
+        for place, chosen in self._turns.choose(ranks, clock).items():
+            self._carry_out(self.model.interventions[place], rows[chosen], clock[chosen])
+        return True
+
+    def _line_up(self, item: Intervention, rows: Rows, clock: Array) -> None:
+        times = clock
+        if item.delay is not None:
+            delay = self.evaluate([item.delay], rows, clock)[0]
+            _require(np.isfinite(delay) & (delay >= 0), f"{item.name}.delay", delay, clock, "finite, and 0 or more")
+            times = clock + delay
+            times = np.where(delay > 1e-9 * clock, tidy(times), times)
+        amounts = [ZERO] * len(item.amounts) if item.recompute else item.amounts
+        self._pending[item.name].add(rows, times, self.evaluate(amounts, rows, clock))
+        self._tick_off(item, rows)
+
+    def _cancel_lapsed(self, rows: Rows) -> None:
+        for index, item in enumerate(self.triggers):
+            if not item.persistent:
+                lapsed = rows[self.held[rows, index] == 0]
+                self.done[item.name][lapsed] -= self._pending[item.name].count(lapsed)  # `once` may try again
+                self._pending[item.name].cancel(lapsed)
+
+    def _rank(self, item: Intervention, rows: Rows, clock: Array) -> Array | float:
+        if item.priority is None:
+            return -np.inf
+        priority: Array = self.evaluate([item.priority], rows, clock)[0]
+        _require(np.isfinite(priority), f"{item.name}.priority", priority, clock, "finite")
+        return priority
+
+    def _carry_out(self, item: Intervention, rows: Rows, clock: Array) -> None:
+        pending = self._pending[item.name]
+        if item.priority is not None and item.set and pending.is_ambiguous(rows).any():
+            raise RateError(
+                f"interventions.{item.name}: two of its actions, with different amounts, are due at "
+                f"t={clock[pending.is_ambiguous(rows)][0]:g} with equal priority; change its delay or its condition"
+            )
+        values = pending.take(rows)
+        if item.recompute:
+            values = self.evaluate(item.amounts, rows, clock)
+        self._apply(item, rows, clock, values)
 
     def _firing(self, rows: Rows, clock: Array) -> list[tuple[Intervention, Array]]:
         """The interventions that act now, in the order of the file, each with whether it does in each row."""
@@ -198,15 +271,12 @@ class Schedule:
         for (verb, key), value in zip(actions, values, strict=True):
             is_parameter = key in self.model.parameters
             column = self._columns[key]
-            allowed = np.isfinite(value) & (is_parameter | (value >= 0)) & ((verb != "cull") | (value <= 1))
-            if not allowed.all():
-                needs = "finite" if is_parameter else "finite, and 0 or more"
-                if verb == "cull":
-                    needs = "a share from 0 to 1"
-                raise RateError(
-                    f"interventions.{item.name}.{verb}.{key} is {value[~allowed][0]:.6g} at "
-                    f"t={clock[~allowed][0]:g}; it must be {needs}"
-                )
+            signed = is_parameter or (verb == "set" and bool(self.model.ode_only))
+            allowed = np.isfinite(value) & (signed | (value >= 0)) & ((verb != "cull") | (value <= 1))
+            needs = "finite" if signed else "finite, and 0 or more"
+            if verb == "cull":
+                needs = "a share from 0 to 1"
+            _require(allowed, f"{item.name}.{verb}.{key}", value, clock, needs)
             if is_parameter:
                 self.parameters[rows, column] = value
                 self._changes.append((rows, clock, column, value))

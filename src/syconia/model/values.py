@@ -23,9 +23,10 @@ class Values:
     section: Mapping[str, str]  # for each name, "species" or "parameters"
     numbers: Mapping[str, float]
     formulas: Mapping[str, Expr]  # each after those that it uses
+    signed: bool  # whether a start can be negative
 
     @classmethod
-    def read(cls, species: Any, parameters: Any, names: Names) -> Values:
+    def read(cls, species: Any, parameters: Any, names: Names, signed: bool) -> Values:
         tables = {
             "species": read_entries("species", species, names.declare),
             "parameters": read_entries("parameters", parameters, names.declare),
@@ -40,7 +41,7 @@ class Values:
             )
         numbers = {key: expr.value for key, expr in written.items() if expr.op == "number"}
         formulas = {key: expr for key, expr in written.items() if key not in numbers}
-        return cls(section, numbers, _in_order(formulas, section))
+        return cls(section, numbers, _in_order(formulas, section), signed)
 
     def worked_out(self, changes: Mapping[str, Any] | None = None) -> dict[str, float]:
         """Every start and parameter, after `changes`. Values written as formulas follow."""
@@ -55,7 +56,7 @@ class Values:
         for key, section in self.section.items():
             if not math.isfinite(values[key]):
                 raise ModelError(f"its formula gives {values[key]}; correct it", (section, key))
-            if section == "species" and values[key] < 0:
+            if section == "species" and values[key] < 0 and not self.signed:
                 cause = f"a start cannot be negative, but is {values[key]:.12g}; use 0 or more"
                 if key in self.formulas and key not in (changes or {}):
                     inputs = listing({used: values[used] for used in sorted(self.formulas[key].names)})
@@ -68,7 +69,7 @@ class Values:
 
     def fixing(self, numbers: Mapping[str, float]) -> Values:
         formulas = {key: expr for key, expr in self.formulas.items() if key not in numbers}
-        return Values(self.section, {**self.numbers, **numbers}, formulas)
+        return Values(self.section, {**self.numbers, **numbers}, formulas, self.signed)
 
     def part(self, section: str, values: Mapping[str, float]) -> Mapping[str, float]:
         return MappingProxyType({key: value for key, value in values.items() if self.section[key] == section})

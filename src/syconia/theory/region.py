@@ -70,10 +70,11 @@ class Region:
         """Move states onto the conserved totals, then towards the start until the model makes sense at them."""
         system, model = self.system, self.system.model
         rates = array_function([event.rate for event in model.events], [*system.species, *model.parameters])
+        least = -np.inf if model.ode_only else 0
         states = self.on_totals(states)
         states = states[np.isfinite(states).all(axis=1)]
         for _ in range(8):
-            sensible = self.contains(states) & (rates(*states.T, *model.parameters.values()) >= 0).all(axis=0)
+            sensible = self.contains(states) & (rates(*states.T, *model.parameters.values()) >= least).all(axis=0)
             if model.discrete:
                 sensible &= (states + system.evaluate(states)[0] >= 0).all(axis=1)
             if sensible.all():

@@ -10,6 +10,7 @@ from typing import Any
 
 from syconia.errors import ModelError
 from syconia.formats.sbml import libsbml
+from syconia.formats.sbml.identities import IDENTITIES, UNDEFINED
 from syconia.formats.sbml.screening import unsupported
 from syconia.language.expression import ONE, TIME, ZERO, Expr, name, number
 from syconia.language.formulas import within_limits
@@ -17,6 +18,7 @@ from syconia.language.functions import FUNCTIONS
 from syconia.language.operators import COMPARISONS, CONDITIONS
 from syconia.language.tree import fold
 
+RATE_OF = "#rateOf"  # is applied as if it were a function definition, which cannot have this name
 _MATHML = {"+": "plus", "-": "minus", "neg": "minus", "*": "times", "/": "divide", "^": "power"}
 _MATHML |= {key: function.mathml for key, function in FUNCTIONS.items() if function.mathml}
 _MATHML |= dict(zip(COMPARISONS, ("lt", "leq", "gt", "geq", "eq", "neq"), strict=True))
@@ -43,8 +45,8 @@ _FIXED: dict[tuple[str, int], Callable[..., Expr]] = {
     ("cosh", 1): lambda x: (_exp(x) + _exp(-x)) / 2,
     ("tanh", 1): lambda x: ONE - number(2) / (_exp(x * 2) + 1),
     ("rem", 2): lambda a, b: Expr("sign", a) * Expr("mod", Expr("abs", a), Expr("abs", b)),
-    ("xor", 2): lambda a, b: Expr("!=", Expr("not", a), Expr("not", b)),
     ("implies", 2): lambda a, b: Expr("or", Expr("not", a), b),
+    **IDENTITIES,
 }
 
 
@@ -68,11 +70,13 @@ def from_ast(
         if not math.isfinite(value):
             raise unsupported(f"the value {value}")
         return number(value) if value >= 0 else -number(-value)
-    if kind in (libsbml.AST_FUNCTION_DELAY, libsbml.AST_FUNCTION_RATE_OF):
-        raise unsupported(f"the function '{'delay' if kind == libsbml.AST_FUNCTION_DELAY else 'rateOf'}'")
+    if kind == libsbml.AST_FUNCTION_DELAY:
+        raise unsupported("the function 'delay'")
     args = [from_ast(child, symbol, call, ours) for child in _operands(node)]
     if kind == libsbml.AST_FUNCTION:
         return within_limits(call(node.getName(), args))
+    if kind == libsbml.AST_FUNCTION_RATE_OF:
+        return within_limits(call(RATE_OF, args))
     function = node.getOperatorName() or node.getName()
     restored = _restored(function, args) if ours else None
     return within_limits(restored or _apply(function, args))
@@ -117,12 +121,14 @@ def _apply(function: str, args: list[Expr]) -> Expr:
         op, empty = _FOLDED[function]
         if args or empty:
             return reduce(partial(Expr, op), args or [empty or ZERO])
+    if function == "xor":
+        return reduce(lambda a, b: Expr("!=", Expr("not", a), Expr("not", b)), args or [ZERO])
     comparison = next((op for op in COMPARISONS if _MATHML[op] == function), None)
     if comparison and len(args) > 1:
         return reduce(partial(Expr, "and"), (Expr(comparison, a, b) for a, b in pairwise(args)))
     if function == "piecewise":
         # With no piece true and no otherwise, the value is undefined, which must surface as an error.
-        result = args[-1] if len(args) % 2 else Expr("sqrt", -ONE)
+        result = args[-1] if len(args) % 2 else UNDEFINED
         for index in reversed(range(0, len(args) - 1, 2)):
             result = Expr("if", args[index + 1], args[index], result)
         return result

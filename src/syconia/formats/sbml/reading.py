@@ -1,223 +1,184 @@
-"""SBML Level 2 and 3 as a model."""
+"""SBML Level 2 and 3 as a model: one of individuals where it has that meaning, and otherwise only an ODE."""
 
 from __future__ import annotations
 
 import json
-import re
 import warnings
-from collections.abc import Mapping
-from itertools import permutations
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from syconia.errors import ModelError, Notice
-from syconia.formats.sbml import libsbml
-from syconia.formats.sbml.screening import screen_model, screen_xml, unsupported
-from syconia.formats.sbml.symbols import Symbols
-from syconia.language.expression import ONE, TIME, Expr, name, substitute
-from syconia.language.numeric import array_function, evaluate
-from syconia.language.operators import CONDITIONS
-from syconia.model.counts import arguments, propensities
+from syconia.formats.sbml.documents import read_document
+from syconia.formats.sbml.events import formulas_of, read_events
+from syconia.formats.sbml.flows import Flows
+from syconia.formats.sbml.individuals import Individuals, NoIndividuals
+from syconia.formats.sbml.screening import unsupported
+from syconia.language.expression import Expr, name, number, substitute
+from syconia.language.numeric import evaluate
+from syconia.model.interventions import deadlines
+from syconia.model.loss.vanishing import vanishes
 from syconia.model.model import Model
+from syconia.model.names import Names
+from syconia.model.values import Values
 
 
 def from_sbml(text: str, path: Path) -> Model:
     try:
-        text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)  # it is decoded already
-        screen_xml(text)
-        document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
-        for problem in map(document.getError, range(document.getNumErrors())):
-            if problem.getSeverity() >= libsbml.LIBSBML_SEV_ERROR:
-                detail = " ".join(problem.getMessage().strip().split("\n")[-1].split())
-                raise ModelError(f"line {problem.getLine()} is not valid SBML: {problem.getShortMessage()}. {detail}")
-        if document.getLevel() < 2 or document.getModel() is None:
-            raise unsupported("a file that is not a Level 2 or 3 model", fix="convert it")
-        screen_model(document.getModel())
-        return _Reader(document.getModel()).model(path.stem)
+        document = read_document(text)
+        with warnings.catch_warnings(action="ignore", category=Notice):  # those of drafts may not apply in the end
+            model = _Reader(document.getModel(), path.stem).model()
     except RecursionError:
         raise ModelError("its definitions are nested too deeply; simplify them", source=str(path)) from None
     except ModelError as error:
         raise ModelError(error.cause, error.key, str(path)) from None
+    for notice in model.notices:
+        warnings.warn(notice, Notice, stacklevel=2)
+    return model
 
 
 class _Reader:
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: Any, stem: str) -> None:
         self.source = source
-        self.symbols = Symbols(source)
+        self.stem = stem
+        self.symbols = symbols = Flows(source)
         self.notices = list[str]()
-        self.habitat = self.symbols.names[source.getCompartment(0).getId()] if self.symbols.in_densities else ""
-
-    def model(self, stem: str) -> Model:
-        source, symbols = self.source, self.symbols
         for item in source.getListOfParameters():
             if item.getId() not in symbols.rules and (item.isSetValue() or item.getId() in symbols.initial):
                 symbols.meaning(item.getId())
-        species, observables = {}, {}
+        self.species = dict[str, Expr]()  # with their starts
+        self.observables = dict[str, Expr]()
         for item in source.getListOfSpecies():
-            key = item.getId()
-            if key in symbols.rules:
-                observables[symbols.names[key]] = symbols.meaning(key) * symbols.volume(item)
-            else:
-                species[symbols.names[key]] = symbols.start(key)
-            self._check_species(item)
-        rates = {reaction.getId(): self._rate(reaction) for reaction in source.getListOfReactions()}
-        interventions = self._interventions()
-        size = float(evaluate([symbols.start(source.getCompartment(0).getId())], {})[0]) if self.habitat else 1.0
-        if self.habitat:
-            symbols.parameters[self.habitat] = Expr("number", value=size)
-        starts = Model(
-            species=_written(species), parameters=_written(symbols.parameters), next=dict.fromkeys(species, "0")
+            self._read_species(item)
+        self.rates = [symbols.rate(reaction) for reaction in source.getListOfReactions()]
+        self.interventions = read_events(symbols)
+        self.size = (
+            float(evaluate([symbols.start(source.getCompartment(0).getId())], {})[0]) if symbols.habitat else 1.0
         )
-        events: dict[str, dict[str, Any]] = {}
-        for reaction in source.getListOfReactions():
-            if change := self._change(reaction, starts):
-                events[symbols.names[reaction.getId()]] = {"rate": rates[reaction.getId()], "change": change}
-        used: list[Expr] = [*rates.values(), *observables.values(), *species.values(), *symbols.parameters.values()]
-        used += [expr for item in interventions.values() for expr in (item["when"], *item["set"].values())]
-        if not any(self.habitat in expr.names for expr in used):
-            symbols.parameters.pop(self.habitat, None)
-        changed = {key for entry in events.values() for key in entry["change"]}
-        changed |= {key for entry in interventions.values() for key in entry["set"]}
-        # A fixed, fractional amount is not a count of individuals, and must not be rounded.
-        fixed = {
-            key: symbols.fresh(f"{key}_amount")
-            for key, amount in starts.species.items()
-            if key not in changed and amount * size % 1
-        }
-        rename = {key: name(own) for key, own in fixed.items()}
-        values = {fixed.get(key, key): substitute(expr, rename) for key, expr in (species | symbols.parameters).items()}
-        model = Model(
-            name=source.getName() if self.habitat and source.isSetName() else source.getId() or stem,
-            description=symbols.note.get("description", source.getName()),
-            size=size,
-            until=symbols.note.get("until") or None,  # type: ignore[arg-type]
-            species=_written({key: expr for key, expr in values.items() if key in species}),
-            parameters=_written({key: expr for key, expr in values.items() if key not in species}),
-            observables=_written(rename | observables),
-            events=events,
-            interventions=interventions or None,
-            labels=_labels(symbols.note),
-        )
-        self._check_reversible(model)
-        model.notices = tuple(dict.fromkeys(self.notices))
-        for notice in model.notices:
-            warnings.warn(notice, Notice, stacklevel=2)
-        return model
+        for key in symbols.rate_rules:
+            symbols.meaning(key)
+            self.rates.append(symbols.flow(key))
+        self.states = self._states()
+        self.equations = {symbols.names[key]: symbols.flow(key) for key in self.states}
 
-    def _check_species(self, item: Any) -> None:
+    def _read_species(self, item: Any) -> None:
         symbols = self.symbols
         key = item.getId()
+        if key in symbols.rules:
+            self.observables[symbols.names[key]] = symbols.meaning(key) * symbols.volume(item)
+        else:
+            self.species[symbols.names[key]] = symbols.start(key)
         compartment = item.getCompartment()
-        varies = compartment in symbols.assigned or (
-            compartment in symbols.rules and self._moves(symbols.meaning(compartment))
-        )
-        if varies:
-            raise unsupported("a compartment whose size changes", symbols.elements[compartment])
-        if symbols.names[key] != key and not self.habitat:
+        if compartment in symbols.rules:
+            symbols.meaning(compartment)
+        if symbols.habitat and compartment in {*symbols.rules, *symbols.rate_rules, *symbols.assigned}:
+            fix = "remove the annotation that marks the file as ours"
+            raise unsupported(
+                "a change in the compartment that stands for the size", symbols.elements[compartment], fix
+            )
+        if symbols.names[key] != key and not symbols.habitat:
             self.notices.append(
                 f"The species {key!r} is called {symbols.names[key]!r} here, because its id is reserved."
             )
-        units = item.getSubstanceUnits() or self.source.getSubstanceUnits()
-        if units in ("mole", "gram", "kilogram", "avogadro"):
-            self.notices.append(
-                f"Amounts are declared in {units}, but each unit is simulated as one individual; "
-                "set the size to change that."
-            )
 
-    def _moves(self, expr: Expr) -> bool:
-        moving = {TIME, *self.symbols.assigned, *(item.getId() for item in self.source.getListOfSpecies())}
-        return not expr.names.isdisjoint(self.symbols.names.get(key, key) for key in moving)
-
-    def _rate(self, reaction: Any) -> Expr:
-        law = self.symbols.meaning(reaction.getId())
-        habitat = name(self.habitat)
-        return _without(law, habitat) or law / habitat if self.habitat else law
-
-    def _change(self, reaction: Any, starts: Model) -> dict[str, int]:
+    def _states(self) -> list[str]:
+        """The ids of what the solver follows. With nothing else to follow, it is the values that events set."""
         symbols = self.symbols
-        change = dict[str, int]()
-        for sign, parts in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
-            for part in parts:
-                key = part.getSpecies()
-                amount = part.getStoichiometry()
-                if part.isSetId():
-                    expr = symbols.meaning(part.getId())
-                    if part.getId() in symbols.assigned or (part.getId() in symbols.rules and self._moves(expr)):
-                        raise unsupported("a stoichiometry that changes", reaction, "use a fixed whole number")
-                    amount = float(evaluate([expr], starts.values())[0])
-                if symbols.kind(key) == "species" and symbols.elements[key].getBoundaryCondition():
-                    continue
-                if symbols.kind(key) != "species" or symbols.elements[key].getConstant() or key in symbols.rules:
-                    raise unsupported(
-                        f"changing {key!r}, which is constant or set by a rule,", reaction, "make it a boundary species"
-                    )
-                if not amount.is_integer():
-                    raise unsupported(f"a stoichiometry of {amount}", reaction, "individuals come in whole numbers")
-                change[symbols.names[key]] = change.get(symbols.names[key], 0) + sign * int(amount)
-        return {key: step for key, step in change.items() if step}
+        states = [key for key in symbols.elements if symbols.names[key] in self.species or key in symbols.rate_rules]
+        if states:
+            return states
+        times = [time for entry in self.interventions.values() for time in deadlines(entry["when"])]
+        targets = {key for entry in self.interventions.values() for key in entry["set"]}
+        targets -= {key for time in times for key in time.names}
+        if not targets:
+            raise unsupported("a model with no species, rate rule or event to follow", fix="add one")
+        return [key for key in symbols.elements if symbols.names[key] in targets]
 
-    def _interventions(self) -> dict[str, dict[str, Any]]:
+    def model(self) -> Model:
+        try:
+            model = self._with_individuals()
+        except NoIndividuals as reason:
+            model = self._ode_only(str(reason))
+        model.foreign = not self.symbols.habitat
+        model.notices = tuple(dict.fromkeys([*self.notices, *model.notices]))
+        return model
+
+    def _values(self, dynamics: Iterable[Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
+        """The starts of the states, and the parameters."""
         symbols = self.symbols
-        found = dict[str, dict[str, Any]]()
-        elements = {}
-        for index, event in enumerate(self.source.getListOfEvents()):
-            changes = {}
-            for item in event.getListOfEventAssignments():
-                key = item.getVariable()
-                kind = symbols.kind(item.getVariable())
-                if kind not in ("species", "parameter") or key in symbols.rules:
-                    raise unsupported(f"an event that changes the {kind} {key!r}", event)
-                symbols.meaning(key)
-                changes[symbols.names[key]] = symbols.read(item) * (
-                    symbols.volume(symbols.elements[key]) if kind == "species" else ONE
-                )
-            trigger = symbols.read(event.getTrigger())
-            trigger = trigger if trigger.op in CONDITIONS else Expr("!=", trigger, 0)
-            if changes:
-                label = event.getId() or symbols.fresh(f"event{index + 1}")
-                found[label] = {"when": trigger, "initially": not event.getTrigger().getInitialValue(), "set": changes}
-                elements[label] = event
-        # Events that fire together are all carried out, with the values at their trigger time.
-        for (label, one), (_, other) in permutations(found.items(), 2):
-            reads = {key for expr in one["set"].values() for key in expr.names}
-            if not elements[label].getUseValuesFromTriggerTime() and reads & other["set"].keys():
-                raise unsupported(
-                    "useValuesFromTriggerTime='false', where another event changes those values,", elements[label]
-                )
-            if not elements[label].getTrigger().getPersistent() and one["when"].names & other["set"].keys():
-                raise unsupported(
-                    "a trigger that is not persistent, where another event can cancel it,", elements[label]
-                )
-        return found
+        values = self.species | symbols.parameters
+        used = [*dynamics, *self.observables.values(), *values.values()]
+        used += [expr for entry in self.interventions.values() for expr in formulas_of(entry)]
+        if any(symbols.habitat in expr.names for expr in used):
+            values[symbols.habitat] = number(self.size)
+        starts = {key: values.pop(key) for key in self.equations}
+        return starts, values
 
-    def _check_reversible(self, model: Model) -> None:
-        """A net rate of two directions would give the right ODE but the wrong noise."""
-        reversible = {self.symbols.names[r.getId()]: r for r in self.source.getListOfReactions() if r.getReversible()}
-        if not reversible:
-            return
-        rng = np.random.default_rng(0)
-        count = len(model.species)
-        counts = np.rint(10 ** rng.uniform(-1, np.repeat([1, 4, 12], 300), (count, 900)))
-        rates = array_function(propensities(model), arguments(model))(
-            *counts, *model.parameters.values(), model.size, 10 ** rng.uniform(-2, 4, 900)
-        )
-        for event, values in zip(model.events, rates, strict=True):
-            if event.name in reversible and (values < 0).any():
-                fix = "split it into a forward and a backward reaction"
-                raise unsupported("a reversible reaction whose rate can go negative", reversible[event.name], fix)
+    def _definition(self, starts: Mapping[str, Expr], parameters: Mapping[str, Expr]) -> dict[str, Any]:
+        source = self.source
+        note = self.symbols.note
+        return {
+            "name": source.getName() if self.symbols.habitat and source.isSetName() else source.getId() or self.stem,
+            "description": note.get("description", source.getName()),
+            "size": self.size,
+            "until": note.get("until") or None,
+            "species": _written(starts),
+            "parameters": _written(parameters),
+            "observables": _written(self.observables),
+            "interventions": self.interventions or None,
+            "labels": _labels(note),
+        }
+
+    def _with_individuals(self) -> Model:
+        starts, parameters = self._values([*self.rates, *self.equations.values()])
+        names = Names(species=starts, parameters=parameters, observables=None, draws=None)
+        values = Values.read(starts, parameters, names, signed=True).worked_out()
+        individuals = Individuals(self.symbols, values)
+        changed = individuals.changed | {key for entry in self.interventions.values() for key in entry["set"]}
+        # A fixed, fractional amount is not a count of individuals, and must not be rounded.
+        fixed = [key for key in starts if key not in changed and values[key] * self.size % 1]
+        rename = {key: name(self.symbols.fresh(f"{key}_amount")) for key in fixed}
+        parameters = {rename[key].value: starts.pop(key) for key in fixed} | parameters
+        starts = {key: substitute(expr, rename) for key, expr in starts.items()}
+        parameters = {key: substitute(expr, rename) for key, expr in parameters.items()}
+        definition = self._definition(starts, parameters)
+        definition["observables"] = rename | definition["observables"]
+        model = individuals.model(definition)
+        self.notices += [*self._units(), *individuals.notices, *self._stops_at_zero(model)]
+        return model
+
+    def _ode_only(self, reason: str) -> Model:
+        symbols = self.symbols
+        for key in symbols.rules:
+            if symbols.kind(key) != "species":
+                self.observables[symbols.names[key]] = symbols.meaning(key)
+        definition = self._definition(*self._values(self.equations.values()))
+        self.notices.append(f"This model can be solved but not sampled, because {reason}.")
+        return Model(**definition, equations=_written(self.equations), ode_only=reason)
+
+    def _units(self) -> list[str]:
+        declared = [
+            item.getSubstanceUnits() or self.source.getSubstanceUnits() for item in self.source.getListOfSpecies()
+        ]
+        return [
+            f"Amounts are declared in {units}, but each unit is simulated as one individual; "
+            "set the size to change that."
+            for units in declared
+            if units in ("mole", "gram", "kilogram", "avogadro")
+        ]
+
+    def _stops_at_zero(self, model: Model) -> list[str]:
+        for event in model.events:
+            for key, step in event.change.items():
+                if step < 0 and not self.symbols.habitat and not vanishes(event.rate, [key], model):
+                    return [
+                        f"The reaction {event.name!r} goes on taking from {key} when there is none. Here it stops "
+                        "then, whereas the file's ODE may go below zero."
+                    ]
+        return []
 
 
-def _without(expr: Expr, factor: Expr) -> Expr | None:
-    """`expr` divided by `factor`, if that is the first factor of its product."""
-    if expr is factor:
-        return ONE
-    rest = _without(expr.args[0], factor) if expr.op == "*" else None
-    return rest and rest * expr.args[1]
-
-
-def _written(values: dict[str, Expr]) -> dict[str, Any]:
+def _written(values: Mapping[str, Expr]) -> dict[str, Any]:
     return {key: expr.value if expr.op == "number" else expr for key, expr in values.items()}
 
 

@@ -11,7 +11,7 @@ from syconia.errors import ModelError
 from syconia.language import limits
 from syconia.model.limits import check_entries
 
-_HARMLESS_PACKAGES = ("core", "layout", "render", "groups")
+_PACKAGES = ("core", "comp", "layout", "render", "groups")
 _COUNTED = {"species": "species", "reaction": "events", "parameter": "parameters", "event": "interventions"}
 
 
@@ -43,8 +43,11 @@ def screen_xml(text: str) -> None:
         required = [key for key, value in attributes.items() if key.endswith(" required") and value in ("true", "1")]
         for qualified in (tag, *required):
             package = re.search(r"sbml\.org/sbml/level3/version\d/(\w+)", qualified)
-            if package and package[1] not in _HARMLESS_PACKAGES:
-                raise unsupported(f"the SBML package '{package[1]}'", fix="flatten or export the model to core SBML")
+            if package and package[1] not in _PACKAGES:
+                raise unsupported(f"the SBML package '{package[1]}'", fix="export the model to core SBML")
+        if tag.rpartition(" ")[2] == "externalModelDefinition":  # libSBML would open whatever it names
+            feature = f"an external model definition (line {parser.CurrentLineNumber})"
+            raise unsupported(feature, fix="copy that model into this file, or flatten it in the tool that made it")
         if section := _COUNTED.get(tag.rpartition(" ")[2]):
             seen[section] += 1
             check_entries(section, seen[section])
@@ -64,28 +67,13 @@ def screen_xml(text: str) -> None:
 
 def screen_model(model: Any) -> None:
     for rule in model.getListOfRules():
-        if not rule.isAssignment():
-            raise unsupported(
-                "a rate rule" if rule.isRate() else "an algebraic rule", rule, "write the change as reactions"
-            )
+        if rule.isAlgebraic() and rule.isSetMath():
+            raise unsupported("an algebraic rule", rule, "solve it for one symbol, and write an assignment rule")
     for constraint in model.getListOfConstraints():
-        raise unsupported("a constraint", constraint)
-    for element in (model, *model.getListOfSpecies()):
-        if element.isSetConversionFactor():
-            raise unsupported("a conversion factor", element)
+        if constraint.isSetMath():
+            raise unsupported("a constraint", constraint, "remove it, and give its opposite to `run` as `stop`")
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
             raise unsupported("a fast reaction", reaction)
         if not (reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()):
             raise unsupported("a reaction without a kinetic law", reaction, "give it one")
-        if any(
-            part.isSetStoichiometryMath() for part in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
-        ):
-            raise unsupported("stoichiometryMath", reaction, "use a fixed whole number")
-    for event in model.getListOfEvents():
-        if event.isSetDelay():
-            raise unsupported("an event with a delay", event)
-        if event.isSetPriority():
-            raise unsupported("an event with a priority", event)
-        if not (event.isSetTrigger() and event.getTrigger().isSetMath()):
-            raise unsupported("an event without a trigger", event)

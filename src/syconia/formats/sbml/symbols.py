@@ -30,13 +30,18 @@ class Symbols:
         for element in [*(element for found in lists for element in found), *(p for p in parts if p.isSetId())]:
             if self.elements.setdefault(element.getId(), element) is not element:
                 raise ModelError(f"the id {element.getId()!r} is used twice; rename one")
-        self.rules = {rule.getVariable(): rule for rule in model.getListOfRules()}
-        self.initial = {item.getSymbol(): item for item in model.getListOfInitialAssignments()}
-        assigned = [
-            item.getVariable() for event in model.getListOfEvents() for item in event.getListOfEventAssignments()
-        ]
+        # In Level 3 Version 2, an element without mathematics has no effect.
+        rules = [rule for rule in model.getListOfRules() if rule.isSetMath()]
+        self.rules = {rule.getVariable(): rule for rule in rules if rule.isAssignment()}
+        self.rate_rules = {rule.getVariable(): rule for rule in rules if rule.isRate()}
+        self.initial = {item.getSymbol(): item for item in model.getListOfInitialAssignments() if item.isSetMath()}
+        assignments = [item for event in model.getListOfEvents() for item in event.getListOfEventAssignments()]
+        assigned = [item.getVariable() for item in assignments if item.isSetMath()]
         for target in (*self.rules, *self.initial, *assigned):
             self.kind(target)
+        for key, rule in self.rate_rules.items():
+            if self.kind(key) == "reaction" or sum(other.getVariable() == key for other in rules) > 1:
+                raise unsupported(f"a rate rule for {key!r}, which is a reaction or has another rule,", rule)
         self.assigned = set(assigned)
         self.parameters = dict[str, Expr]()
         self._taken = {*self.elements, TIME, "pi"}
@@ -49,6 +54,12 @@ class Symbols:
             and not any(s.getHasOnlySubstanceUnits() for s in species)
         )
         self.names = {key: self._name(key) for key in self.elements}
+        self.habitat = self.names[model.getCompartment(0).getId()] if self.in_densities else ""
+        moving = (*self.assigned, *self.rate_rules, *(item.getId() for item in species))
+        self._moving = {TIME, *(self.names[key] for key in moving)}
+
+    def moves(self, expr: Expr) -> bool:
+        return not expr.names.isdisjoint(self._moving)
 
     def _name(self, key: str) -> str:
         original = self.elements[key].getName()
@@ -120,7 +131,7 @@ class Symbols:
             return self.read(self.rules[key])
         if kind == "species":
             return name(self.names[key]) / self.volume(element)
-        if kind == "speciesReference":
+        if kind == "speciesReference" and self.names[key] not in self._moving and not self.moves(self.start(key)):
             return self.start(key)
         if not (kind == "compartment" and self.in_densities):
             self.parameters[self.names[key]] = ZERO  # holds its place while its value is worked out
@@ -154,8 +165,11 @@ class Symbols:
         elif kind == "parameter":
             value = _given(element, element.isSetValue(), element.getValue())
         else:
-            value = _given(element, True, element.getStoichiometry())
+            value = self.stated_stoichiometry(element)
         return substitute(value, {TIME: ZERO})
+
+    def stated_stoichiometry(self, part: Any) -> Expr:
+        return _given(part, True, part.getStoichiometry() / part.getDenominator())
 
 
 def _given(element: Any, is_set: bool, value: float) -> Expr:

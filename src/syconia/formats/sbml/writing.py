@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
@@ -20,6 +21,7 @@ from syconia.language.printing import plain
 from syconia.language.shape import vanishes_with
 from syconia.model.counts import SIZE, starting_counts
 from syconia.model.interventions import Intervention
+from syconia.model.loss.vanishing import set_parameters
 from syconia.model.model import Model
 
 
@@ -29,6 +31,10 @@ def to_sbml(model: Model) -> str:
     document = libsbml.SBMLDocument(3, 2)
     _Writer(model, document.createModel()).write()
     return str(libsbml.writeSBMLToString(document))
+
+
+def _no_form(item: Intervention, feature: str, fix: str) -> ModelError:
+    return ModelError(f"{feature} has no SBML form; {fix}, or export as .toml", ("interventions", item.name))
 
 
 class _Writer:
@@ -64,6 +70,8 @@ class _Writer:
         )
         if labels := model.labels.to_dict():
             note += f" labels={quoteattr(json.dumps(labels))}"
+        if model.ode_only:
+            note += f" ode_only={quoteattr(model.ode_only)}"
         marks = f'xmlns:syconia="{NAMESPACE}" version="1" functions="whole"'
         target.setAnnotation(f"<annotation><syconia:model {marks} {note}/></annotation>")
         habitat = target.createCompartment()
@@ -71,15 +79,15 @@ class _Writer:
         habitat.setSize(model.size)
         habitat.setSpatialDimensions(3)
         habitat.setConstant(True)
-        counts = dict(zip(model.species, starting_counts(model.species, model.size)[0], strict=True))
+        starts = self.starts()
         for key in (*model.species, *model.observables):
             species = self.labelled(target.createSpecies(), key)
             species.setCompartment(self.ids[SIZE])
             species.setHasOnlySubstanceUnits(False)
             species.setBoundaryCondition(key in model.observables)
             species.setConstant(False)
-            if key in counts:
-                species.setInitialConcentration(counts[key] / model.size)
+            if key in starts:
+                species.setInitialConcentration(starts[key])
             else:
                 rule = target.createAssignmentRule()
                 rule.setVariable(self.ids[key])
@@ -90,9 +98,25 @@ class _Writer:
             assignment = target.createInitialAssignment()
             assignment.setSymbol(self.ids[key])
             assignment.setMath(to_ast(expr, self.ids))
-        self.reactions()
+        if model.ode_only:
+            self.rate_rules()
+        else:
+            self.reactions()
         for item in model.interventions:
             self.intervention(item)
+
+    def starts(self) -> Mapping[str, float]:
+        model = self.model
+        if model.ode_only:
+            return model.species
+        counts, _ = starting_counts(model.species, model.size)
+        return {key: count / model.size for key, count in zip(model.species, counts, strict=True)}
+
+    def rate_rules(self) -> None:
+        for key, rate in self.model.dynamics.items():
+            rule = self.target.createRateRule()
+            rule.setVariable(self.ids[key])
+            rule.setMath(to_ast(rate, self.ids))
 
     def parameter(self, key: str, value: float, changes: bool) -> None:
         parameter = self.labelled(self.target.createParameter(), key)
@@ -123,11 +147,21 @@ class _Writer:
         self.parameter(key, value, True)
         return key
 
+    def recomputes(self, item: Intervention) -> bool:
+        """A release that waits must be added to the density of when it acts."""
+        model = self.model
+        if item.recompute or not (item.release and any(other.takes_turns for other in model.interventions)):
+            return item.recompute
+        constant = model.parameters.keys() - set_parameters(model)
+        if not all(amount.names <= constant for amount in item.amounts):
+            raise _no_form(item, "a release that waits, of an amount that can change,", "add `recompute = true`")
+        return True
+
     def intervention(self, item: Intervention) -> None:
         if item.cull:
-            raise ModelError(
-                "a random cull has no SBML form; use `set` instead, or export as .toml", ("interventions", item.name)
-            )
+            raise _no_form(item, "a random cull", "use `set` instead")
+        if item.once and item.persistent and (item.delay or item.priority):
+            raise _no_form(item, "`once` with a delay or a priority", "put what stops a repeat into its condition")
         changes = {**item.set, **{key: name(key) + amount for key, amount in item.release.items()}}
         if item.every is not None:
             due = self.counter(f"{item.name}_due", float(evaluate([*item.at, item.every], self.model.parameters)[0]))
@@ -141,11 +175,15 @@ class _Writer:
         for condition in triggers:
             event = self.target.createEvent()
             event.setId(self.new_id(item.name))
-            event.setUseValuesFromTriggerTime(True)
+            event.setUseValuesFromTriggerTime(not self.recomputes(item))
             trigger = event.createTrigger()
             trigger.setInitialValue(not item.initially)
-            trigger.setPersistent(True)
+            trigger.setPersistent(item.persistent)
             trigger.setMath(to_ast(condition, self.ids, condition=True))
+            if item.delay is not None:
+                event.createDelay().setMath(to_ast(item.delay, self.ids))
+            if item.priority is not None:
+                event.createPriority().setMath(to_ast(item.priority, self.ids))
             for key, value in changes.items():
                 assignment = event.createEventAssignment()
                 assignment.setVariable(self.ids[key])

@@ -122,10 +122,21 @@ def ways_back(model: Model, varied: Collection[str]) -> list[WayBack]:
     for item in model.interventions:
         last = _last_action(item, model, free)
         for key, amount in (*item.release.items(), *item.set.items()):
-            supply = amount if item.when is None else Expr("if", item.when, amount, 0)
+            supply = _supply(item, amount)
             if key in model.species:
                 ways.append(WayBack(setting, [key], partial(simplified, supply), supply.names, last))
     return ways
+
+
+def _supply(item: Intervention, amount: Expr) -> Expr:
+    if item.when is None:
+        return amount
+    if item.delay is None:
+        return Expr("if", item.when, amount, 0)
+    # An action may be on its way from a time when the condition held, and when those now gone were there.
+    if not item.recompute and amount.names:
+        amount = ONE
+    return amount if item.persistent else Expr("if", item.when, amount, 0)
 
 
 def _final_values(model: Model, free: Collection[str]) -> tuple[dict[str, float], float]:
@@ -136,6 +147,8 @@ def _final_values(model: Model, free: Collection[str]) -> tuple[dict[str, float]
         setters = [item for item in model.interventions if key in item.set]
         times = [math.inf if item.when else _last_action(item, model, free) for item in setters]
         time, place = max(zip(times, range(len(setters)), strict=True))
+        if times.count(time) > 1 and any(item.priority for item in setters):  # the last in the file may act first
+            continue
         amount = setters[place].set[key]
         if time < math.inf and amount.names <= model.parameters.keys() - free:
             values[key], since = float(evaluate([amount], model.parameters)[0]), max(since, time)
@@ -168,6 +181,9 @@ def _last_action(item: Intervention, model: Model, free: Collection[str]) -> flo
     if item.when is not None:
         by_the_clock = item.when.names.isdisjoint([*model.species, *free])
         times = deadlines(item.when) if by_the_clock else []
+        if item.delay is not None:
+            is_fixed = item.delay.names <= model.parameters.keys()
+            times = [Expr("max", 0, time) + item.delay for time in times] if is_fixed else []
     elif item.every is not None:
         first = item.at[0] if item.at else item.every
         repeats = item.until and Expr("floor", (item.until - first) / item.every + 1e-9)

@@ -61,14 +61,14 @@ def _term_by_term(equations: Mapping[str, Expr], signs: Signs, probes: Probes) -
 def _products(key: str, equation: Expr, signs: Signs, probes: Probes) -> list[Product]:
     found = []
     for sign, term in terms(equation):
-        products = expand(term, partial(_opens, signs))
+        products = expand(term, partial(opens, signs))
         if len(products) > 1 and _overdraws(key, products, signs, probes):
             products = [factored(term)]
         found += [Product(sign) * product for product in products]
     return found
 
 
-def _opens(signs: Signs, bracket: Expr) -> bool:
+def opens(signs: Signs, bracket: Expr) -> bool:
     """Open a bracket that can change sign, or that is a net rate such as (b - d); keep a share such as (1 - p)."""
     parts = terms(bracket)
     is_net = any(sign < 0 for sign, _ in parts) and all(part.names for _, part in parts)
@@ -107,12 +107,16 @@ def _label(change: Mapping[str, int]) -> str:
     return f"{taken}_death" if taken else f"{given}_birth"
 
 
-def split_notice(events: Sequence[Event]) -> str:
+def listed(events: Sequence[Event]) -> str:
     shown = [_described(event) for event in events[:_MOST_SHOWN]]
     if len(events) > _MOST_SHOWN:
         shown.append("...")
+    return "; ".join(shown)
+
+
+def split_notice(events: Sequence[Event]) -> str:
     return (
-        f"The equations were split into these events: {'; '.join(shown)}. "
+        f"The equations were split into these events: {listed(events)}. "
         "This split is a modelling choice: others give the same ODE but different extinction times. "
         "To choose your own, write [events]; `syconia new FILE --from MODEL` starts from these."
     )

@@ -56,6 +56,7 @@ class Chain:
 
 def axes_of(model: Model) -> Any:
     """The species that span the state space. Conserved totals fix the others."""
+    model.require_individuals()
     if model.discrete:
         raise TooLarge("the master equation applies to continuous time, not to generations")
     if model.uses_time or model.interventions:

@@ -25,6 +25,7 @@ _EFFORT = Effort(error=1e-7, steps=150_000, spare=0, evaluations=0)
 
 def linear_noise(model: Model, point: Points, times: Array) -> Array:
     """Standard deviations with shape (time, species), for a model without interventions. nan where it fails."""
+    model.require_individuals()
     n = len(model.species)
     names = [*model.species, *model.parameters, TIME]
     dynamics = list(model.dynamics.values())

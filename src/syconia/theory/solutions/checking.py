@@ -75,7 +75,7 @@ def _apart(first: Array, other: Solution, points: Points) -> Array:
     """For each point and time, whether any species differs."""
     individual = 1 / points.sizes[:, None, None]
     # A model in small densities, left at size 1, never has a whole individual.
-    peak = np.nan_to_num(first).max(axis=1, keepdims=True)
+    peak = np.abs(np.nan_to_num(first)).max(axis=1, keepdims=True)
     floor = _SLIGHT * np.clip(peak, 1e-5 * individual, individual)
     close = np.abs(first - other.densities) <= _AGREEMENT * np.abs(first) + floor
     return np.asarray(~(close | (np.isnan(first) & np.isnan(other.densities))).all(axis=2))

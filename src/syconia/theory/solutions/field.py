@@ -14,9 +14,10 @@ from syconia.language.functions import Trait, functions_that
 from syconia.language.numeric import Array, evaluate
 from syconia.language.tree import fold, walk
 from syconia.model.counts import SIZE
-from syconia.model.events import net_rates
+from syconia.model.events import Event, net_rates
 from syconia.model.loss.vanishing import simplified, vanishes
 from syconia.model.model import Model
+from syconia.model.signed import signed_species
 from syconia.theory.solutions.switches import Switch, centres, folds, softened, switches
 
 # An event that would overdraw a pool fades out over the last millionth of an individual. A sharp switch would
@@ -37,18 +38,27 @@ class Field:
     def __init__(self, model: Model, varied: Varied) -> None:
         self.model = model
         self.varied = dict(varied)
-        self.overdrawn = tuple(
-            tuple(key for key, step in event.change.items() if step < 0 and not self._vanishes(event.rate, key))
-            for event in model.events
-        )
+        self.overdrawn = tuple(map(self._overdrawn_by, model.events))
         self.pools = {key for keys in self.overdrawn for key in keys}
         self.empty_below = np.array([FADE if key in self.pools else 0.0 for key in model.species])  # in counts
+        signed = signed_species(model, self.varied) if model.ode_only else frozenset()
+        self.signed = np.array([key in signed for key in model.species])  # these are followed below zero
+        self.empty_below[self.signed] = -np.inf
+        # Switches are judged by their form, in which a bare name is never negative.
+        marked = {key: Expr("neg", Expr("neg", name(key))) for key in signed}
+        self._rates = [substitute(event.rate, marked) for event in model.events]
+        self._clipped = {key: Expr("max", 0, name(key)) for key in model.species if key not in signed}
         self._dynamics: dict[tuple[tuple[Switch, Expr], ...], tuple[Expr, ...]] = {}
 
     @staticmethod
     def of(model: Model, parameters: Array) -> Field:
         columns = zip(model.parameters.items(), parameters.T, strict=True)
         return _field(model, tuple((key, tuple(row.tolist())) for (key, own), row in columns if (row != own).any()))
+
+    def _overdrawn_by(self, event: Event) -> tuple[str, ...]:
+        if self.model.ode_only:
+            return ()
+        return tuple(key for key, step in event.change.items() if step < 0 and not self._vanishes(event.rate, key))
 
     def _vanishes(self, rate: Expr, key: str) -> bool:
         """Whether the rate is zero without this species, at every point."""
@@ -64,10 +74,9 @@ class Field:
         """The rates of change, safe to evaluate a little below zero, and with some switches softened."""
         key = tuple((layers or {}).items())
         if key not in self._dynamics:
-            clipped = {species: Expr("max", 0, name(species)) for species in self.model.species}
             events = []
-            for event, pools in zip(self.model.events, self.overdrawn, strict=True):
-                rate = substitute(_accurate(softened(event.rate, layers or {})), clipped)
+            for event, written, pools in zip(self.model.events, self._rates, self.overdrawn, strict=True):
+                rate = substitute(_accurate(softened(written, layers or {})), self._clipped)
                 for pool in pools:
                     rate = rate * Expr("min", 1, name(pool) * name(SIZE) / FADE)
                 events.append(replace(event, rate=rate))
@@ -77,13 +86,13 @@ class Field:
     @cached_property
     def switches(self) -> list[Switch]:
         """Where a rate jumps as the state changes."""
-        found = switches([event.rate for event in self.model.events])
+        found = switches(self._rates)
         return [switch for switch in found if not switch.gap.names.isdisjoint(self.model.species)]
 
     @cached_property
     def centres(self) -> list[Expr]:
         """Where a rate may have a narrow peak as the state changes."""
-        peaks = centres([event.rate for event in self.model.events], self.model.species)
+        peaks = centres(self._rates, self.model.species)
         return peaks + folds([switch.gap for switch in self.switches], self.model.species)
 
     @cached_property
@@ -112,7 +121,7 @@ class Field:
             most = [high for _, high in bounds(losses, others)]
             per_head = evaluate(most, values | {key: tiny}) / tiny if losses else np.zeros((0, 2))
             found.append(key not in self.pools and not (per_head[:, 0] > 1e3 * np.abs(per_head[:, 1])).any())
-        return np.array(found)
+        return np.array(found) & ~self.signed
 
     @cached_property
     def proportional(self) -> Array:
@@ -138,7 +147,7 @@ class Field:
 
     def least(self, state: Array) -> Array:
         """The lowest density that each species can truly reach from here. Anything lower is the solver's error."""
-        return np.where(self.endless & (state > 0), _TRACE, 0.0)
+        return np.select([self.signed, self.endless & (state > 0)], [-np.inf, _TRACE], 0.0)
 
     def as_counted(self, expr: Expr) -> Expr:
         """The expression with a pool that is being held empty at exactly zero."""

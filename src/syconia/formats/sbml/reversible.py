@@ -1,0 +1,41 @@
+"""Split a reaction's net rate into its two directions. The net alone would give the right ODE but the wrong noise."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+
+from syconia.language.expression import ZERO, Expr
+from syconia.language.numeric import array_function
+from syconia.language.products import expand
+from syconia.model.counts import arguments, propensities
+from syconia.model.events import Event
+from syconia.model.model import Model
+from syconia.model.splitting.derivation import opens
+from syconia.model.splitting.signs import Signs
+
+
+def running_backwards(model: Model, reversible: Collection[str]) -> list[Event]:
+    """Those of the `reversible` events whose rate can be negative. Many files mark every reaction so."""
+    if not reversible:
+        return []
+    rng = np.random.default_rng(0)
+    count = len(model.species)
+    counts = np.rint(10 ** rng.uniform(-1, np.repeat([1, 4, 12], 300), (count, 900)))
+    rates = array_function(propensities(model), arguments(model))(
+        *counts, *model.parameters.values(), model.size, 10 ** rng.uniform(-2, 4, 900)
+    )
+    return [event for event, row in zip(model.events, rates, strict=True) if event.name in reversible and any(row < 0)]
+
+
+def directions(rate: Expr, signs: Signs) -> tuple[Expr, Expr]:
+    """The terms that add, and those that subtract. A term that can do either is in both, while it has that sign."""
+    sums = {1: ZERO, -1: ZERO}
+    for product in expand(rate, partial(opens, signs)):
+        possible = signs.possible(product)
+        for sign in possible:
+            size = product.size if sign > 0 else -product.size
+            sums[sign * product.sign] += size if len(possible) == 1 else Expr("max", 0, size)
+    return sums[1], sums[-1]
