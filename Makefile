@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-oldest verify verify-coverage verify-errors lint dsmts benchmark
+.PHONY: demo test test-oldest verify verify-coverage verify-errors lint dsmts sbml-suite benchmark
 
 demo: $(VENV)/.has-base
 	$(BIN)/syconia run fig-wasp-boundary
@@ -32,6 +32,9 @@ lint: $(VENV)/.has-dev
 
 dsmts: $(VENV)/.has-dev
 	$(BIN)/pytest -v tests/formats/test_sbml.py::test_dsmts
+
+sbml-suite: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.sbml_suite $(SUITE) $(ONLY)
 
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python -m benchmarks $(SECTIONS)

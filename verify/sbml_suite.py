@@ -31,7 +31,7 @@ _SECONDS = 60
 _HORIZONS = (9.8696044, 0.98696044)  # uneven, so that no record falls on an event. The second is for what blows up.
 _RELATIVE = 1e-4
 _ABSOLUTE = 1e-7  # of a variable's largest value
-_FLOOR = 1e-9  # the absolute tolerance that the suite gives cases with tiny amounts
+_FLOOR = 1e-14
 
 
 class Expected(NamedTuple):

@@ -32,6 +32,7 @@ def allowing_reversal(model: Model, varied: Mapping[str, Sequence[float]]) -> Mo
     definition["events"] = as_table(events)
     other = Model(**definition)
     other.events, other.notices = tuple(events), (split_notice(events),)
+    other.foreign = model.foreign
     return other
 
 

@@ -50,7 +50,7 @@ class System:
         self.proportional = np.array([vanishes(expr, [key], model, varied) for key, expr in dynamics.items()])
         self.fixed = {key: value for key, value in model.parameters.items() if key not in varied}
         self.start = np.array(list(model.species.values()))
-        self.scale = np.where(self.start > 0, self.start, self.start.max() or 1)
+        self.scale = np.where(self.start != 0, np.abs(self.start), np.abs(self.start).max() or 1)
         self._compile([*self.species, *varied])
         self._conserve(self._conservation_laws())
         self._starts = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from syconia.errors import ModelError
-from syconia.studies.bifurcations.method import across_a_plane, along_a_line
+from syconia.studies.bifurcations.method import across
 from syconia.studies.bifurcations.result import Bifurcations
 from syconia.studies.bifurcations.settings import Settings
 from syconia.studies.common.call import Call
@@ -27,4 +27,4 @@ def bifurcations(call: Call[Settings]) -> Bifurcations:
         raise ModelError("vary one or two parameters, not more", ("vary",))
     call.model.require_constant("Finding bifurcations")
     call.begin()
-    return along_a_line(call.model, ranges) if len(ranges) == 1 else across_a_plane(call.model, ranges)
+    return across(call.model, ranges)

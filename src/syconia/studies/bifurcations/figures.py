@@ -81,6 +81,8 @@ def _draw_branch(axes: Any, x: Array, y: Array, stable: Array) -> None:
 
 def _fit_height(axes: Any, heights: Array, central: Array, marked: list[float]) -> None:
     """A branch may run off to infinity, so the top follows the marked points and the middle of the range."""
+    if heights.min() < -1e-9 * np.abs(heights).max():  # only in a model that is only an ODE
+        return
     typical = max([*marked, heights[central].max(initial=0)])
     top = min(heights.max(), 10 * typical) if typical else heights.max()
     top = top or 1

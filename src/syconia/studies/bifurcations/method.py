@@ -24,8 +24,29 @@ from syconia.theory.attractors.basins import Basins
 from syconia.theory.continuation import regimes
 from syconia.theory.continuation.branches import Diagram
 from syconia.theory.continuation.tracing import Bifurcation
+from syconia.theory.equilibria.lift import Lift
 from syconia.theory.kinds import BifurcationKind, EquilibriumKind
 from syconia.theory.system import System
+
+
+def across(model: Model, ranges: Spans) -> Bifurcations:
+    lift = Lift(model, ranges)
+    result = along_a_line(lift.model, ranges) if len(ranges) == 1 else across_a_plane(lift.model, ranges)
+    if not lift.signed:
+        return result
+
+    def lowered(table: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(lift.lowered({key: table[key] for key in table.columns}))
+
+    return replace(
+        result,
+        model=model,
+        explanation=f"{result.explanation} {lift.sentence}",
+        points=[{**point, "state": lift.lowered(point["state"])} for point in result.points],
+        branches=lowered(result.branches),
+        curves=lowered(result.curves),
+        regimes=lowered(result.regimes),
+    )
 
 
 def along_a_line(model: Model, ranges: Spans) -> Bifurcations:
@@ -140,6 +161,9 @@ def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> tup
     if diagram.has(EquilibriumKind.CENTRE):
         said.append("A centre, which neither attracts nor repels, is not counted as stable.")
     for way, value in sorted({(way, float(f"{value:.5g}")) for way, value in diagram.exits if diagram.inside(value)}):
+        if way != "infinity" and diagram.system.model.ode_only:
+            doubts.append(f"Near {key}={value:g} a stable state goes lower than the search did. Narrow the range.")
+            continue
         event = "reaches zero in a species that is then held there"
         if way == "infinity":
             event = "runs off to infinity, or at least grows too large to follow"

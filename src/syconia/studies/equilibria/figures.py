@@ -5,6 +5,7 @@ from __future__ import annotations
 from syconia.report.digest import Plot
 from syconia.report.portrait import Portrait
 from syconia.studies.equilibria.result import Equilibria
+from syconia.theory.equilibria.lift import Lift
 
 
 def plots(result: Equilibria) -> dict[str, Plot]:
@@ -15,4 +16,4 @@ def plots(result: Equilibria) -> dict[str, Plot]:
         caption = "The phase portrait. A species is unchanging along its nullcline."
     else:
         caption = "The phase portrait, projected onto two species."
-    return {"portrait": Plot(caption, lambda axes: Portrait(result.model).draw(axes[0]))}
+    return {"portrait": Plot(caption, lambda axes: Portrait(Lift(result.model).model).draw(axes[0]))}

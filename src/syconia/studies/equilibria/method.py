@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from syconia.theory.attractors.basins import Basins
 from syconia.theory.attractors.fates import Loose
 from syconia.theory.equilibria import coupling, roots
 from syconia.theory.equilibria.census import Census
+from syconia.theory.equilibria.lift import Lift
 from syconia.theory.equilibria.stability import Equilibrium
 from syconia.theory.equilibria.survey import FEW_SPECIES
 from syconia.theory.kinds import EquilibriumKind
@@ -25,9 +27,34 @@ from syconia.theory.system import System
 
 
 def steady_states(model: Model) -> Equilibria:
+    model.require_constant("Finding equilibria")
+    lift = Lift(model)
+    result = _from_zero_up(lift.model, may_prove=not lift.signed)
+    return _lowered(result, lift) if lift.signed else result
+
+
+def _lowered(result: Equilibria, lift: Lift) -> Equilibria:
+    own = {raised: key for key, raised in lift.names.items()}
+    laws = []
+    for law in result.conserved:
+        weights = {own.get(key, key): weight for key, weight in law["weights"].items()}
+        total = sum(weight * lift.given.species[key] for key, weight in weights.items())
+        laws.append({"weights": weights, "total": total})
+    return replace(
+        result,
+        model=lift.given,
+        explanation=f"{result.explanation} {lift.sentence}",
+        conserved=laws,
+        equilibria=[{**found, "state": lift.lowered(found["state"])} for found in result.equilibria],
+        basin_names={} if lift.heights else result.basin_names,
+    )
+
+
+def _from_zero_up(model: Model, may_prove: bool) -> Equilibria:
     basins = Basins(model, prove=True)
     attractors = [basins.label(index) for index in basins.attractors()]
     census, system = basins.census, basins.system
+    census.exhaustive &= may_prove
     found = sorted(census.equilibria, key=lambda e: tuple(e.state))
     stable = sum(e.stable is True for e in found)
     laws = [

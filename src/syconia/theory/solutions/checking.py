@@ -13,6 +13,7 @@ from syconia.model.model import Model
 from syconia.model.points import Points
 from syconia.model.schedule import triggers
 from syconia.theory.solutions.effort import Effort
+from syconia.theory.solutions.field import finest_share
 from syconia.theory.solutions.flows import integrate
 from syconia.theory.solutions.maps import iterate
 from syconia.theory.solutions.solution import Solution, among
@@ -41,7 +42,7 @@ def checked(
     else:
         finer = effort._replace(error=effort.error / 100)
         others = [integrate(model, _nudged(model, chosen, conditions, 10 * nudge), times, stop, finer)]
-        apart = _apart(first, others[0], chosen)
+        apart = _apart(first, others[0], chosen, finest_share(model))
         if conditions:  # a record at the very moment of a trigger may fall on either side of it
             apart[:, :-1] &= apart[:, 1:] | ~_on_threshold(model, chosen, times, conditions, first, others[0])[:, :-1]
 
@@ -71,12 +72,12 @@ def _sentence(model: Model, time: float, gave_up: bool) -> str:
     )
 
 
-def _apart(first: Array, other: Solution, points: Points) -> Array:
+def _apart(first: Array, other: Solution, points: Points, share: float = 1) -> Array:
     """For each point and time, whether any species differs."""
     individual = 1 / points.sizes[:, None, None]
     # A model in small densities, left at size 1, never has a whole individual.
     peak = np.abs(np.nan_to_num(first)).max(axis=1, keepdims=True)
-    floor = _SLIGHT * np.clip(peak, 1e-5 * individual, individual)
+    floor = _SLIGHT * np.clip(peak, 1e-5 * share * individual, individual)
     close = np.abs(first - other.densities) <= _AGREEMENT * np.abs(first) + floor
     return np.asarray(~(close | (np.isnan(first) & np.isnan(other.densities))).all(axis=2))
 

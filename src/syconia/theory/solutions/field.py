@@ -32,6 +32,14 @@ def overdrawn(model: Model) -> tuple[tuple[str, ...], ...]:
     return _field(model, ()).overdrawn
 
 
+def finest_share(model: Model) -> float:
+    """The share of an individual to which errors are scaled. Amounts from elsewhere may be in moles, and minute."""
+    if not (model.foreign or model.ode_only):
+        return 1.0
+    smallest = min((abs(start) for start in model.species.values() if start), default=1.0)
+    return float(np.clip(smallest * model.size, 1e-24, 1))
+
+
 class Field:
     """A model's rates, for points whose parameters may differ from its own."""
 
@@ -143,7 +151,8 @@ class Field:
     def absolute_error(self, sizes: Array, error: float) -> Array:
         """Far smaller for a species that grows in proportion to itself, since it can recover from any density."""
         finer = min(1.0, error / 1e-9)
-        return np.where(self.proportional & ~self._cancelling, 1e-60 * finer**10, 1e-11 * finer) / sizes[:, None]
+        usual = 1e-11 * finer * finest_share(self.model)
+        return np.where(self.proportional & ~self._cancelling, 1e-60 * finer**10, usual) / sizes[:, None]
 
     def least(self, state: Array) -> Array:
         """The lowest density that each species can truly reach from here. Anything lower is the solver's error."""

@@ -66,7 +66,14 @@ def tail(model: Model, points: Points, duration: float, rough: bool = False, ste
         # Irregular, so that no cycle is sampled in step. The early times give the solver room for its steps.
         times = duration * np.append(np.linspace(0.1, 0.7, 7), 0.8 + 0.2 * np.linspace(0, 1, 120) ** 1.1)
     solution = solve(model, points, times, rough=rough, steps=steps)
-    return Tail(solution.densities[:, 0 if model.discrete else 7 :], solution.negative, solution.gave_up)
+    states = solution.densities[:, 0 if model.discrete else 7 :]
+    if not model.ode_only:
+        return Tail(states, solution.negative, solution.gave_up)
+    # The analyses of the long run know only positive states, so one that stays below zero has left them.
+    largest = np.abs(points.densities).max(axis=1)[:, None, None]
+    negative = (states < -1e-9 * largest).any(axis=(1, 2))
+    states = np.where(negative[:, None, None], np.nan, np.maximum(states, 0))
+    return Tail(states, negative, solution.gave_up & ~negative)
 
 
 def path(model: Model, state: Array, duration: float, samples: int, rough: bool = False) -> Array:

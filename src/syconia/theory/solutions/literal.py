@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from syconia.language.expression import TIME, Expr
+from syconia.language.expression import TIME, Expr, name
 from syconia.language.numeric import Array, evaluate
 from syconia.language.tree import fold
 from syconia.model.loss.vanishing import set_parameters
 from syconia.model.model import Model
 from syconia.model.points import Points
 from syconia.model.signed import signed_species
+from syconia.theory.solutions.field import finest_share, overdrawn
 from syconia.theory.solutions.solution import Solution
 from syconia.theory.solutions.trajectory import solve
 
@@ -58,11 +59,17 @@ def _is_undefined(exprs: list[Expr], model: Model, states: Array, times: Array) 
 
 
 def _until_held(solution: Solution, model: Model, point: Points, times: Array) -> Solution:
+    """Solve again with no guard, up to the moment at which a species is clearly below zero."""
     unguarded = Model(**model.to_dict() | {"ode_only": "it is solved as written"})
     ours = solution.densities[0]
-    theirs = solve(unguarded, point, times).densities[0]
-    allowed = _AGREEMENT * np.abs(ours) + _SLIGHT * np.nan_to_num(ours).max(axis=0) + 1e-10 / model.size
-    apart = ~(np.abs(ours - theirs) <= allowed) & ~np.isnan(ours)
+    slight = _SLIGHT * np.nan_to_num(ours).max(axis=0) + 1e-10 * finest_share(model) / model.size
+    signed = signed_species(model)
+    below = [Expr("<", name(key), -2 * own) for key, own in zip(model.species, slight, strict=True) if key in signed]
+    theirs = solve(unguarded, point, times, below).densities[0]
+    apart = ~(theirs >= -slight)
+    if any(overdrawn(model)):  # these fade out a little above zero
+        apart |= np.abs(ours - theirs) > _AGREEMENT * np.abs(ours) + slight
+    apart &= ~np.isnan(ours)
     if not apart.any():
         return solution
     row = int(apart.any(axis=1).argmax())

@@ -1,0 +1,142 @@
+"""Raise the species that go below zero by a constant, since the searches work in positive densities.
+
+That moves the equilibria by the same constant, and changes no eigenvalue and no bifurcation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from syconia.language.expression import Expr, name, number, substitute
+from syconia.language.numeric import Array
+from syconia.language.printing import plain
+from syconia.model.model import Model
+from syconia.model.signed import signed_species
+from syconia.theory.solutions.flow import path, quickest_time
+from syconia.theory.system import System
+
+_STARTS = 150
+_TRACE = 1e-7  # of a species' scale
+_ROOM = 3  # times the lowest state that was met
+_NEARBY = 30  # times as low: an unstable equilibrium further out would cost more precision than it is worth
+
+
+class Lift:
+    """`model` is the one to analyse. It is the given one unless a species is seen to live below zero."""
+
+    def __init__(self, model: Model, ranges: Mapping[str, Sequence[float]] | None = None) -> None:
+        ranges = ranges or {}
+        self.model = self.given = model
+        self.signed = list[str]()
+        self.heights = dict[str, float]()
+        if model.ode_only:
+            System(model, list(ranges))  # refuses what cannot be analysed
+            grid = product(*(np.linspace(*span, 9 if len(ranges) == 1 else 4) for span in ranges.values()))
+            variants = [model.with_values(dict(zip(ranges, values, strict=True))) for values in grid]
+            signed = frozenset[str]().union(*map(signed_species, variants))
+            self.signed = [key for key in model.species if key in signed]
+        if self.signed:
+            self.heights = _heights(variants, np.isin(list(model.species), self.signed))
+        self.names = {key: _raised_name(key, model) for key in self.heights}
+        if self.heights:
+            self.model = self._raised()
+
+    def _raised(self) -> Model:
+        model = self.given
+        lowered = {key: name(self.names[key]) - height for key, height in self.heights.items()}
+
+        def value(key: str, own: float) -> Expr:
+            return substitute(model.formulas.get(key, number(own)), lowered) + self.heights.get(key, 0)
+
+        labels = {key: label for key, label in model.labels.to_dict().items() if key not in model.observables}
+        labels = {key: label for key, label in labels.items() if key not in self.heights}
+        parts: dict[str, Any] = {
+            "species": {self.names.get(key, key): value(key, own) for key, own in model.species.items()},
+            "parameters": {key: value(key, own) for key, own in model.parameters.items()},
+            "equations": {self.names.get(key, key): substitute(rate, lowered) for key, rate in model.dynamics.items()},
+            "labels": labels | {self.names[key]: f"{key} + {plain(height)}" for key, height in self.heights.items()},
+        }
+        return Model(name=model.name, size=model.size, ode_only=model.ode_only, **parts)
+
+    def lowered(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """A state, or the columns of a table, in the given model's terms."""
+        keys = {raised: key for key, raised in self.names.items()}
+        found = {}
+        for column, value in values.items():
+            if column in keys:
+                height = self.heights[keys[column]]
+                value = np.where(np.abs(value - height) < 1e-12 * height, 0.0, value - height).tolist()
+            found[keys.get(column, column)] = value
+        return found
+
+    @property
+    def sentence(self) -> str:
+        """What was done about values below zero, if there can be any."""
+        if self.heights:
+            sums = ", ".join(f"{self.names[key]} = {key} + {plain(height)}" for key, height in self.heights.items())
+            return f"To reach below zero the search used {sums}, and went no lower than where such a sum is zero."
+        if self.signed:
+            return f"A numerical search found no stable state with {' or '.join(self.signed)} below zero."
+        return ""
+
+
+def _raised_name(key: str, model: Model) -> str:
+    raised = f"{key}_raised"
+    while raised in model.species or raised in model.parameters:
+        raised += "_"
+    return raised
+
+
+def _heights(variants: Sequence[Model], signed: Array) -> dict[str, float]:
+    lived = np.zeros(len(signed))
+    unstable = []
+    for model in variants:
+        system = System(model)
+        states = _roots(system, signed)
+        stable = (system.eigenvalues(states).real < 0).all(axis=1)
+        seen = np.vstack([states[stable], _dips(system)])
+        seen = np.where(signed & (seen < -_TRACE * system.scale), seen, 0)
+        lived = np.vstack([lived, seen, system.start]).min(axis=0)
+        unstable.append(states[~stable])
+    others = np.vstack(unstable)
+    lowest = np.vstack([lived, np.where(others > _NEARBY * lived, others, 0)]).min(axis=0)
+    return {key: _round(-_ROOM * low) for key, low in zip(variants[0].species, lowest, strict=True) if low < 0}
+
+
+def _round(height: float) -> float:
+    """Up to one digit."""
+    decade = 10.0 ** math.floor(math.log10(height))
+    return float(f"{math.ceil(height / decade) * decade:.1g}")
+
+
+def _dips(system: System) -> Array:
+    """How low each species goes from the start, unless it just keeps falling."""
+    states = path(system.model, system.start, 300 * quickest_time(system.model), 600, rough=True)
+    states = np.vstack([system.start, states[np.isfinite(states).all(axis=1)]])
+    lowest = states.min(axis=0)
+    return np.where(states[-1] > lowest, lowest, 0)
+
+
+def _roots(system: System, signed: Array) -> Array:
+    """Equilibria in which only the `signed` species are negative, by Newton's method on the values themselves."""
+    rng = np.random.default_rng(0)
+    shape = _STARTS, system.n
+    states = system.scale * 10 ** rng.uniform(-2, 3, shape) * np.where(signed, rng.choice([-1, 1], shape), 1)
+    states[0] = system.start
+    laws = np.broadcast_to(system.conserved, (_STARTS, *system.conserved.shape))
+    with np.errstate(all="ignore"):
+        for _ in range(60):
+            residual, magnitude, jacobian = system.evaluate(states)
+            gaps = np.hstack([residual, states @ system.conserved.T - system.totals])
+            slopes = np.nan_to_num(np.concatenate([jacobian, laws], axis=1), posinf=0, neginf=0)
+            weights = 1 / (np.abs(slopes).max(axis=2) + 1e-150)
+            step = (np.linalg.pinv(slopes * weights[:, :, None]) @ (gaps * weights)[:, :, None])[:, :, 0]
+            states = states - step
+        settled = (np.abs(residual) <= _TRACE * (magnitude + np.abs(jacobian) @ system.scale)).all(axis=1)
+        settled &= (np.abs(step) <= _TRACE * (np.abs(states) + system.scale)).all(axis=1)
+    return np.asarray(states[settled & (signed | (states > -_TRACE * system.scale)).all(axis=1)])
