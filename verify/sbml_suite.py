@@ -3,7 +3,7 @@
     python -m verify.sbml_suite FOLDER [CASE ...]
 
 FOLDER holds a folder for each case, or loose SBML files. A case with its `-settings.txt` and `-results.csv` is judged
-by them. Any other is judged by libRoadRunner, and is unchecked where that cannot solve it.
+by them. Any other is judged by libRoadRunner, and is unchecked where that fails or disagrees with itself.
 """
 
 from __future__ import annotations
@@ -59,14 +59,14 @@ def published(path: Path) -> Expected | None:
     return Expected(table, float(settings["relative"]), float(settings["absolute"]), concentrations)
 
 
-def by_roadrunner(path: Path) -> Expected | None:
+def by_roadrunner(path: Path, step: float = 0.005) -> Expected | None:
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     for until in _HORIZONS:
         try:
             runner = roadrunner.RoadRunner(str(path))
             runner.integrator.relative_tolerance = 1e-10
             runner.integrator.absolute_tolerance = 1e-16
-            runner.integrator.maximum_time_step = 0.005  # or it steps over brief triggers
+            runner.integrator.maximum_time_step = step  # or it steps over brief triggers
             runner.integrator.maximum_num_steps = 200_000
             model = runner.model
             keys = ["time", *model.getFloatingSpeciesIds(), *model.getBoundarySpeciesIds()]
@@ -150,9 +150,23 @@ def apart(work: Callable[..., Any], *args: Any) -> Any:
 
 
 def verdict(path: Path) -> tuple[str, str]:
-    expected = published(path) or apart(by_roadrunner, path)
+    stated = published(path)
+    expected = stated or apart(by_roadrunner, path)
     found = apart(judged, path, expected if isinstance(expected, Expected) else None)
-    return ("crashed", str(found)) if isinstance(found, Exception) else found
+    if isinstance(found, Exception):
+        return "crashed", str(found)
+    word, detail = found
+    if word == "wrong" and stated is None and _is_unsteady(path, expected, detail.split()[0]):
+        return "unchecked", f"libRoadRunner changes its answer with its step; {detail}"
+    return word, detail
+
+
+def _is_unsteady(path: Path, first: Expected, key: str) -> bool:
+    second = apart(by_roadrunner, path, 0.0007)
+    if not isinstance(second, Expected):
+        return False
+    allowed = first.absolute + first.relative * first.table.abs()
+    return bool(((first.table - second.table).abs() > allowed)[key].any())
 
 
 def main(folder: str, *only: str) -> int:

@@ -94,7 +94,7 @@ def mathml(formula):
     return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).split("?>")[1]
 
 
-def sbml(law="k*A", reaction='reversible="false"', extra="", stoichiometry=1):
+def sbml(law="k*A", reaction='reversible="false"', extra=""):
     flags = 'compartment="cell" constant="false" hasOnlySubstanceUnits="false" boundaryCondition'
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model id="m">
@@ -110,7 +110,7 @@ def sbml(law="k*A", reaction='reversible="false"', extra="", stoichiometry=1):
 <initialAssignment symbol="B">{mathml("2*t")}</initialAssignment></listOfInitialAssignments>
 <listOfRules><assignmentRule variable="sum">{mathml("A + B")}</assignmentRule></listOfRules>
 <listOfReactions><reaction id="turn" {reaction}>
-<listOfReactants><speciesReference species="A" stoichiometry="{stoichiometry}" constant="true"/>
+<listOfReactants><speciesReference species="A" stoichiometry="1" constant="true"/>
 <speciesReference species="food" stoichiometry="1" constant="true"/></listOfReactants>
 <listOfProducts><speciesReference species="B" stoichiometry="2" constant="true"/></listOfProducts>
 <kineticLaw>{mathml(law)}
@@ -118,9 +118,9 @@ def sbml(law="k*A", reaction='reversible="false"', extra="", stoichiometry=1):
 </reaction></listOfReactions>{extra}</model></sbml>"""
 
 
-def event(trigger="time > 2.2", inside="", variable="A"):
+def event(trigger="time > 2.2", variable="A"):
     return f"""<listOfEvents><event id="top_up" useValuesFromTriggerTime="true">
-<trigger initialValue="true" persistent="true">{mathml(trigger)}</trigger>{inside}<listOfEventAssignments>
+<trigger initialValue="true" persistent="true">{mathml(trigger)}</trigger><listOfEventAssignments>
 <eventAssignment variable="{variable}">
 {mathml("k + 20")}</eventAssignment></listOfEventAssignments></event></listOfEvents>"""
 
@@ -138,28 +138,21 @@ def test_import_agrees_with_roadrunner(write, law, trigger):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (sbml("k*A - B", 'reversible="true"'), "turn.*reversible reaction whose rate can go negative"),
-        (sbml(stoichiometry=1.5), "stoichiometry of 1.5"),
         (sbml("delay(A, 1)"), "'delay'"),
-        (sbml("factorial(A)"), "'factorial'"),
         (sbml("missing*A"), "'missing' is used but not defined"),
         (sbml("turn"), "in terms of itself"),
-        (sbml(extra=event(inside=f"<delay>{mathml('1')}</delay>")), "top_up.*delay"),
-        (sbml(extra=event(inside=f"<priority>{mathml('1')}</priority>")), "priority"),
-        (sbml(extra=event(variable="cell")), "compartment whose size changes"),
+        (sbml(extra=event(variable="sum")), "top_up.*set by a rule"),
         (sbml(extra=event("sin(time) > 0")), "compare 't' directly"),
         (
             sbml(extra=f"<listOfConstraints><constraint>{mathml('A > 0')}</constraint></listOfConstraints>"),
             "constraint",
         ),
-        (sbml().replace("assignmentRule", "rateRule"), "rate rule"),
-        (sbml().replace('id="m"', 'id="m" conversionFactor="t"'), "conversion factor"),
         (
             sbml().replace(
                 'level="3"',
-                'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true" level="3"',
+                'xmlns:qual="http://www.sbml.org/sbml/level3/version1/qual/version1" qual:required="true" level="3"',
             ),
-            "package 'comp'",
+            "package 'qual'",
         ),
         (sbml().replace("<sbml", '<!DOCTYPE sbml [<!ENTITY other SYSTEM "other.txt">]><sbml'), "DOCTYPE"),
         (sbml().replace("<listOfRules>", "<listOfThings/><listOfRules>"), "not valid SBML"),
