@@ -265,6 +265,34 @@ ERRORS = [
         "(self.done[item.name][rows] <= 1)",
         "tests/engines/test_interventions.py::test_schedules[interventions3-expected3-gillespie]",
     ),
+    error(
+        "interventions: the lowest priority acts first",
+        "model/turns.py",
+        "np.fmax.reduce(table, axis=0)",
+        "np.fmin.reduce(table, axis=0)",
+        "tests/engines/test_delays.py::test_turns[the highest priority first-gillespie]",
+    ),
+    error(
+        "interventions: a delay counts from the last whole time",
+        "model/schedule.py",
+        "times = clock + delay",
+        "times = np.floor(clock) + delay",
+        "tests/engines/test_delays.py::test_each_replicate_waits_from_its_own_moment[gillespie-4000]",
+    ),
+    error(
+        "SBML: a rate rule leaves out the growth of the compartment",
+        "formats/sbml/flows.py",
+        "rate * volume + self.meaning(key) * self._slope(volume)",
+        "rate * volume",
+        "tests/formats/test_sbml_dynamics.py::test_a_concentration_follows_its_rule_as_the_compartment_grows",
+    ),
+    error(
+        "SBML: a reversible reaction is split by the sign of its net rate",
+        "formats/sbml/reversible.py",
+        "return sums[1], sums[-1]",
+        'return Expr("max", 0, rate), Expr("max", 0, -rate)',
+        "tests/formats/test_sbml_dynamics.py::test_a_reversible_reaction_has_the_noise_of_both_directions",
+    ),
     # The split of equations
     error(
         "split: a transfer becomes a death and a birth",

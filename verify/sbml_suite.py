@@ -54,7 +54,7 @@ def published(path: Path) -> Expected | None:
     text = path.with_name(f"{path.parent.name}-settings.txt").read_text(encoding="utf-8")
     settings = dict(re.findall(r"(?m)^(\w+):[ \t]*(.*)$", text))
     table = pd.read_csv(results, skipinitialspace=True).astype(float)
-    table.columns = pd.Index(["time", *table.columns[1:].str.strip()])
+    table.columns = pd.Index(["time", *(key.rpartition("`")[2].strip() for key in table.columns[1:])])
     concentrations = tuple(re.findall(r"\w+", settings["concentration"]))
     return Expected(table, float(settings["relative"]), float(settings["absolute"]), concentrations)
 

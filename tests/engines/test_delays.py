@@ -32,7 +32,11 @@ SCHEDULES = {
     "no delay": (pulse(delay=0), [0, 2, 2, 6, 6, 6]),
     "overtaking": (pulse(delay="6 - N - (N > 3)"), [0, 0, 0, 0, 4, 2]),
     "several waiting": (
-        {"a": {"when": "N > 0", "set": {"N": 0}}, "rise": RISE, "b": {"when": "N > 0", "delay": 3, "release": {"M": 1}}},
+        {
+            "a": {"when": "N > 0", "set": {"N": 0}},
+            "rise": RISE,
+            "b": {"when": "N > 0", "delay": 3, "release": {"M": 1}},
+        },
         [0, 0, 0, 1, 2, 3],
     ),
     "the highest priority first": (

@@ -46,7 +46,9 @@ def event(when, changes, early="true", persistent="true", **options):
 
 def body(*parts, start=30, extra=""):
     flags = 'compartment="cell" hasOnlySubstanceUnits="false" boundaryCondition="false" constant="false"'
-    species = (f'<species id="{k}" initialAmount="{n}" {flags} {extra}/>' for k, n in (("A", start), ("B", 0), ("C", 6)))
+    species = (
+        f'<species id="{k}" initialAmount="{n}" {flags} {extra}/>' for k, n in (("A", start), ("B", 0), ("C", 6))
+    )
     return (
         listed("Compartments", '<compartment id="cell" size="2" spatialDimensions="3" constant="false"/>')
         + listed("Species", *species)
@@ -83,6 +85,7 @@ COUNTED = {
     "a rule beside a reaction": sbml(rules(C="C*(1 - C/9) - C*B/20"), DECAY),
     "rules alone": sbml(rules(A="kf*A - A*C/2", C="A*C/8 - kr*C")),
     "a growing compartment": sbml(rules("assignment", cell="2 + time"), DECAY),
+    "xor and quotient": sbml(reaction("piecewise(kr*A, xor(B > 2, B > 5, B > 9), A*quotient(-7, -2))", "false")),
     "a delay": sbml(DECAY, listed("Events", event("A < 8", {"A": "A + B"}, delay="kr"))),
     "late values": sbml(DECAY, listed("Events", event("A < 8", {"A": "A + B"}, early="false", delay="kr"))),
     "cancelled": sbml(DECAY, listed("Events", event("A < 8 && A > 7", {"A": "20"}, persistent="false", delay="1"))),
@@ -139,6 +142,11 @@ def test_only_sampling_is_refused(write, reason):
         run(write(UNCOUNTED[reason], "model.xml"), until=1)
 
 
+def test_a_concentration_follows_its_rule_as_the_compartment_grows(write):
+    solved = syconia.solve(write(UNCOUNTED["the compartment 'cell' has a rate rule"], "model.xml"), times=TIMES)
+    np.testing.assert_allclose(solved["C"] / solved["cell"], 3 * np.exp(-TIMES), rtol=1e-6)
+
+
 def test_a_fractional_stoichiometry_has_equilibria_and_bifurcations(write):
     path = write(UNCOUNTED["a stoichiometry of 1.5"], "model.xml")
     (rest,) = syconia.equilibria(path).equilibria
@@ -182,9 +190,11 @@ def test_a_delayed_release_is_exported():
 
 
 def test_the_rules_for_individuals_do_not_silently_change_the_ode(write):
-    with pytest.warns(syconia.Notice, match="not followed from t=4: it takes A to zero"):
+    with pytest.warns(syconia.Notice, match="takes A below zero by t=4"):
         solved = syconia.solve(write(sbml(reaction("10", "false")), "model.xml"), times=[1, 2, 4])
     np.testing.assert_allclose(solved["A"], [20, 10, np.nan])
+    minute = syconia.solve(write(sbml(reaction("1e-9", "false"), start=3e-9), "model.xml"), times=[1, 2])
+    np.testing.assert_allclose(minute["A"], [2e-9, 1e-9])
     with pytest.warns(syconia.Notice, match="undefined at t=0, .* is 0/0"):
         solved = syconia.solve(write(sbml(reaction("A*B/B", "false")), "model.xml"), times=[0, 1])
     np.testing.assert_allclose(solved["A"], [30, np.nan])

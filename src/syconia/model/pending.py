@@ -20,7 +20,7 @@ class Pending:
         self._amounts = np.zeros((populations, 1, amounts))
 
     def soonest(self, rows: Rows) -> Array:
-        return self._times[rows, 0]
+        return np.asarray(self._times[rows, 0])
 
     def count(self, rows: Rows) -> Array:
         return np.asarray(np.isfinite(self._times[rows]).sum(axis=1))
@@ -40,7 +40,7 @@ class Pending:
 
     def take(self, rows: Rows) -> Array:
         """Remove the first action, and return its amounts."""
-        amounts = self._amounts[rows, 0].T
+        amounts: Array = self._amounts[rows, 0].T
         self._times[rows, 0] = np.inf
         self._sort(rows)
         return amounts

@@ -45,6 +45,11 @@ def _quotient(a: Expr, b: Expr) -> Expr:
     return Expr("sign", a / b) * Expr("floor", Expr("abs", a / b))
 
 
+def either(a: Expr, b: Expr) -> Expr:
+    """One or the other, but not both."""
+    return Expr("and", Expr("or", a, b), Expr("not", Expr("and", a, b)))
+
+
 IDENTITIES: dict[tuple[str, int], Callable[..., Expr]] = {
     ("sec", 1): lambda x: ONE / Expr("cos", x),
     ("csc", 1): lambda x: ONE / Expr("sin", x),

@@ -10,7 +10,7 @@ from typing import Any
 
 from syconia.errors import ModelError
 from syconia.formats.sbml import libsbml
-from syconia.formats.sbml.identities import IDENTITIES, UNDEFINED
+from syconia.formats.sbml.identities import IDENTITIES, UNDEFINED, either
 from syconia.formats.sbml.screening import unsupported
 from syconia.language.expression import ONE, TIME, ZERO, Expr, name, number
 from syconia.language.formulas import within_limits
@@ -45,6 +45,7 @@ _FIXED: dict[tuple[str, int], Callable[..., Expr]] = {
     ("cosh", 1): lambda x: (_exp(x) + _exp(-x)) / 2,
     ("tanh", 1): lambda x: ONE - number(2) / (_exp(x * 2) + 1),
     ("rem", 2): lambda a, b: Expr("sign", a) * Expr("mod", Expr("abs", a), Expr("abs", b)),
+    ("xor", 2): lambda a, b: Expr("!=", Expr("not", a), Expr("not", b)),
     ("implies", 2): lambda a, b: Expr("or", Expr("not", a), b),
     **IDENTITIES,
 }
@@ -121,8 +122,8 @@ def _apply(function: str, args: list[Expr]) -> Expr:
         op, empty = _FOLDED[function]
         if args or empty:
             return reduce(partial(Expr, op), args or [empty or ZERO])
-    if function == "xor":
-        return reduce(lambda a, b: Expr("!=", Expr("not", a), Expr("not", b)), args or [ZERO])
+    if function == "xor" and len(args) != 2:
+        return reduce(either, args or [ZERO])
     comparison = next((op for op in COMPARISONS if _MATHML[op] == function), None)
     if comparison and len(args) > 1:
         return reduce(partial(Expr, "and"), (Expr(comparison, a, b) for a, b in pairwise(args)))

@@ -27,7 +27,8 @@ def running_backwards(model: Model, reversible: Collection[str]) -> list[Event]:
     rates = array_function(propensities(model), arguments(model))(
         *counts, *model.parameters.values(), model.size, 10 ** rng.uniform(-2, 4, 900)
     )
-    return [event for event, row in zip(model.events, rates, strict=True) if event.name in reversible and any(row < 0)]
+    negative = (rates < 0).any(axis=1)
+    return [event for event, turns in zip(model.events, negative, strict=True) if turns and event.name in reversible]
 
 
 def directions(rate: Expr, signs: Signs) -> tuple[Expr, Expr]:

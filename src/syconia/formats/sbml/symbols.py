@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -39,8 +40,9 @@ class Symbols:
         assigned = [item.getVariable() for item in assignments if item.isSetMath()]
         for target in (*self.rules, *self.initial, *assigned):
             self.kind(target)
+        ruled = Counter(rule.getVariable() for rule in rules)
         for key, rule in self.rate_rules.items():
-            if self.kind(key) == "reaction" or sum(other.getVariable() == key for other in rules) > 1:
+            if self.kind(key) == "reaction" or ruled[key] > 1:
                 raise unsupported(f"a rate rule for {key!r}, which is a reaction or has another rule,", rule)
         self.assigned = set(assigned)
         self.parameters = dict[str, Expr]()

@@ -21,7 +21,7 @@ from syconia.studies.common.tables import joined
 from syconia.theory.master.answers import over_time
 from syconia.theory.solutions import trajectory
 from syconia.theory.solutions.flow import from_states
-from syconia.theory.solutions.literal import literally
+from syconia.theory.solutions.literal import solve_literally
 
 
 def solve(model: Source, *, times: Sequence[float], set: Mapping[str, float] | None = None) -> pd.DataFrame:
@@ -46,9 +46,10 @@ def solve(model: Source, *, times: Sequence[float], set: Mapping[str, float] | N
     if chosen.discrete and (grid % 1).any():
         raise ModelError("generations are whole numbers", ("times",))
     start = from_states(chosen, np.array([list(chosen.species.values())]))
-    solution = trajectory.solve(chosen, start, grid, check=True)
     if chosen.foreign or chosen.ode_only:
-        solution = literally(solution, chosen, start, grid)
+        solution = solve_literally(chosen, start, grid)
+    else:
+        solution = trajectory.solve(chosen, start, grid, check=True)
     for doubt in solution.doubts:
         warnings.warn(doubt, Notice, stacklevel=2)
     values = solution.values[0]

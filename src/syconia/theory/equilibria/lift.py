@@ -36,7 +36,8 @@ class Lift:
         self.heights = dict[str, float]()
         if model.ode_only:
             System(model, list(ranges))  # refuses what cannot be analysed
-            grid = product(*(np.linspace(*span, 9 if len(ranges) == 1 else 4) for span in ranges.values()))
+            count = 9 if len(ranges) == 1 else 4
+            grid = product(*(np.linspace(low, high, count) for low, high in ranges.values()))
             variants = [model.with_values(dict(zip(ranges, values, strict=True))) for values in grid]
             signed = frozenset[str]().union(*map(signed_species, variants))
             self.signed = [key for key in model.species if key in signed]

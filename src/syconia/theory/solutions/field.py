@@ -129,7 +129,7 @@ class Field:
             most = [high for _, high in bounds(losses, others)]
             per_head = evaluate(most, values | {key: tiny}) / tiny if losses else np.zeros((0, 2))
             found.append(key not in self.pools and not (per_head[:, 0] > 1e3 * np.abs(per_head[:, 1])).any())
-        return np.array(found) & ~self.signed
+        return np.asarray(np.array(found) & ~self.signed)
 
     @cached_property
     def proportional(self) -> Array:

@@ -1,7 +1,8 @@
-"""Withhold whatever our rules for individuals have changed in an ODE that was written without them."""
+"""Solve an ODE that was written without our rules for individuals, and withhold whatever they would change."""
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,16 +14,16 @@ from syconia.model.loss.vanishing import set_parameters
 from syconia.model.model import Model
 from syconia.model.points import Points
 from syconia.model.signed import signed_species
-from syconia.theory.solutions.field import finest_share, overdrawn
+from syconia.theory.solutions.field import finest_share
 from syconia.theory.solutions.solution import Solution
 from syconia.theory.solutions.trajectory import solve
 
-_AGREEMENT = 1e-5  # relative
-_SLIGHT = 1e-8  # of a species' largest value
+_SLIGHT = 1e-8  # of a species' start: less than this below zero is the solver's error
 
 
-def literally(solution: Solution, model: Model, point: Points, times: Array) -> Solution:
-    """The solution from one point, with nan wherever it stopped at zero or took 0/0 as 0."""
+def solve_literally(model: Model, point: Points, times: Array) -> Solution:
+    """The checked solution from one point. It is nan from where individuals would stop at zero, or a rate is 0/0."""
+    solution = solve(model, point, times, check=True) if model.ode_only else _until_negative(model, point, times)
     observed = solution.observed.copy()
     undefined = _is_undefined(list(model.observables.values()), model, solution.densities[0], times)
     observed[0, undefined.T] = np.nan
@@ -37,9 +38,25 @@ def literally(solution: Solution, model: Model, point: Points, times: Array) -> 
             "Say in the model what it is then, or start from a little above zero."
         )
         solution = _cut(solution, (times >= clock[row]) & (times > 0), doubt)
-    if model.ode_only or not signed_species(model):
-        return solution
-    return _until_held(solution, model, point, times)
+    return solution
+
+
+def _until_negative(model: Model, point: Points, times: Array) -> Solution:
+    unguarded = copy.copy(model)
+    unguarded.ode_only = "it is solved as written"
+    signed = signed_species(model)
+    slight = _SLIGHT * np.maximum(point.densities[0], finest_share(model) / model.size)
+    below = [Expr("<", name(key), -2 * own) for key, own in zip(model.species, slight, strict=True) if key in signed]
+    solution = solve(unguarded, point, times, below, check=True)
+    negative = solution.densities[0] < -1.5 * slight
+    solution = replace(solution, densities=np.maximum(solution.densities, 0))
+    for row, column in np.argwhere(negative)[:1]:
+        doubt = (
+            f"The ODE of this file takes {list(model.species)[column]} below zero by t={times[row]:.6g}, where "
+            "individuals would stop. Export the model as .toml to let it stop, and add `ode_only` to let it go on."
+        )
+        solution = _cut(solution, times >= times[row], doubt)
+    return solution
 
 
 def _is_undefined(exprs: list[Expr], model: Model, states: Array, times: Array) -> Array:
@@ -56,29 +73,6 @@ def _is_undefined(exprs: list[Expr], model: Model, states: Array, times: Array) 
         if expr.names & changed:  # their later values are not recorded
             row[times > 0] = False
     return np.asarray(undefined)
-
-
-def _until_held(solution: Solution, model: Model, point: Points, times: Array) -> Solution:
-    """Solve again with no guard, up to the moment at which a species is clearly below zero."""
-    unguarded = Model(**model.to_dict() | {"ode_only": "it is solved as written"})
-    ours = solution.densities[0]
-    slight = _SLIGHT * np.nan_to_num(ours).max(axis=0) + 1e-10 * finest_share(model) / model.size
-    signed = signed_species(model)
-    below = [Expr("<", name(key), -2 * own) for key, own in zip(model.species, slight, strict=True) if key in signed]
-    theirs = solve(unguarded, point, times, below).densities[0]
-    apart = ~(theirs >= -slight)
-    if any(overdrawn(model)):  # these fade out a little above zero
-        apart |= np.abs(ours - theirs) > _AGREEMENT * np.abs(ours) + slight
-    apart &= ~np.isnan(ours)
-    if not apart.any():
-        return solution
-    row = int(apart.any(axis=1).argmax())
-    key = list(model.species)[int(np.where(apart[row], np.nan_to_num(theirs[row]), np.inf).argmin())]
-    doubt = (
-        f"The ODE of this file is not followed from t={times[row]:.6g}: it takes {key} to zero, where individuals "
-        "stop and it does not. Export the model as .toml to let it stop there, and add `ode_only` to let it go on."
-    )
-    return _cut(solution, times >= times[row], doubt)
 
 
 def _cut(solution: Solution, withheld: Array, doubt: str) -> Solution:
