@@ -29,10 +29,11 @@ def signed_species(model: Model, varied: Mapping[str, Collection[float]] | None 
         for key, amount in item.set.items():
             sources[key].append(simplified(amount, fixed))
     signed = set[str]()
-    while found := [key for key, exprs in sources.items() if not all(_is_positive(expr, signed) for expr in exprs)]:
-        signed.update(found)
-        sources = {key: exprs for key, exprs in sources.items() if key not in signed}
-    return frozenset(signed & model.species.keys())
+    while True:
+        found = {key for key in sources.keys() - signed if not all(_is_positive(e, signed) for e in sources[key])}
+        if not found:
+            return frozenset(signed & model.species.keys())
+        signed |= found
 
 
 def _is_positive(expr: Expr, signed: Collection[str]) -> bool:

@@ -59,12 +59,14 @@ class Turns:
         changed = item.targets
         read = item.late_inputs
         unreached = list(self._items)
-        while followers := [other for other in unreached if _names(other.when, other.priority) & changed]:
+        while True:
+            followers = [other for other in unreached if _names(other.when, other.priority) & changed]
+            if not followers:
+                return changed, changed | read
             for other in followers:
                 unreached.remove(other)
                 changed |= other.targets
                 read |= _names(other.when, other.priority, other.delay, *other.amounts)
-        return changed, changed | read
 
 
 def _names(*exprs: Expr | None) -> set[str]:
