@@ -27,7 +27,7 @@ def running_backwards(model: Model, reversible: Collection[str]) -> list[Event]:
     rates = array_function(propensities(model), arguments(model))(
         *counts, *model.parameters.values(), model.size, 10 ** rng.uniform(-2, 4, 900)
     )
-    negative = (rates < 0).any(axis=1)
+    negative = np.asarray((rates < 0).any(axis=1))
     return [event for event, turns in zip(model.events, negative, strict=True) if turns and event.name in reversible]
 
 
