@@ -152,6 +152,8 @@ class Field:
         """Far smaller for a species that grows in proportion to itself, since it can recover from any density."""
         finer = min(1.0, error / 1e-9)
         usual = 1e-11 * finer * finest_share(self.model)
+        if self.model.ode_only:  # no individual marks what is too little to matter
+            usual *= 1e-4
         return np.where(self.proportional & ~self._cancelling, 1e-60 * finer**10, usual) / sizes[:, None]
 
     def least(self, state: Array) -> Array:
