@@ -27,7 +27,7 @@ def _arctanh(x: Expr) -> Expr:
 
 
 def _factorial(n: Expr) -> Expr:
-    """Stirling's series, rounded: exact up to 15!, and within 1e-13 beyond. Only whole numbers have one."""
+    """Stirling's series, rounded: exact up to 14!, and within 1e-12 beyond. Only whole numbers have one."""
     if n.op == "number" and n.value in range(171):
         return number(math.factorial(int(n.value)))
     series = number(_STIRLING[-1])
