@@ -65,7 +65,8 @@ def new(file: str, source: str | None, as_json: bool, **values: Any) -> None:
     if source is None and any(values.values()):
         raise syconia.SyconiaError("--set and --size change the model named by --from; give that too")
     path = syconia.new(file if "." in file else f"{file}.toml", source and _model(source, **values))
-    options.emit({"file": str(path)}, f"Wrote {path}. Edit it, then try: syconia run {path}", as_json)
+    study = "equilibria" if source and syconia.load(path).ode_only else "run"
+    options.emit({"file": str(path)}, f"Wrote {path}. Edit it, then try: syconia {study} {path}", as_json)
 
 
 @click.command()

@@ -92,6 +92,9 @@ def _planned_times(model: Model) -> Iterator[Expr]:
         yield from (time * 2 for time in item.at)
         if item.every is not None:
             yield item.every * 10
+        if item.when and item.delay and item.delay.names <= model.parameters.keys():
+            starts = [time for time in deadlines(item.when) if time.names <= model.parameters.keys()]
+            yield from ((time + item.delay) * 2 for time in (number(0), *starts))
     rules = [*model.dynamics.values(), *(item.when for item in model.interventions if item.when)]
     for rule in rules:
         yield from (time * 2 for time in deadlines(rule) if time.names <= model.parameters.keys())

@@ -131,6 +131,7 @@ def _with_interventions(model: Model, entries: Any) -> Model:
     added = checked("interventions", fields.table, entries)
     definition["interventions"] = definition.get("interventions", {}) | added
     changed = Model(**definition)
+    changed.foreign = model.foreign
     changed.notices = changed.notices or model.notices
     return changed
 

@@ -12,7 +12,7 @@ _LOOSE_ENDS = {
     Loose.ON_LINE: "come to rest on the continuum",
     Loose.CIRCLING: "keep circling, each on a path of its own",
     Loose.CRASHED: "swing so widely that a species falls to zero, or too low to compute",
-    Loose.NEGATIVE: "go below zero, where the map has no meaning",
+    Loose.NEGATIVE: "go below zero, where they are not followed",
     Loose.BEYOND: "pass a point at which a rate is infinite",
     Loose.FAILED: "defeat the solver",
     Loose.MOVING: "had not settled when their budget ended",
@@ -28,7 +28,7 @@ def trial_ends(basins: Basins) -> str:
             continue
         fate = basins.fates[label]
         if fate.kind == FateKind.GROWTH:
-            ends["grow without bound"] += count
+            ends["run off without bound" if basins.model.ode_only else "grow without bound"] += count
         elif fate.kind == FateKind.OSCILLATION:
             ends["settle into a lasting oscillation"] += count
         elif basins.register.equilibria[label].kind == EquilibriumKind.HELD:

@@ -74,4 +74,5 @@ def explore(
     from syconia.studies.tools.live import serve
 
     call = Call("explore", model, Sampling, {"set": set, "size": size, "until": until, "seed": seed})
+    call.model.require_individuals()
     serve(call.model, own_agents(call), choose_horizon(call).until, call.settings.seed, port, browser)
