@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from syconia.errors import SyconiaError, unknown
@@ -15,7 +16,7 @@ from syconia.language.calculus import derivatives
 from syconia.language.cancelling import cancelled, divisors
 from syconia.language.expression import ZERO, Expr, name, number, substitute
 from syconia.language.functions import Trait, functions_that
-from syconia.language.numeric import Array, array_function, scalar_function
+from syconia.language.numeric import Array, array_function, evaluate, scalar_function
 from syconia.language.operators import CONDITIONS
 from syconia.language.shape import vanishes_with
 from syconia.language.tree import fold, walk
@@ -52,7 +53,8 @@ class System:
         self.start = np.array(list(model.species.values()))
         self.scale = np.where(self.start != 0, np.abs(self.start), np.abs(self.start).max() or 1)
         self._compile([*self.species, *varied])
-        self._conserve(self._conservation_laws())
+        laws = self._conservation_laws()
+        self._conserve(laws[:0] if len(laws) == self.n else laws)  # where nothing moves, every state is at rest
         self._starts = None
         if any(start.names for start in starts):
             slopes = [slope for key in varied for slope in derivatives(starts, key)]
@@ -92,6 +94,22 @@ class System:
         self.totals = laws @ self.start
         # Directions in which the state can move.
         self.free = null_space(laws) if len(laws) else np.eye(self.n)
+
+    def drifting(self) -> NDArray[np.bool_]:
+        """For each conserved total, whether it is so only on average, as when births balance deaths."""
+        model = self.model
+        if model.ode_only or not len(self.conserved):
+            return np.zeros(len(self.conserved), dtype=bool)
+        changes = model.stoichiometry
+        if model.discrete:
+            generation = model.generation
+            keys = [*self.species, *(draw.name for draw in generation.draws)]
+            counts = np.random.default_rng(0).uniform(1, 9, (len(keys), 8))
+            following = evaluate(
+                list(generation.next.values()), dict(zip(keys, counts, strict=True)) | model.parameters
+            )
+            changes = (following - counts[: self.n]).T
+        return np.asarray((np.abs(changes @ self.conserved.T) > 1e-6).any(axis=0))
 
     def part(self, members: Array) -> tuple[System, Array]:
         """Some species by themselves, and the others that they depend on, which become its varied parameters."""

@@ -175,3 +175,22 @@ def test_a_distant_change_of_verdict_comes_from_the_exact_rate(seed):
         down.append((1 + birth * down[-1]) / death)
     stay = sum(down[::-1][: round(result.attractors[-1]["state"]["N"])])
     assert result.time_scales[0]["until"] == pytest.approx(np.log(2) * stay, rel=0.06)
+
+
+def test_where_nothing_moves_there_is_no_attractor():
+    """Hanski's patches with colonisation equal to loss: half of the replicates fill up, and half are lost."""
+    neutral = one_species(0.5, "N*(1 - N)", "N*(1 - N)", size=50)
+    assert syconia.equilibria(neutral).verdict == "a continuum of resting states"
+    with pytest.raises(syconia.SyconiaError, match="continuum"):
+        syconia.bistability(neutral)
+
+
+@pytest.mark.parametrize("replaced", [True, False])
+def test_a_total_that_is_conserved_only_on_average_holds_nothing(replaced):
+    events = [("0.05*S*I", {"S": -1, "I": 1}), ("I", {"I": -1, "S": 1})]
+    if replaced:
+        events += [("0.1*I", {"I": -1, "S": 1})]
+    else:
+        events += [("0.1*I", {"I": -1}), ("0.1*I", {"S": 1})]
+    found = syconia.bistability(model({"S": 50, "I": 50}, *events), until=5, replicates=50, seed=1, progress=False)
+    assert (found.drifts, found.verdict) == ((False, "monostable") if replaced else (True, "undecided"))

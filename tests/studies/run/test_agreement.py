@@ -229,4 +229,20 @@ def test_a_loss_is_not_blamed_for_a_gap_that_mostly_remains_without_it():
     }
     result = run(syconia.Model(species={"B": 150, "R": 60, "C": 5}, equations=equations), until=20, replicates=2000)
     assert result.cause == "nonlinearity"
-    assert "much of the gap remains" in result.explanation
+    assert "for good, which moves the mean too" in result.explanation
+
+
+def test_a_loss_that_is_under_way_is_the_cause():
+    """Klausmeier's vegetation. By the master equation, those bound for bare ground make 65% of the gap at t = 10."""
+    events = ("1", {"w": 1}), ("w", {"w": -1}), ("w*n^2", {"w": -1, "n": 1}), ("0.45*n", {"n": -1})
+    assert run(model({"w": 1, "n": 1}, *events, size=20), until=10, replicates=1000).cause == "extinction"
+
+
+def test_a_rare_loss_that_sets_the_mean_is_the_cause():
+    """May's hosts double in each generation once their parasitoids are lost, as they are in 3% of replicates."""
+    may = syconia.Model(
+        species={"H": 50, "P": 20},
+        draws={"escaped": "binomial(H, (1 + 0.1*P)^-0.5)"},
+        next={"H": "poisson(2*escaped)", "P": "H - escaped"},
+    )
+    assert {run(may, until=30, seed=seed).cause for seed in (1, 2, 3)} == {"extinction"}

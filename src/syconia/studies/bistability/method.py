@@ -74,6 +74,8 @@ def examine(model: Model, simulator: Simulator, horizon: Horizon, replicates: in
         result = _judge_several(result, basins, residences, len(attractors), len(attractors) - len(resting), horizon)
     else:
         result = _judge_one(result, basins, residences, simulator, horizon)
+    if basins.system.drifting().any():
+        result = replace(result, verdict=Stability.UNDECIDED, drifts=True, time_scales=[], explanation=wording.DRIFTING)
     return replace(result, stochastic=result.verdict, **sampled_by(simulator, replicates, horizon))
 
 

@@ -53,6 +53,7 @@ class Bistability(Sampled):
     attractors: list[Attractor] = field(default_factory=list)
     switching: list[dict[str, Any]] = field(default_factory=list)
     time_scales: list[TimeScale] = field(default_factory=list)
+    drifts: bool = False  # whether a total is conserved only on average
     boundary: dict[str, float] | None = None  # where the line between the first two attractors crosses it
     commitment_time: float | None = None  # when the outcomes in `starts` were read
     basin_names: dict[str, str] = field(default_factory=dict)  # for each label, who lives there
@@ -62,6 +63,8 @@ class Bistability(Sampled):
 
     def _headline(self) -> str:
         name = theory(self.model)
+        if self.drifts:
+            return f"The {name} conserves a total that individuals do not, so its attractors cannot be tested."
         if self.deterministic == Stability.UNDECIDED:
             return f"The search for the {name}'s attractors may be incomplete, so it cannot be said whether two hold."
         if self.deterministic == Stability.MONOSTABLE and self.verdict == Stability.MONOSTABLE:

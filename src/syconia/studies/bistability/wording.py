@@ -17,6 +17,11 @@ _MEANINGS = {
     Stability.UNDECIDED: "More replicates are needed to tell whether they hold.",
 }
 
+DRIFTING = (
+    "A total of species is conserved only on average. With individuals it drifts and nothing brings it back, so no "
+    "attractor holds them for good. Use `run` or `passage`, or write events that keep the total."
+)
+
 
 def unexamined(count: int) -> list[str]:
     return [f"{counted(count, 'attractor')} could not be tried, and may hold."] if count else []

@@ -62,6 +62,8 @@ def _from_zero_up(model: Model, may_prove: bool) -> Equilibria:
         for law, total in zip(system.conserved, system.totals, strict=True)
     ]
     said = [*_what_was_found(basins, stable), *_conserved(laws), *_completeness(census)]
+    if system.drifting().any():
+        said.append("A total is conserved only on average, so with individuals it drifts, and the equilibria with it.")
     names = basins.names()
     return Equilibria(
         model=model,

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,30 +43,50 @@ class Evidence:
 
 
 def cause_of(evidence: Evidence) -> tuple[Cause, str]:
-    """A word for the cause, and the sentence."""
-    outcomes = _stopping, _split, _extinction, _early_loss, _cutoff, _rounding
-    for explain in (*outcomes, _assumptions, _timing, _absence, _explosion, _phase):
+    """A word for the cause, and the sentences."""
+    for explain in (_stopping, _split, _extinction, _early_loss, _coming_loss, _cutoff, _rounding):
         if found := explain(evidence):
             return found
-    model = evidence.model
-    species = len(evidence.model.species)
-    kept = evidence.deterministic[evidence.time, :species] * model.size >= 0.5
-    lost = np.where(kept, evidence.lost[evidence.time, :species], 0)
-    if lost.max() >= 0.02:
-        return Cause.NONLINEARITY, (
-            f"By then {percent(lost.max())} of replicates have lost {evidence.named(int(lost.argmax()))} for good, "
-            "but much of the gap remains in the others. There the likeliest cause is the nonlinear response of the "
-            "rates to fluctuations."
-        )
+    others = (explain(evidence) for explain in (_assumptions, _timing, _absence, _explosion, _phase))
+    cause, sentence = next(filter(None, others), None) or _nonlinearity(evidence)
+    if cause == Cause.NONLINEARITY and (later := _extinction(_at_widest_gap(evidence))):
+        return later
+    return cause, " ".join([sentence, *_losses_besides(evidence)])
+
+
+def _at_widest_gap(evidence: Evidence) -> Evidence:
+    """A gap that rests on a few replicates can be far the widest, and yet not be the surest."""
+    level = np.maximum(np.abs(evidence.deterministic), 1 / evidence.model.size)
+    gaps = np.nan_to_num(np.abs(evidence.mean - evidence.deterministic) / level)
+    time, column = np.unravel_index(gaps.argmax(), gaps.shape)
+    return replace(evidence, time=int(time), column=int(column))
+
+
+def _nonlinearity(evidence: Evidence) -> tuple[Cause, str]:
     if evidence.basins is None:
         return Cause.NONLINEARITY, (
-            "No loss of a species was found to account for this. The rates respond nonlinearly to fluctuations, which "
-            "either biases every replicate a little or sends some a different way; the sample paths show which."
+            "The likeliest main cause is the nonlinear response of the rates to fluctuations, which either biases "
+            "every replicate a little or sends some a different way; the sample paths show which."
         )
     return Cause.NONLINEARITY, (
-        "No loss of a species or split between basins was found to account for this. The likeliest cause is the "
-        "nonlinear response of the rates to fluctuations, a bias that shrinks as the size grows."
+        "The likeliest main cause is the nonlinear response of the rates to fluctuations, a bias that shrinks as the "
+        "size grows."
     )
+
+
+def _losses_besides(evidence: Evidence) -> Iterator[str]:
+    """Whatever the main cause, a loss that the deterministic model lacks moves the mean too."""
+    model = evidence.model
+    species = len(model.species)
+    for time in (evidence.time, -1):
+        kept = (evidence.deterministic[time:, :species] * model.size >= 0.5).any(axis=0)
+        lost = np.where(kept, evidence.lost[time, :species], 0)
+        if lost.max() > 0:
+            yield (
+                f"By {moment(model, evidence.times[time])}, {percent(lost.max())} of replicates have lost "
+                f"{evidence.named(int(lost.argmax()))} for good, which moves the mean too."
+            )
+            return
 
 
 def _stopping(evidence: Evidence) -> tuple[Cause, str] | None:
@@ -140,6 +160,20 @@ def _early_loss(evidence: Evidence) -> tuple[Cause, str] | None:
                 f"{figure(float(np.nanmean(others)))}."
             )
     return None
+
+
+def _coming_loss(evidence: Evidence) -> tuple[Cause, str] | None:
+    """Replicates that still have a species may already be in a basin that lacks it."""
+    doomed = [basin for basin in evidence.basins or [] if basin["extinct"] and not basin["deterministic"]]
+    place = evidence.time, evidence.column
+    own_gap = abs(evidence.own_basin_mean - evidence.deterministic[place])
+    if not doomed or not own_gap < _REMAINDER * abs(evidence.mean[place] - evidence.deterministic[place]):
+        return None
+    state = evidence.basin_names.get(doomed[0]["basin"], doomed[0]["basin"])
+    return Cause.EXTINCTION, (
+        f"The main cause is extinction that is under way: {percent(doomed[0]['share'])} of replicates head for "
+        f"“{state}”. In those that follow the {theory(evidence.model)}, the mean is {figure(evidence.own_basin_mean)}."
+    )
 
 
 def _absence(evidence: Evidence) -> tuple[Cause, str] | None:
@@ -248,6 +282,8 @@ def _phase(evidence: Evidence) -> tuple[Cause, str] | None:
     # Losing the phase takes the mean to the average over a cycle. A mean that is far from that has been shifted.
     mean = evidence.mean[evidence.time, evidence.column]
     average = path[evidence.time // 2 :].mean()
+    kept = 1 - np.nan_to_num(evidence.lost[evidence.time, evidence.column])
+    mean = mean / kept if kept else mean  # among those that still have it
     if abs(mean - average) > 0.5 * abs(mean - path[evidence.time]):
         return Cause.NONLINEARITY, (
             f"The {theory(evidence.model)} oscillates, but drifting out of phase with it does not account for this: "
@@ -257,7 +293,7 @@ def _phase(evidence: Evidence) -> tuple[Cause, str] | None:
     if np.ptp(path[-len(path) // 4 :]) < 0.3 * np.ptp(path[evidence.time // 2 :]):
         return Cause.PHASE_DRIFT, (
             f"The {theory(evidence.model)} oscillates as it settles. Replicates may drift out of phase with it, and "
-            "fluctuations may shift their mean too; the gap that is left at the end shows how much."
+            "fluctuations may shift their mean too."
         )
     return Cause.PHASE_DRIFT, (
         f"The {theory(evidence.model)} oscillates, and replicates drift out of phase with it and with each other, "

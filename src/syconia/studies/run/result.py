@@ -167,7 +167,8 @@ class Run(Sampled):
         if gap["gap"] is not None:
             size = f"{figure(gap['gap'], 3)} ({between(gap['interval'])})"
             where = f"{self.model.labels.named(gap['species'])} at {moment(self.model, gap['time'])}"
-            facts.append(("largest gap", f"{size} in {where}; {figure(gap['allowed'], 3)} allowed"))
+            label = "largest sure gap" if self.first_departure is not None else "largest gap"
+            facts.append((label, f"{size} in {where}; {figure(gap['allowed'], 3)} allowed"))
         if len(self.basins) > 1:
             facts += [("basin", self._heading_for(basin)) for basin in self.basins]
         return facts + super()._facts()
