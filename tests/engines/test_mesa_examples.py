@@ -45,7 +45,7 @@ def seeds(monkeypatch):
 def by_mesa(kind, options, seed, steps, count):
     """As each version's documentation builds and runs it."""
     takes = inspect.signature(kind.__init__).parameters
-    arguments = options | {"seed" if "seed" in takes else "rng": seed}
+    arguments = options | ({"seed": seed % 2**32} if "seed" in takes else {"rng": seed})
     if "scenario" in takes:
         direct = {key: value for key, value in arguments.items() if key in takes}
         arguments = direct | {

@@ -9,6 +9,7 @@ from functools import partial
 from subprocess import run as run_process
 
 import mesa
+import numpy as np
 import pytest
 from helpers import assert_mean, model, run
 
@@ -129,18 +130,29 @@ def test_the_other_studies_take_a_class(study, settings):
 
 PACKAGE = {
     "meadow/__init__.py": "",
-    "meadow/rules.py": "def survivors(rng, count):\n    return int(rng.binomial(count, 0.6))",
+    "meadow/states.py": "import enum\nState = enum.Enum('State', 'ALIVE DEAD')",
+    "meadow/config.py": "CHANCE = 0.6\ndef chance():\n    return CHANCE",
+    "meadow/rules.py": """
+from . import config
+
+def survivors(rng, count, state):
+    from .states import State
+    return int(rng.binomial(count, config.chance())) if state is State.ALIVE else 1 // 0
+""",
     "meadow/model.py": """
 import mesa
 from .rules import survivors
+from .states import State
 
 class Meadow(mesa.Model):
+    state = State.ALIVE
+
     def __init__(self, rng=None, d=0.5):
         super().__init__(rng=rng)
         self.alive = 20
 
     def step(self):
-        self.alive = survivors(self.rng, self.alive)
+        self.alive = survivors(self.rng, self.alive, self.state)
 
     def counts(self):
         return {"N": self.alive}
@@ -148,29 +160,47 @@ class Meadow(mesa.Model):
 }
 SCRIPT = """
 import json, shutil, syconia
+
+def path(agents, jobs):
+    settings = dict(until=3, points=4, replicates=6, seed=1, progress=False)
+    return syconia.run("decay.toml", agents=agents, jobs=jobs, **settings).trajectories["N"].tolist()
+
+same = [path("meadow/model.py:Meadow", jobs) for jobs in (1, 2)]
+from meadow import config
 from meadow.model import Meadow
+shutil.rmtree("meadow")  # so no worker can import it
+EXTRA = 0
 
 class InACell(Meadow):
-    pass
+    def counts(self):
+        return {"N": self.alive + EXTRA}
 
-settings = dict(until=3, points=4, replicates=6, seed=1, progress=False)
-found = [syconia.run("decay.toml", agents="meadow/model.py:Meadow", jobs=1, **settings)]
-shutil.rmtree("meadow")  # so no worker can import it
-found += [syconia.run("decay.toml", agents=kind, jobs=2, **settings) for kind in (Meadow, InACell)]
-print(json.dumps([result.trajectories["N"].tolist() for result in found]))
+same += [path(Meadow, 1), path(Meadow, 2), path(InACell, 2)]
+config.CHANCE, EXTRA = 1, 5
+edited = path(InACell, 1) + path(InACell, 2)
+config.CHANCE, EXTRA = 0.6, 0
+same.append(path(InACell, 2))
+assert InACell.counts.__globals__ is globals()
+InACell.state = None
+try:
+    path(InACell, 2)
+except syconia.SyconiaError as error:
+    print(json.dumps([same, edited, str(error)]))
 """
 
 
-def test_a_class_from_a_package_or_a_cell_reaches_the_workers(write, tmp_path):
+def test_a_class_from_a_package_or_a_cell_reaches_the_workers_as_it_stands_at_each_call(write, tmp_path):
     (tmp_path / "meadow").mkdir()
     for name, text in PACKAGE.items():
         write(text, name)
     syconia.export(DECAY, "decay.toml")
     done = run_process([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    by_name, by_class, from_a_cell = json.loads(done.stdout)
-    assert by_name == by_class == from_a_cell
-    assert len(set(by_name)) > 4
+    same, edited, error = json.loads(done.stdout)
+    assert same == [same[0]] * 6
+    assert len(set(same[0])) > 4
+    assert set(edited) == {25}
+    assert "rules.py, line 6: ZeroDivisionError" in error
 
 
 def test_a_changed_class_cannot_continue_a_folder():
@@ -213,3 +243,32 @@ def test_a_model_from_agent_model_is_freed():
     del population
     gc.collect()
     assert reference() is None
+
+
+def test_the_seed_reaches_a_parent_and_its_older_generators():
+    class Child(Mortal):
+        def __init__(self, **named):
+            super().__init__(**named)
+            self.alive = int(np.random.RandomState(named["seed"]).randint(20, 21))
+
+    assert path(Child)[0] == 20
+
+
+def test_an_annotation_chooses_the_simulator():
+    from mesa.experimental.devs import DEVSimulator
+
+    class Timed(Herd):
+        def __init__(self, rng=None, d=0.5, simulator: DEVSimulator = None):
+            super().__init__(rng)
+            simulator.setup(self)
+            simulator.schedule_event_absolute(self.lose, 0.3)
+
+        def step(self):
+            pass
+
+    assert path(Timed, until=1) == [20, 20, 19, 19, 19]
+
+
+def test_a_start_that_cannot_reach_the_class_is_refused():
+    with pytest.raises(syconia.SyconiaError, match="changes the starting count of N, which Herd cannot take"):
+        path(Herd, sweep={"N": [20, 2]})

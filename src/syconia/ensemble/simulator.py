@@ -73,6 +73,10 @@ class Simulator:
                 f"the summary would hold {columns * len(points):,} values, over the limit of "
                 f"{MAX_SUMMARY_VALUES:,}; ask for fewer output times or sweep steps"
             )
+        if self.agents and clocks is None:
+            from syconia.engines.individuals.building import Constructor
+
+            Constructor(self.agents).check_starts(model, points)
         job = Job(model, np.asarray(times, float), tuple(stop), self.max_events or max_events, self.agents)
         values = np.column_stack([points.counts, points.parameters, points.sizes])
         if stage:

@@ -106,7 +106,7 @@ class System:
             keys = [*self.species, *(draw.name for draw in generation.draws)]
             counts = np.random.default_rng(0).uniform(1, 9, (len(keys), 8))
             following = evaluate(
-                list(generation.next.values()), dict(zip(keys, counts, strict=True)) | model.parameters
+                list(generation.next.values()), dict(zip(keys, counts, strict=True)) | dict(model.parameters)
             )
             changes = (following - counts[: self.n]).T
         return np.asarray((np.abs(changes @ self.conserved.T) > 1e-6).any(axis=0))

@@ -27,6 +27,7 @@ class Constructor:
         self.named = inspect.signature(self.kind.__init__).parameters
         self.takes_any = any(item.kind is item.VAR_KEYWORD for item in self.named.values())
         self.defaults = {key: item.default for key, item in self.named.items() if key not in _OURS}
+        self.seed_name = _seed_name(self.kind)
         self.scenario = None
         if "scenario" in self.named and not self.named.keys() & {"rng", "seed"}:
             self.scenario = self.options.get("scenario") or self._usual_scenario()
@@ -45,8 +46,25 @@ class Constructor:
             if "parameters" in self.named or (key in self.defaults and key not in self.options)
         ]
 
+    def check_starts(self, model: Model, points: Points) -> None:
+        """A study may start it from other counts than the model's, which it must then be able to take."""
+        if "start" in self.named:
+            return
+        usual = Points.of(model)
+        differs = points.counts != usual.counts
+        if "size" in self.named:  # then it works out its own start from that
+            differs &= (points.sizes == model.size)[:, None]
+        for key, moved in zip(model.species, differs.any(axis=0), strict=True):
+            if moved and (key not in self.defaults or key in self.options):
+                raise SyconiaError(
+                    f"this study changes the starting count of {key}, which {self.agents.name} cannot take; give its "
+                    f"constructor an argument `start` (a dict of counts) or `{key}`"
+                )
+
     def build(self, model: Model, point: Points, rng: int | None, life_table: bool) -> Any:
         self._check(model, life_table)
+        if rng is not None and self.seed_name == "seed":
+            rng %= 2**32  # such a constructor often hands it on to older generators, which take no more
         parameters = dict(zip(model.parameters, point.parameters[0].tolist(), strict=True))
         start = dict(zip(model.species, map(int, point.counts[0]), strict=True))
         standard = {"start": start, "parameters": parameters, "size": float(point.sizes[0])}
@@ -69,8 +87,7 @@ class Constructor:
 
     def _seeded(self, passed: dict[str, Any], rng: int | None) -> dict[str, Any]:
         if self.scenario is None:
-            only_seed = "seed" in self.named and "rng" not in self.named
-            return passed | {"seed" if only_seed else "rng": rng}
+            return passed | {self.seed_name: rng}
         direct = {key: value for key, value in passed.items() if key in self.named}
         settings = _settings_of(self.scenario) | {key: value for key, value in passed.items() if key not in direct}
         return direct | {"scenario": type(self.scenario)(rng=rng, **settings)}
@@ -82,7 +99,7 @@ class Constructor:
         if given is not None and not isinstance(given, str | type):
             return given
         wanted = str(given or self.named["simulator"].annotation)
-        return DEVSimulator() if "DEV" in wanted.upper().replace(".DEVS", "") else ABMSimulator()
+        return DEVSimulator() if "devsimulator" in wanted.lower() else ABMSimulator()
 
     def _check(self, model: Model, life_table: bool) -> None:
         name = self.agents.name
@@ -108,6 +125,15 @@ class Constructor:
             raise SyconiaError(f"{opening} must call super().__init__(rng=rng)")
         if built.rng.bit_generator.seed_seq.entropy != rng:
             raise SyconiaError(f"{opening} ignores its seed; call super().__init__(rng=rng)")
+
+
+def _seed_name(kind: type) -> str:
+    """A constructor with `**kwargs` is taken to pass them on to its parent's."""
+    for ancestor in kind.__mro__[:-1]:
+        named = inspect.signature(ancestor.__init__).parameters  # type: ignore[misc]
+        if named.keys() & {"rng", "seed"}:
+            return "rng" if "rng" in named else "seed"
+    return "rng"
 
 
 @lru_cache(maxsize=8)

@@ -20,7 +20,17 @@ from syconia.model.points import Points
 
 def doubts_about(agents: AgentClass, model: Model) -> Iterator[str]:
     constructor = Constructor(agents)
-    unreached = [key for key in model.parameters if key not in constructor.reached(model)]
+    missed = [key for key in model.parameters if key not in constructor.reached(model)]
+    unreached = [key for key in missed if key not in constructor.options]
+    for key in missed:
+        if key in constructor.options:
+            yield f"{agents.name} keeps its option {key}, so the model's value, --set and sweeps do not reach it."
+    size = constructor.named.get("size")
+    if size and size.default not in (size.empty, None, model.size) and "size" not in constructor.options:
+        yield (
+            f"{agents.name} is given size={model.size:g}, the model's individuals per unit of density, in place of its "
+            f"own {size.default}. If it means something else there, give it as an option."
+        )
     if unreached and len(unreached) == len(model.parameters):
         yield f"{agents.name} takes no `parameters`, so the model's values, --set and sweeps do not reach it."
     elif unreached:

@@ -65,6 +65,8 @@ class Residence:
         model = self.basins.model
         span = 100.0 if model.discrete else self.until
         pace = replicates * float(simulator.plan(model, self.point, [span])[1].events[0]) / span
+        if simulator.agents:  # it is stepped even where nothing happens
+            pace = max(pace, replicates)
         budget = _EVENTS[simulator.engine] / max(pace, 1 / self.until)
         settled = 2 * SETTLED * self.basins.settling_time
         if simulator.engine != "leap":

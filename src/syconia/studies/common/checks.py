@@ -145,7 +145,8 @@ def path(value: Any) -> str:
 
 
 def values(value: Any) -> dict[str, float]:
-    return _each(value, "NAME=VALUE", fields.real)
+    is_row = hasattr(value, "to_dict") and not isinstance(value, Mapping)  # of a DataFrame
+    return _each(value.to_dict() if is_row else value, "NAME=VALUE", fields.real)
 
 
 def spans(value: Any) -> Spans:

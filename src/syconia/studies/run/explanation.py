@@ -49,7 +49,8 @@ def cause_of(evidence: Evidence) -> tuple[Cause, str]:
             return found
     others = (explain(evidence) for explain in (_assumptions, _timing, _absence, _explosion, _phase))
     cause, sentence = next(filter(None, others), None) or _nonlinearity(evidence)
-    if cause == Cause.NONLINEARITY and (later := _extinction(_at_widest_gap(evidence))):
+    later = _extinction(_at_widest_gap(evidence))
+    if later and cause == Cause.NONLINEARITY:
         return later
     return cause, " ".join([sentence, *_losses_besides(evidence)])
 
