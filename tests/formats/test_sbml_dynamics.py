@@ -8,7 +8,7 @@ import libsbml
 import numpy as np
 import pytest
 import roadrunner
-from helpers import FALSE_ALARM, ROOT, assert_mean, finals, fit, logistic, run
+from helpers import FALSE_ALARM, ROOT, assert_mean, finals, fit, logistic, one_species, run
 from scipy import stats
 
 import syconia
@@ -268,3 +268,33 @@ def test_the_suites_runner_tells_right_from_wrong(tmp_path, monkeypatch):
     for factor, verdict in ((1.00005, "right"), (1.0002, "wrong")):
         (case / "00001-results.csv").write_text(f"time,A\n0,15\n1,{15 * np.exp(-0.75) * factor}\n")
         assert suite.judged(path, suite.published(path))[0] == verdict
+
+
+def at_rest(path, **settings):
+    return syconia.simulate(path, until=30, points=2, replicates=3000, seed=1, **settings)["B"][1::2].astype(int)
+
+
+@pytest.mark.parametrize("how", ["set", "event"])
+def test_a_direction_that_is_off_in_the_file_can_be_switched_on(write, how):
+    later = listed("Events", event("time > 1", {"kf": "1.5"})) if how == "event" else ""
+    text = sbml(reaction("kr*A - kf*B"), later).replace('id="kf" value="1.5"', 'id="kf" value="0"')
+    sample = at_rest(write(text, "model.xml"), set={"kf": 1.5} if how == "set" else {})
+    assert fit(sample.to_numpy(), stats.binom.pmf(range(31), 30, 0.25)) > FALSE_ALARM
+
+
+@pytest.mark.parametrize("how", ["set", "event"])
+def test_a_reversible_reaction_follows_a_parameter_that_changes_sign(write, how):
+    """With kf below zero, each B turns back into an A."""
+    later = listed("Events", event("time > 1", {"kf": "-1"})) if how == "event" else ""
+    path = write(sbml(reaction("kf*B"), later), "model.xml")
+    assert not at_rest(path, set={"B": 5} | ({"kf": -1} if how == "set" else {})).any()
+
+
+def test_a_harvest_that_rounding_undoes_is_named():
+    harvested = one_species(20, "0", "0.001*N", interventions={"harvest": {"every": 1, "set": {"N": "0.98*N"}}})
+    result = run(harvested, until=50, replicates=100)
+    assert (result.cause, "use `cull`" in result.notices[0]) == ("rounding", True)
+
+
+def test_a_start_that_rounds_to_nobody_can_still_be_exported():
+    assert syconia.load(syconia.export(logistic(0.001), "model.xml")).species == {"N": 0.001}

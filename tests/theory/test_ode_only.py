@@ -73,3 +73,13 @@ def test_it_needs_a_reason_and_continuous_time():
         syconia.Model(species={"N": 1}, equations={"N": "-N"}, ode_only=True)
     with pytest.raises(syconia.SyconiaError, match="ode_only: a model in generations"):
         syconia.Model(species={"N": 1}, next={"N": "N"}, ode_only="why not")
+
+
+def test_a_line_of_equilibria_without_slopes_is_not_listed_point_by_point():
+    """Hahnfeldt's tumour rests wherever V is 0, and at V = K = (b/d)^1.5."""
+    equations = {"V": "-0.192*V*log(V/K)", "K": "5.85*V - 0.00873*K*(V^2)^(1/3)"}
+    found = syconia.equilibria(
+        syconia.Model(species={"V": 180, "K": 625}, equations=equations, ode_only="it is a volume")
+    )
+    assert len(found.equilibria) <= 3
+    assert [e["state"]["V"] for e in found.equilibria if e["stable"]] == [pytest.approx((5.85 / 0.00873) ** 1.5)]

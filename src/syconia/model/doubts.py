@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+import numpy as np
+
 from syconia.language.cancelling import cancelled, divisors
 from syconia.language.expression import TIME, ZERO, Expr, name
 from syconia.language.functions import Trait, functions_that
@@ -49,6 +51,11 @@ def doubts(model: Model, sampled: bool) -> Iterator[str]:
         yield from _event_doubts(model)
     if model.discrete and not model.generation.draws:
         yield "This model has no random draw, so its replicates differ from the map only by rounding. Try poisson(...)."
+    for label, key in islice(rounded_amounts(model), 1):
+        yield (
+            f"The intervention {label!r} gives {key} an amount that is rounded to whole individuals. That can undo a "
+            "small change, or alter a total, in the replicates alone. To remove a share, use `cull`; or raise the size."
+        )
     for item in model.interventions:
         for key, amount in (*item.release.items(), *item.set.items()):
             if key in model.species and amount.names <= model.parameters.keys():
@@ -59,6 +66,18 @@ def doubts(model: Model, sampled: bool) -> Iterator[str]:
                         "Replicates round that "
                         "and the deterministic model does not, so they may differ; raise the size."
                     )
+
+
+def rounded_amounts(model: Model) -> Iterator[tuple[str, str]]:
+    """Each intervention and species whose amount depends on the state, and is not always whole."""
+    counts = np.random.default_rng(0).integers(1, 1000, (len(model.species), 16))
+    values = {**dict(zip(model.species, counts / model.size, strict=True)), **model.parameters, TIME: 1.0}
+    for item in model.interventions:
+        for key, amount in (*item.release.items(), *item.set.items()):
+            if key in model.species and not amount.names.isdisjoint(model.species):
+                individuals = np.nan_to_num(evaluate([amount], values) * model.size, posinf=0, neginf=0)
+                if (np.abs(individuals - np.rint(individuals)) > 1e-6).any():
+                    yield item.name, key
 
 
 def _event_doubts(model: Model) -> Iterator[str]:

@@ -22,6 +22,7 @@ class Event:
     rate: Expr
     change: Mapping[str, int]
     derived: bool = field(default=False, compare=False, repr=False)  # from [equations], not written by the user
+    reversible: bool = field(default=False, compare=False, repr=False)  # from an SBML rate that may have either sign
 
 
 def net_rates(species: Iterable[str], events: Iterable[Event]) -> dict[str, Expr]:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
 from syconia.model.dynamics import as_table
+from syconia.model.events import Event
 from syconia.model.model import Model
 from syconia.model.splitting.derivation import named, split_notice
 from syconia.model.splitting.probes import Probes
@@ -19,15 +22,30 @@ _MAX_SETTINGS = 256
 def allowing_reversal(model: Model, varied: Mapping[str, Sequence[float]]) -> Model:
     """A model whose derived events suit its own values, and all those between the least and most of each `varied`.
 
-    It is the same model unless a rate would be negative. Events that the user wrote are never touched.
+    It is the same model unless a rate would be negative. Events that the user wrote one way are never touched.
     """
-    if not any(event.derived for event in model.events):
-        return model
-    probes = Probes(model.species, model.parameters, model.equations.values())
-    reversing = reversed_by(model.events, probes, _settings(model, varied))
-    if not reversing:
-        return model
-    events = named(both_ways(model.events, reversing))
+    ours = [event for event in model.events if event.derived or event.reversible]
+    reversing = reversed_by(ours, _probes(model), _settings(model, varied)) if ours else []
+    return _with_both_ways(model, tuple(event.name for event in reversing)) if reversing else model
+
+
+def keep_reversible(model: Model, names: Collection[str]) -> None:
+    """Mark these events of a model that has just been made."""
+    model.events = tuple(replace(event, reversible=event.name in names) for event in model.events)
+
+
+@lru_cache(maxsize=16)
+def _probes(model: Model) -> Probes:
+    return Probes(model.species, model.parameters, model.equations.values())
+
+
+@lru_cache(maxsize=16)
+def _with_both_ways(model: Model, names: tuple[str, ...]) -> Model:
+    events = both_ways(model.events, [event for event in model.events if event.name in names])
+    if any(event.derived for event in events):
+        events = named(events)
+    else:
+        events[len(model.events) :] = [_renamed(event, model) for event in events[len(model.events) :]]
     definition = model.to_dict()
     definition["events"] = as_table(events)
     other = Model(**definition)
@@ -36,11 +54,18 @@ def allowing_reversal(model: Model, varied: Mapping[str, Sequence[float]]) -> Mo
     return other
 
 
+def _renamed(mirror: Event, model: Model) -> Event:
+    label = f"{mirror.name}_reversed"
+    while any(event.name == label for event in model.events):
+        label += "_"
+    return replace(mirror, name=label)
+
+
 def _settings(model: Model, varied: Mapping[str, Sequence[float]]) -> list[Mapping[str, float]]:
     """The parameters over a grid of the varied values, with those that are formulas following."""
     spans = {key: values for key, values in varied.items() if key in model.parameters or key in model.species}
     points = int(np.clip(_MAX_SETTINGS ** (1 / max(len(spans), 1)), 2, 17))
-    axes = [np.linspace(min(values), max(values), points).tolist() for values in spans.values()]
+    axes = [np.unique(np.linspace(min(values), max(values), points)).tolist() for values in spans.values()]
     settings: list[Mapping[str, float]] = []
     for point in product(*axes):
         values = model.values(dict(zip(spans, point, strict=True)))

@@ -273,7 +273,7 @@ class Schedule:
             column = self._columns[key]
             signed = is_parameter or (verb == "set" and bool(self.model.ode_only))
             allowed = np.isfinite(value) & (signed | (value >= 0)) & ((verb != "cull") | (value <= 1))
-            needs = "finite" if signed else "finite, and 0 or more"
+            needs = "finite" if signed else "finite, and 0 or more. To stop at zero, write max(0, ...)"
             if verb == "cull":
                 needs = "a share from 0 to 1"
             _require(allowed, f"{item.name}.{verb}.{key}", value, clock, needs)

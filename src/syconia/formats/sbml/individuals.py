@@ -8,7 +8,7 @@ from typing import Any
 
 from syconia.errors import ModelError
 from syconia.formats.sbml.flows import Flows
-from syconia.formats.sbml.reversible import directions, running_backwards
+from syconia.formats.sbml.reversible import directions, running_backwards, values_set_later
 from syconia.language.expression import ZERO, Expr
 from syconia.language.functions import Trait, functions_that
 from syconia.language.numeric import evaluate
@@ -17,6 +17,7 @@ from syconia.model.dynamics import as_table, events_from
 from syconia.model.events import Event
 from syconia.model.loss.vanishing import vanishes
 from syconia.model.model import Model
+from syconia.model.reversal import allowing_reversal, keep_reversible
 from syconia.model.splitting.derivation import listed, split_notice
 from syconia.model.splitting.signs import Signs
 
@@ -88,10 +89,13 @@ class Individuals:
             return self._checked(self._split(definition), None)
         draft = Model(**definition, events=as_table(self.reactions))
         reactions = self.flows.model.getListOfReactions()
-        nets = running_backwards(draft, {self.flows.names[r.getId()] for r in reactions if r.getReversible()})
-        if not nets and not self.rules:
-            return draft
-        return self._checked(self._split(definition, draft, nets), draft)
+        reversible = {self.flows.names[r.getId()] for r in reactions if r.getReversible()}
+        nets = running_backwards(draft, reversible)
+        model = self._checked(self._split(definition, draft, nets), draft) if nets or self.rules else draft
+        one_way = {event.name for event in draft.events} - reversible
+        keep_reversible(model, {event.name for event in model.events} - one_way)
+        later = values_set_later(model)
+        return allowing_reversal(model, later) if later else model
 
     def _split(self, definition: Mapping[str, Any], draft: Model | None = None, nets: Iterable[Event] = ()) -> Model:
         rules = dict.fromkeys(definition["species"], ZERO) | self.rules

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from syconia.language.expression import ZERO, Expr
-from syconia.language.numeric import array_function
+from syconia.language.numeric import array_function, evaluate
 from syconia.language.products import expand
 from syconia.model.counts import arguments, propensities
 from syconia.model.events import Event
@@ -24,10 +24,12 @@ def running_backwards(model: Model, reversible: Collection[str]) -> list[Event]:
     rng = np.random.default_rng(0)
     count = len(model.species)
     counts = np.rint(10 ** rng.uniform(-1, np.repeat([1, 4, 12], 300), (count, 900)))
-    rates = array_function(propensities(model), arguments(model))(
-        *counts, *model.parameters.values(), model.size, 10 ** rng.uniform(-2, 4, 900)
-    )
-    negative = np.asarray((rates < 0).any(axis=1))
+    rates = array_function(propensities(model), arguments(model))
+    times = 10 ** rng.uniform(-2, 4, 900)
+    negative = np.zeros(len(model.events), dtype=bool)
+    # A direction that is switched off in the file is there to be switched on.
+    for parameters in (model.parameters.values(), [value or 1 for value in model.parameters.values()]):
+        negative |= (rates(*counts, *parameters, model.size, times) < 0).any(axis=1)
     return [event for event, turns in zip(model.events, negative, strict=True) if turns and event.name in reversible]
 
 
@@ -40,3 +42,13 @@ def directions(rate: Expr, signs: Signs) -> tuple[Expr, Expr]:
             size = product.size if sign > 0 else -product.size
             sums[sign * product.sign] += size if len(possible) == 1 else Expr("max", 0, size)
     return sums[1], sums[-1]
+
+
+def values_set_later(model: Model) -> dict[str, list[float]]:
+    """For each parameter that an event sets to a fixed value, all the values that it takes."""
+    taken: dict[str, list[float]] = {}
+    for item in model.interventions:
+        for key, amount in item.set.items():
+            if key in model.parameters and amount.names <= model.parameters.keys():
+                taken.setdefault(key, [model.parameters[key]]).append(float(evaluate([amount], model.parameters)[0]))
+    return {key: values for key, values in taken.items() if np.isfinite(values).all()}

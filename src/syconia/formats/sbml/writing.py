@@ -109,7 +109,10 @@ class _Writer:
         model = self.model
         if model.ode_only:
             return model.species
-        counts, _ = starting_counts(model.species, model.size)
+        try:
+            counts, _ = starting_counts(model.species, model.size)
+        except ModelError:  # no run can start from these, but the ODE can
+            return model.species
         return {key: count / model.size for key, count in zip(model.species, counts, strict=True)}
 
     def rate_rules(self) -> None:

@@ -14,6 +14,7 @@ from syconia.formats.document import Document
 from syconia.formats.files import read_file
 from syconia.language import fields
 from syconia.model.model import Model
+from syconia.model.reversal import keep_reversible
 from syconia.model.sections import checked
 from syconia.studies.common import checks, registry
 from syconia.studies.common.catalogue import classics, shipped
@@ -132,6 +133,7 @@ def _with_interventions(model: Model, entries: Any) -> Model:
     definition["interventions"] = definition.get("interventions", {}) | added
     changed = Model(**definition)
     changed.foreign = model.foreign
+    keep_reversible(changed, [event.name for event in model.events if event.reversible])
     changed.notices = changed.notices or model.notices
     return changed
 

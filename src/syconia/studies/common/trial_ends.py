@@ -28,7 +28,8 @@ def trial_ends(basins: Basins) -> str:
             continue
         fate = basins.fates[label]
         if fate.kind == FateKind.GROWTH:
-            ends["run off without bound" if basins.model.ode_only else "grow without bound"] += count
+            verb = "run off" if basins.model.ode_only else "grow"
+            ends[f"{verb} without bound, or too far to follow"] += count
         elif fate.kind == FateKind.OSCILLATION:
             ends["settle into a lasting oscillation"] += count
         elif basins.register.equilibria[label].kind == EquilibriumKind.HELD:

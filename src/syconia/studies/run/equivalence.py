@@ -110,9 +110,10 @@ class Band:
             return 100
         up = self.high - self.mean
         down = self.mean - self.low
+        margin = np.maximum(np.abs(slack), self.allowed / 20)  # among many gaps, one falls on the tolerance by chance
         with np.errstate(all="ignore"):
-            to_depart = np.where(self.gap > 0, down, up) / -slack
-            to_agree = np.maximum(up, down) / np.where(slack > 0, slack, self.allowed)
+            to_depart = np.where(self.gap > 0, down, up) / margin
+            to_agree = np.maximum(up, down) / np.where(slack > 0, margin, self.allowed)
         factor = to_depart[too_far].min() if too_far.any() else np.nanmax(to_agree, initial=1)
         # The extra half allows for the noise in the gaps themselves.
         return int(float(f"{min(1e12, 1.5 * self.replicates * max(1, factor) ** 2):.2g}"))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from syconia.language.numeric import Array
+from syconia.model.doubts import rounded_amounts
 from syconia.model.loss.losses import Losses, Mask
 from syconia.model.model import Model
 from syconia.report.wording import figure, listed, moment, percent, theory
@@ -64,6 +65,11 @@ def _at_widest_gap(evidence: Evidence) -> Evidence:
 
 
 def _nonlinearity(evidence: Evidence) -> tuple[Cause, str]:
+    for label, _ in rounded_amounts(evidence.model):
+        return Cause.ROUNDING, (
+            f"The intervention {label!r} is rounded to whole individuals. That may be the cause, as may any nonlinear "
+            "response of the rates to fluctuations; both shrink as the size grows."
+        )
     if evidence.basins is None:
         return Cause.NONLINEARITY, (
             "The likeliest main cause is the nonlinear response of the rates to fluctuations, which either biases "

@@ -28,7 +28,7 @@ _BECAUSE = {
     Cause.EXTINCTION: "mainly because of the loss of a species",
     Cause.ABSENCE: "mainly because a species is often absent",
     Cause.TIMING: "because replicates meet a condition at different times",
-    Cause.ROUNDING: "because of rounding to whole individuals",
+    Cause.ROUNDING: "most likely because of rounding to whole individuals",
     Cause.ASSUMPTIONS: "either through noise or because the agents have rules of their own",
     Cause.EXPLOSION: "because some replicates explode",
     Cause.PHASE_DRIFT: "as replicates drift out of phase with its oscillation",

@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from syconia.engines.interface import AgentClass, Batch, Job, Outcome, Status
 from syconia.engines.streams import Streams
 from syconia.ensemble import seeds
 from syconia.ensemble.forecast import count_limits
-from syconia.errors import ModelError, Notice, RateError, SyconiaError, at_key
+from syconia.errors import ModelError, Notice, SyconiaError, at_key
 from syconia.formats.decoding import recording_reads
 from syconia.language.numeric import Array
 from syconia.model.model import Model
@@ -95,15 +94,12 @@ def simulate(
         point = Points.of(chosen, [change])
     for message in point.notices:
         warnings.warn(message, Notice, stacklevel=2)
+    chosen = allowing_reversal(chosen, {key: [value] for key, value in change.items()}) if change else chosen
     name = engine_name(chosen, settings.get("engine") or ("agents" if scenario.agents else None))
     job = Job(chosen, grid, (), settings.get("max_events", 1e18), _own_agents(scenario, name))
     seed = settings.get("seed", seeds.new_seed())
     keys = seeds.point_keys(seed, np.column_stack([point.counts, point.parameters, point.sizes]))
-    sample = partial(_counts, name, point, seeds.streams(keys, 0, settings["replicates"]), settings.get("max_count"))
-    try:
-        counts = sample(job)
-    except RateError:  # the new values may have reversed a rate that was derived from an equation
-        counts = sample(replace(job, model=allowing_reversal(chosen.with_values(change), {})))
+    counts = _counts(name, point, seeds.streams(keys, 0, settings["replicates"]), settings.get("max_count"), job)
     own = {"replicate": np.repeat(np.arange(len(counts)), len(grid)), "time": np.tile(grid, len(counts))}
     densities = counts.reshape(-1, len(chosen.species)).T / point.sizes[0]
     table = joined(own, dict(zip(chosen.species, densities, strict=True)))

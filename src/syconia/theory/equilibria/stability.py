@@ -58,8 +58,11 @@ def _is_multiple(system: System, state: Array) -> bool:
 def on_a_line(system: System, state: Array) -> bool:
     """Whether other equilibria lie arbitrarily close by."""
     eigenvalues = system.eigenvalues(state)
-    if not len(eigenvalues) or not np.isfinite(eigenvalues).all():
+    if not len(eigenvalues):
         return False
+    if not np.isfinite(eigenvalues).all():  # with no slopes to show the way, try each species that is present
+        moved = (state * (1 + 0.02 * np.eye(system.n)))[state > 0]
+        return bool(len(moved) and (system.imbalance(moved) < roots.BALANCED).any())
     if np.abs(eigenvalues - system.neutral).min() > 1e5 * system.noise(state):
         return False
     direction = _null_direction(system, state)

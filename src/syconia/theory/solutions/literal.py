@@ -53,7 +53,8 @@ def _until_negative(model: Model, point: Points, times: Array) -> Solution:
     for row, column in np.argwhere(negative)[:1]:
         doubt = (
             f"The ODE of this file takes {list(model.species)[column]} below zero by t={times[row]:.6g}, where "
-            "individuals would stop. Export the model as .toml to let it stop, and add `ode_only` to let it go on."
+            "individuals would stop. As .toml it stops too, if any intervention that takes it there is wrapped in "
+            "max(0, ...). With `ode_only` added to that, it goes on."
         )
         solution = _cut(solution, times >= times[row], doubt)
     return solution
