@@ -54,7 +54,8 @@ class System:
         self.scale = np.where(self.start != 0, np.abs(self.start), np.abs(self.start).max() or 1)
         self._compile([*self.species, *varied])
         laws = self._conservation_laws()
-        self._conserve(laws[:0] if len(laws) == self.n else laws)  # where nothing moves, every state is at rest
+        self.is_still = len(laws) == self.n  # then every state is an equilibrium, and none is held at its start
+        self._conserve(laws[:0] if self.is_still else laws)
         self._starts = None
         if any(start.names for start in starts):
             slopes = [slope for key in varied for slope in derivatives(starts, key)]

@@ -68,7 +68,9 @@ def converge(
 def _converge(model: Model, conditions: Sequence[Expr], attempt: Callable[[Chain], Attempt[T]]) -> Truncated[T]:
     point, axes = Points.of(model), axes_of(model)
     # The box must take in every equilibrium that the process can get to: a long stay there may follow a rare visit.
-    resting = roots.search(System(model), np.empty((1, 0)))[0][:, axes] * model.size
+    system = System(model)
+    equilibria = system.start[None] if system.is_still else roots.search(system, np.empty((1, 0)))[0]
+    resting = equilibria[:, axes] * model.size
     needed = np.ceil(_with_room(resting.max(axis=0, initial=0)))
     tops = np.ceil(_with_room(point.counts[0, axes], 2))
     previous = None
