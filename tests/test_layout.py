@@ -19,6 +19,7 @@ LAYERS = [
     "language",
     "model",
     "formats",
+    "native",
     "theory",
     "engines",
     "ensemble",

@@ -14,8 +14,9 @@ from helpers import logistic, metapopulation, one_species, run
 
 import syconia
 from syconia import portable
-from syconia.engines.native import compiler, driver, sums, symbols
+from syconia.engines.native import driver, sums
 from syconia.formats import replacing
+from syconia.native import compiler, symbols
 
 GREEK = '[species]\n"Ν" = 9\n[parameters]\n"μ" = 0.3\n[equations]\n"Ν" = "-μ*Ν"\n[labels]\n"Ν" = "榕小蜂"'
 

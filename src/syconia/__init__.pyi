@@ -7,6 +7,7 @@ from .errors import Notice as Notice
 from .errors import SyconiaError as SyconiaError
 from .model.model import Model as Model
 from .report.page import Page as Page
+from .studies.attractors.api import attractors as attractors
 from .studies.bifurcations.api import bifurcations as bifurcations
 from .studies.bistability.api import bistability as bistability
 from .studies.common.scenario import Scenario as Scenario

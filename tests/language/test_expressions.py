@@ -9,10 +9,6 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from syconia.engines.native.code import Code
-from syconia.engines.native.compiler import Compiled
-from syconia.engines.native.emit import Emitter
-from syconia.engines.native.values import POINTER, REAL
 from syconia.errors import ModelError
 from syconia.language.bounds import WINDOW_END, bounds
 from syconia.language.calculus import derivatives
@@ -23,6 +19,10 @@ from syconia.language.parser import parse
 from syconia.language.shape import can_be_negative
 from syconia.language.symbolic import to_sympy
 from syconia.language.tree import walk
+from syconia.native.code import Code
+from syconia.native.compiler import Compiled
+from syconia.native.emit import Emitter
+from syconia.native.values import POINTER, REAL
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 leaves = st.one_of(st.sampled_from(["x", "t"]).map(name), st.sampled_from([0, 0.5, 1, 2, 3, 0.37]).map(number))

@@ -107,3 +107,9 @@ def at_least(value: float) -> float:
 def fine_percent(share: float) -> str:
     """For a share that is itself the answer."""
     return f"{share:.1%}".replace(".0%", "%") if 0.1 <= share <= 0.9 else percent(share)
+
+
+def complex_figure(real: float | None, imaginary: float | None) -> str:
+    if real is None or math.isnan(real):
+        return "undefined"
+    return f"{real:.5g}{imaginary:+.5g}i" if imaginary else f"{real:.5g}"

@@ -32,6 +32,24 @@ class BifurcationKind(Word):
     BORDER_COLLISION = "border-collision"
     TURING = "turing"
     CUSP = "cusp"
+    FOLD_OF_CYCLES = "fold-of-cycles"
+    PERIOD_DOUBLING = "period-doubling"
+    HOMOCLINIC = "homoclinic"
+    TORUS = "torus"
+    BRANCHING_OF_CYCLES = "branching-of-cycles"
+
+
+class Criticality(Word):
+    SUPERCRITICAL = "supercritical"
+    SUBCRITICAL = "subcritical"
+    UNDECIDED = "undecided"
+
+
+class AttractorKind(Word):
+    EQUILIBRIUM = "equilibrium"
+    CYCLE = "cycle"
+    TORUS = "torus"
+    CHAOS = "chaos"
 
 
 class FateKind(Word):

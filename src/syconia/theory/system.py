@@ -57,7 +57,7 @@ class System:
         self._compile([*self.species, *varied])
         laws = self._conservation_laws()
         self.is_still = len(laws) == self.n  # then every state is an equilibrium, and none is held at its start
-        self._conserve(laws[:0] if self.is_still else laws)
+        self.conserve(laws[:0] if self.is_still else laws)
         self._starts = None
         if any(start.names for start in starts):
             slopes = [slope for key in varied for slope in derivatives(starts, key)]
@@ -92,7 +92,7 @@ class System:
             return node.args[1].op == "number" and node.args[1].value in range(99)
         return node.op in ("name", "+", "-", "neg", "*")
 
-    def _conserve(self, laws: Array) -> None:
+    def conserve(self, laws: Array) -> None:
         self.conserved = laws
         self.totals = laws @ self.start
         # Directions in which the state can move.
@@ -127,7 +127,7 @@ class System:
         part.scale = self.scale[members]
         part._compile(part.species)
         own = ~self.conserved[:, others].any(axis=1)
-        part._conserve(self.conserved[own][:, members])
+        part.conserve(self.conserved[own][:, members])
         return part, inputs
 
     def evaluate(self, points: Array) -> tuple[Array, Array, Array]:

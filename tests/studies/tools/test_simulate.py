@@ -4,8 +4,8 @@ import pytest
 from helpers import logistic, one_species, run
 
 import syconia
-from syconia.engines.native import compiler
 from syconia.language import parser
+from syconia.native import compiler
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,13 @@ from syconia.engines.generations.patterns import PatternGenerations
 from syconia.engines.generations.sheet import COLUMN
 from syconia.engines.interface import Batch, Job, Outcome, Tick
 from syconia.engines.native.driver import Driver, Method, method_for
-from syconia.engines.native.emit import INVERSE_SIZE
 from syconia.engines.native.table import CLOCK, COUNTS, NOTE, Call, Layout
 from syconia.engines.patterns.choice import by_pattern
 from syconia.errors import RateError
 from syconia.language.numeric import Array
 from syconia.model.counts import impossible_draw
 from syconia.model.generation_counts import CountGeneration
+from syconia.native.emit import INVERSE_SIZE
 
 
 class Generations(Method):

@@ -11,11 +11,11 @@ import math
 from collections.abc import Callable
 
 from syconia.engines.generations.sheet import BROAD, COLUMN, HEIGHT, WIDTH, Queue, places_from, vectors
-from syconia.engines.native import maths
-from syconia.engines.native.code import Code
 from syconia.engines.native.laws import BY_SEARCH, Binomial, Law, Poisson
 from syconia.engines.native.sampling import as_uniform
-from syconia.engines.native.values import POINTER, WORD, Memory, Value, Variable
+from syconia.native import maths
+from syconia.native.code import Code
+from syconia.native.values import POINTER, WORD, Memory, Value, Variable
 
 KEY, AMOUNT, OTHER = range(3)  # the columns that a caller fills
 _QUEUE = 7  # columns

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from syconia.engines.generations import draws
 from syconia.engines.generations.sheet import COLUMN, HEIGHT, WIDTH, fields_at, places_from, vectors
 from syconia.engines.native.driver import Method
-from syconia.engines.native.emit import Emitter
 from syconia.engines.native.sampling import draw_words
 from syconia.engines.native.table import (
     ALARM,
@@ -27,9 +26,10 @@ from syconia.engines.native.table import (
     Call,
     Layout,
 )
-from syconia.engines.native.values import WORD, Memory, Value, Variable
 from syconia.language.expression import name
 from syconia.model.generation_counts import CountGeneration, Step
+from syconia.native.emit import Emitter
+from syconia.native.values import WORD, Memory, Value, Variable
 
 
 def columns_needed(layout: Layout, plan: CountGeneration) -> int:

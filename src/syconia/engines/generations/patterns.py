@@ -9,9 +9,7 @@ from functools import partial
 import numpy as np
 
 from syconia.engines.native import sampling, table
-from syconia.engines.native.code import Code
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, NOTE, RUNNING, STATE, STREAM, Call, Layout
-from syconia.engines.native.values import Memory, Value, Variable
 from syconia.engines.patterns.method import PatternMethod
 from syconia.engines.patterns.neighbours import link_starts, neighbour, shares_so_far
 from syconia.errors import RateError
@@ -25,6 +23,8 @@ from syconia.model.patterns.counts import counting_cells, with_counts
 from syconia.model.patterns.indices import Index, Shape
 from syconia.model.patterns.scope import Members
 from syconia.model.rates import SIZE
+from syconia.native.code import Code
+from syconia.native.values import Memory, Value, Variable
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from syconia.engines.native.code import Code
-from syconia.engines.native.values import REAL, WORD, Memory, Value, Variable
+from syconia.native.code import Code
+from syconia.native.values import REAL, WORD, Memory, Value, Variable
 
 WIDTH = 8
 HEIGHT = 256

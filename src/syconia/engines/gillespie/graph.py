@@ -12,17 +12,17 @@ from collections.abc import Callable
 from functools import partial
 
 from syconia.engines.native import table
-from syconia.engines.native.code import Code, Lists
 from syconia.engines.native.driver import Method
-from syconia.engines.native.emit import Emitter
-from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import ALARM, CHECKPOINT, CLOCK, COUNTS, FIRED, RUNNING, STATE, Call, Layout
-from syconia.engines.native.values import Memory, Value, Variable
 from syconia.language.expression import Expr, name
 from syconia.language.tree import walk
 from syconia.model.counts import dependents, propensities
 from syconia.model.rates import SIZE
+from syconia.native.code import Code, Lists
+from syconia.native.emit import Emitter
+from syconia.native.maths import log_of_normal
+from syconia.native.values import Memory, Value, Variable
 
 
 class Graph(Method):

@@ -5,14 +5,14 @@ from __future__ import annotations
 from itertools import accumulate
 
 from syconia.engines.native import table
-from syconia.engines.native.code import Code
 from syconia.engines.native.lanes import NARROW, LaneMethod, Step
-from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, NOTE, STREAM, Layout
-from syconia.engines.native.values import Memory, Value
 from syconia.language.shape import can_be_negative
 from syconia.model.counts import propensities
+from syconia.native.code import Code
+from syconia.native.maths import log_of_normal
+from syconia.native.values import Memory, Value
 
 # Random numbers are made ahead of their use, so that the processor need not wait for a logarithm. The stream is
 # still read in the plain order: a wait, a choice, a wait, and so on.

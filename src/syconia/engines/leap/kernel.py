@@ -7,17 +7,17 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from syconia.engines.native import sampling, table
-from syconia.engines.native.code import Code
 from syconia.engines.native.driver import Method
-from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, NOTE, RUNNING, STATE, STREAM, Call
-from syconia.engines.native.values import POINTER, REAL, WORD, Memory, Value, Variable
 from syconia.engines.patterns.tables import Shorts
 from syconia.language.bounds import bounds
 from syconia.language.expression import TIME, ZERO, Expr, name
 from syconia.language.functions import Trait, functions_that
 from syconia.language.tree import walk
 from syconia.model.clock import TICK
+from syconia.native.code import Code
+from syconia.native.maths import log_of_normal
+from syconia.native.values import POINTER, REAL, WORD, Memory, Value, Variable
 
 SHARE = 0.02  # of a species that may be born, die or move in one leap
 SCARCE = 50  # a species is scarce below this many of an event's steps

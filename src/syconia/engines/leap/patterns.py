@@ -7,9 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from syconia.engines.leap.kernel import Changes, Kernel, Leaping, can_pulse
-from syconia.engines.native.code import Code
 from syconia.engines.native.table import CLOCK, COUNTS, NOTE, Call, Layout
-from syconia.engines.native.values import Memory, Value
 from syconia.engines.patterns.method import PatternMethod
 from syconia.errors import RateError
 from syconia.language.bounds import WINDOW_END, bounds
@@ -18,6 +16,8 @@ from syconia.language.numeric import Array
 from syconia.model.clock import clock_error
 from syconia.model.patterns.counts import counting_cells, propensity
 from syconia.model.patterns.drift import each_link, spread
+from syconia.native.code import Code
+from syconia.native.values import Memory, Value
 
 
 class PatternLeap(PatternMethod, Leaping):

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from syconia.engines.leap.kernel import Changes, Kernel, Leaping, can_pulse
-from syconia.engines.native.code import Code, Lists
 from syconia.engines.native.table import CLOCK, NOTE, Call, Layout
-from syconia.engines.native.values import Memory, Value
 from syconia.errors import RateError
 from syconia.language.bounds import WINDOW_END, bounds
 from syconia.language.expression import TIME, ZERO, Expr, name
 from syconia.language.numeric import Array
 from syconia.model.clock import clock_error
 from syconia.model.counts import propensities
+from syconia.native.code import Code, Lists
+from syconia.native.values import Memory, Value
 
 
 class Leap(Leaping):

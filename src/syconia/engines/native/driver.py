@@ -15,12 +15,9 @@ import numpy as np
 
 from syconia.engines.interface import Batch, Endings, Job, Outcome, Status, Tick, Tracked
 from syconia.engines.native import table
-from syconia.engines.native.code import Code
-from syconia.engines.native.compiler import Compiled
 from syconia.engines.native.outlook import Outlook
 from syconia.engines.native.table import Call, Layout
 from syconia.engines.native.tabulating import Tabulator
-from syconia.engines.native.values import Memory
 from syconia.engines.native.weather import Weather, observed_weather
 from syconia.engines.streams import Streams, uniforms
 from syconia.errors import RateError
@@ -31,6 +28,9 @@ from syconia.model.counts import on_counts, rate_error
 from syconia.model.model import Model
 from syconia.model.rates import SIZE
 from syconia.model.schedule import Rows, Schedule, held_names, watch
+from syconia.native.code import Code
+from syconia.native.compiler import Compiled
+from syconia.native.values import Memory
 
 _SLICE = 0.04  # seconds in a kernel between returns
 

@@ -22,7 +22,7 @@ from syconia.engines.native.table import (
     STATE,
     Call,
 )
-from syconia.engines.native.values import REAL, WORD, Memory, Value, Variable
+from syconia.native.values import REAL, WORD, Memory, Value, Variable
 
 WIDTH = 16
 NARROW = 4

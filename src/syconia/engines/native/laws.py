@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import mul
 
-from syconia.engines.native import maths
-from syconia.engines.native.code import Code
-from syconia.engines.native.values import Value, Variable
+from syconia.native import maths
+from syconia.native.code import Code
+from syconia.native.values import Value, Variable
 
 BY_SEARCH = 30  # below this mean, a search is the quicker method
 _RECIPROCALS = 256  # the search cannot get this far: the chance is below 1e-130

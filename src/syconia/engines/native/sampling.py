@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import wraps
 
-from syconia.engines.native import maths
-from syconia.engines.native.code import Code
 from syconia.engines.native.laws import BY_SEARCH, Binomial, Law, Poisson
-from syconia.engines.native.values import REAL, WORD, Memory, Value, Variable
+from syconia.native import maths
+from syconia.native.code import Code
+from syconia.native.values import REAL, WORD, Memory, Value, Variable
 
 
 def next_word(state: list[Value]) -> Value:

@@ -7,13 +7,13 @@ from functools import cache
 
 import numpy as np
 
-from syconia.engines.native import maths
-from syconia.engines.native.code import Code
-from syconia.engines.native.compiler import Compiled
 from syconia.engines.native.sampling import as_uniform
-from syconia.engines.native.values import POINTER, WORD, Value, Variable
 from syconia.language.numeric import Array
 from syconia.model.chance.luck import MULTIPLIERS, STEP, Words
+from syconia.native import maths
+from syconia.native.code import Code
+from syconia.native.compiler import Compiled
+from syconia.native.values import POINTER, WORD, Value, Variable
 
 SPARE = _WIDTH = 16
 _SINE = [(-1) ** term / math.factorial(2 * term + 1) for term in reversed(range(10))]

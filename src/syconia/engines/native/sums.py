@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syconia.engines.native import maths
-from syconia.engines.native.code import Code
-from syconia.engines.native.compiler import Compiled
-from syconia.engines.native.values import POINTER, REAL, WORD, Value, Variable
 from syconia.language.numeric import Array
+from syconia.native import maths
+from syconia.native.code import Code
+from syconia.native.compiler import Compiled
+from syconia.native.values import POINTER, REAL, WORD, Value, Variable
 
 _WIDTH = 8
 _Merge = Callable[[Value, Value], Value]

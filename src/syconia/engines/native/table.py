@@ -12,13 +12,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
 
-from syconia.engines.native.code import Code
-from syconia.engines.native.emit import Emitter
-from syconia.engines.native.values import POINTER, WORD, Memory, Value, Variable, at_address
 from syconia.language.expression import TIME, Expr, name
 from syconia.language.numeric import Array
 from syconia.language.shape import constants_in
 from syconia.model.model import Model
+from syconia.native.code import Code
+from syconia.native.emit import Emitter
+from syconia.native.values import POINTER, WORD, Memory, Value, Variable, at_address
 
 # A row's first fields.
 (

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from syconia.engines.native.code import Code
-from syconia.engines.native.compiler import Compiled
-from syconia.engines.native.emit import Emitter
-from syconia.engines.native.values import POINTER, WORD, Memory, Value
 from syconia.engines.native.weather import Weather
 from syconia.language.expression import Expr, name
 from syconia.language.numeric import Array
 from syconia.model.schedule import Rows
+from syconia.native.code import Code
+from syconia.native.compiler import Compiled
+from syconia.native.emit import Emitter
+from syconia.native.values import POINTER, WORD, Memory, Value
 
 _WIDTH = 8
 

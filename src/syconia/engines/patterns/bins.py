@@ -6,10 +6,10 @@ above its rate. The bins' weights are whole numbers, so their total never drifts
 
 from __future__ import annotations
 
-from syconia.engines.native.code import Code
-from syconia.engines.native.values import WORD, Memory, Value, Variable
 from syconia.engines.patterns.method import CellLayout
 from syconia.engines.patterns.tables import Shorts
+from syconia.native.code import Code
+from syconia.native.values import WORD, Memory, Value, Variable
 
 LEVELS = 32  # level 0 is for units that cannot fire, and level 1 takes all the slowest
 _TOP = 24  # where the quickest unit is put, which leaves room for rates to rise

@@ -14,9 +14,7 @@ from operator import add
 import numpy as np
 
 from syconia.engines.native import table
-from syconia.engines.native.code import Code
 from syconia.engines.native.table import CHECKPOINT, CLOCK, HORIZON, STATE, Call
-from syconia.engines.native.values import POINTER, REAL, WORD, Memory, Value, Variable
 from syconia.engines.patterns.bins import LEVELS, BinFields, Bins
 from syconia.engines.patterns.method import PatternMethod
 from syconia.engines.patterns.units import Kind, Units
@@ -24,6 +22,8 @@ from syconia.language.bounds import CAUTIOUS_WINDOW, WINDOW_END, bounds
 from syconia.language.expression import TIME, name
 from syconia.language.numeric import Array
 from syconia.model.patterns.cells import Formula
+from syconia.native.code import Code
+from syconia.native.values import POINTER, REAL, WORD, Memory, Value, Variable
 
 _MARGIN = 1 + 1e-9  # covers rounding, which the bounds ignore
 _WIDEST = 0.25  # of a band, as a share of its value

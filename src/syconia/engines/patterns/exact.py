@@ -9,7 +9,6 @@ import numpy as np
 from syconia.engines.interface import Batch, Job
 from syconia.engines.native import table
 from syconia.engines.native.driver import Driver
-from syconia.engines.native.maths import log_of_normal
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import (
     ALARM,
@@ -24,7 +23,6 @@ from syconia.engines.native.table import (
     Call,
     Layout,
 )
-from syconia.engines.native.values import WORD, Memory, Value, Variable
 from syconia.engines.patterns.bins import Bins
 from syconia.engines.patterns.ceilings import Ceilings
 from syconia.engines.patterns.method import PatternMethod
@@ -37,6 +35,8 @@ from syconia.model.patterns.counts import counting_cells, propensity
 from syconia.model.patterns.drift import spread
 from syconia.model.patterns.stages import Stages
 from syconia.model.patterns.writing import WrittenOut
+from syconia.native.maths import log_of_normal
+from syconia.native.values import WORD, Memory, Value, Variable
 
 
 class Exact(PatternMethod):

@@ -9,9 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from syconia.engines.native.driver import Method
-from syconia.engines.native.emit import Emitter
 from syconia.engines.native.table import CLOCK, COUNTS, Call, Layout
-from syconia.engines.native.values import Memory, Value, Variable
 from syconia.engines.native.weather import Weather
 from syconia.engines.patterns.tables import Tables
 from syconia.errors import RateError
@@ -24,6 +22,8 @@ from syconia.model.patterns.drift import Spread
 from syconia.model.patterns.writing import WrittenOut
 from syconia.model.rates import SIZE
 from syconia.model.schedule import Rows, Schedule, held_names
+from syconia.native.emit import Emitter
+from syconia.native.values import Memory, Value, Variable
 
 
 class CellLayout(Layout):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from syconia.engines.native.values import Value, Variable
 from syconia.engines.patterns.tables import Tables
 from syconia.language.numeric import Array
 from syconia.model.patterns.indices import Index, Shape
+from syconia.native.values import Value, Variable
 
 
 def link_starts(index: Index) -> Array:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from syconia.engines.native.code import Code
-from syconia.engines.native.values import POINTER, WORD, Memory, Value, at_address
 from syconia.language.numeric import Array
+from syconia.native.code import Code
+from syconia.native.values import POINTER, WORD, Memory, Value, at_address
 
 _SHORT = ir.IntType(32)
 

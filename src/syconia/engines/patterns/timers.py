@@ -12,15 +12,15 @@ from typing import TypeVar
 import numpy as np
 
 from syconia.engines.interface import Batch, Job
-from syconia.engines.native.code import Code
 from syconia.engines.native.driver import Driver, Method
 from syconia.engines.native.sampling import draw_uniforms, gamma
 from syconia.engines.native.table import CLOCK, STREAM
-from syconia.engines.native.values import POINTER, WORD, Memory, Value, Variable, at_address
 from syconia.engines.patterns.method import PatternMethod
 from syconia.errors import SyconiaError
 from syconia.language.numeric import Array
 from syconia.model.patterns.stages import Stages
+from syconia.native.code import Code
+from syconia.native.values import POINTER, WORD, Memory, Value, Variable, at_address
 
 _USED, _LARGEST, _LIMIT = range(3)  # the arena's first words
 _FIRST, _LENGTH, _ROOM = range(3)  # a heap's fields

@@ -8,16 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from syconia.language.calculus import derivatives
-from syconia.language.expression import TIME, Expr, number
-from syconia.language.functions import Trait, functions_that
+from syconia.language.expression import Expr, number
 from syconia.language.numeric import Array, evaluate
-from syconia.language.tree import walk
 from syconia.model.interventions import deadlines
 from syconia.model.model import Model
 from syconia.model.points import Points
 from syconia.model.totals import has_many
 from syconia.report.wording import moment
+from syconia.theory.cycles.forcing import periods_in
 from syconia.theory.solutions.flow import quickest_time, turns
 from syconia.theory.solutions.structured.solving import is_structured, longest_stage, timed_parts
 from syconia.theory.solutions.trajectory import solve
@@ -123,9 +121,5 @@ def _planned_times(model: Model) -> Iterator[Expr]:
     rules = [*rates, *(item.when for item in model.interventions if item.when)]
     for rule in rules:
         yield from (time * 2 for time in deadlines(rule) if time.names <= model.parameters.keys())
-    for node in walk(rules):
-        if node.op in ("floor", "mod", *functions_that(Trait.WAVE)) and TIME in node.args[0].names:
-            turn = {"floor": number(1), "mod": node.args[-1]}.get(node.op, number(math.tau))
-            period = Expr("abs", turn / derivatives([node.args[0]], TIME)[0])
-            if period.names <= model.parameters.keys():
-                yield period * _SEASONS
+    for period in periods_in(rules, model.parameters):
+        yield period * _SEASONS

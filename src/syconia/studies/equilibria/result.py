@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, NotRequired, TypedDict
 
 from syconia.report.digest import MOST_ROWS, Lines, left_out
-from syconia.report.wording import counted, densities, theory
+from syconia.report.wording import complex_figure, counted, densities, theory
 from syconia.studies.common.result import UNDECIDED, Result
 from syconia.theory.kinds import EquilibriumKind
 from syconia.theory.standins.uniform import in_one_patch
@@ -63,9 +62,9 @@ class Equilibria(Result):
         most = 6 if len(self.model.species) <= 6 else 2
         for found in self._shown():
             stable = _NEITHER.get(found["kind"]) or _STABLE[found["stable"]]
-            values = ", ".join(_complex(*value) for value in found["eigenvalues"][:most])
+            values = ", ".join(complex_figure(*value) for value in found["eigenvalues"][:most])
             if self.uniform:
-                values += f"; uneven: {_complex(*found['uneven'])}"
+                values += f"; uneven: {complex_figure(*found['uneven'])}"
             rows.append((densities(self._compact(found)), found["kind"], stable, values))
         return rows
 
@@ -82,9 +81,3 @@ class Equilibria(Result):
             f"At {densities(self._compact(found), 6)}: {found['note']}" for found in self._shown() if found["note"]
         ]
         return [("note", note) for note in notes[:8]] + left_out(len(self.equilibria), "equilibria", ", stable first")
-
-
-def _complex(real: float | None, imaginary: float) -> str:
-    if real is None or math.isnan(real):
-        return "undefined"
-    return f"{real:.5g}{imaginary:+.5g}i" if imaginary else f"{real:.5g}"

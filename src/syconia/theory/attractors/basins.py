@@ -64,8 +64,12 @@ class Basins:
 
     def classify(self, states: Array) -> NDArray[np.int64]:
         """The index in `fates` of where each state leads, or UNRESOLVED."""
+        return np.asarray(np.maximum(self.labels(states), UNRESOLVED))
+
+    def labels(self, states: Array) -> NDArray[np.int64]:
+        """Likewise, but with a member of `Loose` for each that has no fate."""
         unique, where = np.unique(states, axis=0, return_inverse=True)
-        return np.asarray(np.maximum(self._follow(unique).labels, UNRESOLVED)[where.ravel()])
+        return np.asarray(self._follow(unique).labels[where.ravel()])
 
     def label(self, index: int) -> str:
         return "unsettled" if index == UNRESOLVED else self.fates[index].label

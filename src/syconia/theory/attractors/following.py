@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from itertools import takewhile
+
 import numpy as np
 from numpy.typing import NDArray
 
 from syconia.language.numeric import Array
 from syconia.progress import progress_bar
 from syconia.theory.attractors.fates import UNRESOLVED, Loose, Register
+from syconia.theory.cycles.flow import quick_flow
 from syconia.theory.cycles.oscillations import Pursuer
 from syconia.theory.kinds import EquilibriumKind
-from syconia.theory.solutions.flow import Tail, from_states, tail, turns
+from syconia.theory.solutions.flow import LAST_FIFTH, Tail, from_states, tail, turns
 
 _ROUNDS = 14  # each four times as long as the last, unless the solution oscillates
 _MAX_TURNS = 500  # a creep is nearly free however long it takes, but every turn costs steps
 _MAX_GENERATIONS = 20_000
 _PURSUITS = 10
 _FAILURES = 6  # of the solver, after which the other solutions are not attempted
+_MANY_TURNS = 10
+_MOST_STEPS = 100_000
 _TOGETHER = 256
 _PRECISE = 6  # with more species than this, solutions are followed to four digits or so
 
@@ -70,7 +75,7 @@ class Following:
             self.labels[rows] = Loose.FAILED
             return
         duration = self._durations[rows[0]]
-        last = tail(self.model, from_states(self.model, self.states[rows]), duration, rough=self.system.n > _PRECISE)
+        last = self._tail(rows, duration)
         self.states[rows] = last.end
         seen = turns(last.states, self.fine)
         span = last.states.shape[1] if self.model.discrete else duration / 5
@@ -93,6 +98,16 @@ class Following:
                 self._update(rows, self.register.in_motion(last.states, seen >= 1.5))
                 if spiralled:  # the others may be just behind it
                     break
+
+    def _tail(self, rows: Array, duration: float) -> Tail:
+        """Solutions that have been seen to turn go on in machine code."""
+        flow = quick_flow(self.model) if self._turns[rows].max() >= _MANY_TURNS else None
+        if flow:
+            samples = (flow.sample(start, duration * LAST_FIFTH, _MOST_STEPS) for start in self.states[rows])
+            whole = list(takewhile(lambda sample: sample is not None, samples))
+            if len(whole) == len(rows):
+                return Tail(np.array(whole), False)
+        return tail(self.model, from_states(self.model, self.states[rows]), duration, rough=self.system.n > _PRECISE)
 
     def _efolds(self, last: Tail) -> Array:
         """Rare species that rise and fall through many powers of ten cost steps too, without making a peak."""

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from syconia.language.numeric import Array
+from syconia.theory.cycles.flow import quick_flow
 from syconia.theory.region import Region
 from syconia.theory.solutions.flow import path, turns
 
 TURNS = 36  # in a stretch
 _SAMPLES = 2400
 _PIECES = 6
+_MOST_STEPS = 300_000  # of machine code, beyond which a solver for stiff equations does better
 _MAX_TURNS, _MAX_STRETCHES = 2500, 40  # for following one solution
 _SETTLED = 3e-3  # the drift that may remain, as a share of the oscillation's spread
 
@@ -151,7 +153,10 @@ class Pursuer:
         self.floor = np.where(region.system.proportional, 1e-50, 1e-6) * fine
 
     def stretch(self, state: Array, duration: float, rough: bool = False) -> Stretch | None:
-        states = path(self.model, state, duration, _SAMPLES, rough)
+        flow = quick_flow(self.model)
+        states = flow.sample(state, np.linspace(0, duration, _SAMPLES + 1)[1:], _MOST_STEPS) if flow else None
+        if states is None:
+            states = path(self.model, state, duration, _SAMPLES, rough)
         return Stretch(states, self.fine, self.floor) if np.isfinite(states).all() else None
 
     def pursue(self, state: Array, period: float, foci: Array) -> Pursuit:

@@ -18,7 +18,7 @@ from syconia.theory.system import System
 _NEUTRAL = "An eigenvalue is neutral, so stability was judged from small disturbances."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Equilibrium:
     """`stable` is None where neither the eigenvalues nor small disturbances settle the question."""
 

@@ -86,7 +86,7 @@ class Field:
         if key not in self._dynamics:
             events = []
             for event, written, pools in zip(self.model.events, self._rates, self.overdrawn, strict=True):
-                rate = substitute(_accurate(softened(written, layers or {})), self._clipped)
+                rate = substitute(accurate(softened(written, layers or {})), self._clipped)
                 for pool in pools:
                     rate = rate * Expr("min", 1, name(pool) * name(SIZE) / FADE)
                 events.append(replace(event, rate=rate))
@@ -102,7 +102,12 @@ class Field:
     @cached_property
     def centres(self) -> list[Expr]:
         """Where a rate may have a narrow peak as the state changes."""
-        peaks = centres(self._rates, self.model.species)
+        model = self.model
+        # A split wraps terms in `max`, which could hide a peak if the two halves did not add up again.
+        is_split = len(model.equations) == len(model.species) and all(event.derived for event in model.events)
+        peaks = centres(
+            list(model.equations.values()) if is_split and not model.ode_only else self._rates, model.species
+        )
         return peaks + folds([switch.gap for switch in self.switches], self.model.species)
 
     @cached_property
@@ -164,7 +169,7 @@ class Field:
     @cached_property
     def _cancelling(self) -> Array:
         """For each species, whether a rate vanishes with it only by cancellation, which drowns a trace in rounding."""
-        rates = [_accurate(event.rate) for event in self.model.events]
+        rates = [accurate(event.rate) for event in self.model.events]
         found = dict.fromkeys(self.model.species, False)
         for node in walk(rates):
             if node.op in ("-", *functions_that(Trait.LOGARITHM)):
@@ -198,7 +203,7 @@ def _field(model: Model, varied: Varied) -> Field:
     return Field(model, varied)
 
 
-def _accurate(rate: Expr) -> Expr:
+def accurate(rate: Expr) -> Expr:
     """With 1 - exp(x) in a form that keeps its digits when x is tiny, as it is for a rare parasitoid."""
 
     def rebuild(node: Expr, args: list[Expr]) -> Expr:

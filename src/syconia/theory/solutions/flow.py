@@ -14,6 +14,7 @@ from syconia.model.totals import has_many
 from syconia.theory.solutions.structured.solving import quickest_change
 from syconia.theory.solutions.trajectory import solve
 
+LAST_FIFTH = 0.8 + 0.2 * np.linspace(0, 1, 120) ** 1.1  # irregular, so that no cycle is sampled in step
 _STEPS = 100_000  # of the solver, for one solution
 
 
@@ -67,8 +68,7 @@ def tail(model: Model, points: Points, duration: float, rough: bool = False, ste
     if model.discrete:
         times = np.arange(int(duration) - min(200, int(duration) // 5), int(duration) + 1.0)
     else:
-        # Irregular, so that no cycle is sampled in step. The early times give the solver room for its steps.
-        times = duration * np.append(np.linspace(0.1, 0.7, 7), 0.8 + 0.2 * np.linspace(0, 1, 120) ** 1.1)
+        times = duration * np.append(np.linspace(0.1, 0.7, 7), LAST_FIFTH)  # early times give the solver room
     solution = solve(model, points, times, rough=rough, steps=steps)
     states = solution.densities[:, 0 if model.discrete else 7 :]
     if not model.ode_only:

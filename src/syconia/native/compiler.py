@@ -9,8 +9,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from syconia.engines.native.code import Code
-from syconia.engines.native.symbols import provide_symbols
+from syconia.native.code import Code
+from syconia.native.symbols import provide_symbols
 
 _C_TYPES: dict[str, Any] = {"double": ctypes.c_double, "i64": ctypes.c_int64, "ptr": ctypes.c_void_p, "void": None}
 _compiling = threading.Lock()  # LLVM's context is shared

@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from syconia.engines.native.values import POINTER, REAL, WORD, Memory, Value, Variable, Workbench
+from syconia.native.values import POINTER, REAL, WORD, Memory, Value, Variable, Workbench
 
 
 class Code(Workbench):

@@ -6,12 +6,12 @@ import copy
 import operator
 from collections.abc import Callable, Mapping
 
-from syconia.engines.native import maths
-from syconia.engines.native.values import REAL, TRUTH, Value, Workbench
 from syconia.language.expression import Expr, name
 from syconia.language.functions import FUNCTIONS
 from syconia.language.tree import walk
 from syconia.model.rates import SIZE
+from syconia.native import maths
+from syconia.native.values import REAL, TRUTH, Value, Workbench
 
 INVERSE_SIZE = Expr("/", 1, name(SIZE))  # a kernel that has this among its constants does not divide by the size
 _OPERATIONS: dict[str, Callable[..., Value]] = {

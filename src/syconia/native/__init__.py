@@ -1,0 +1,1 @@
+"""Write machine code through LLVM: values, loops, elementary functions and formulas."""

@@ -1,0 +1,1 @@
+"""What does the deterministic model do in the long run?"""

@@ -1,0 +1,20 @@
+"""The settings of `attractors`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from syconia.studies.common import checks
+from syconia.studies.common.declaring import setting
+from syconia.studies.common.settings import Common
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Common):
+    """Find every equilibrium, cycle, torus and chaotic set that scattered starts reach."""
+
+    starts: int | None = setting(
+        checks.whole_between(1, 1_000_000),
+        "N",
+        "How many scattered starts. By default 200, or 64 with over 12 species.",
+    )

@@ -1,0 +1,241 @@
+"""Follow a start in machine code until it rests, repeats itself, or proves to be irregular."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from syconia.language.numeric import Array
+from syconia.theory.attractors.fates import Loose
+from syconia.theory.cycles import kernel
+from syconia.theory.cycles.exponents import Growth, product
+from syconia.theory.cycles.flow import Flow, Track
+from syconia.theory.cycles.motions import Motion
+from syconia.theory.cycles.returns import extent_of, guesses
+from syconia.theory.cycles.shooting import NEUTRAL, Cycle, refined, shortest
+from syconia.theory.kinds import AttractorKind
+from syconia.theory.region import Region
+
+_FIRST_STEPS = 1500
+_ROUNDS = 8  # each twice as long as the last
+_LONG_STEPS = 400_000  # in each of the stretches that prove a motion to be irregular
+_PROOFS = 12  # attempts at that
+_FAINT, _GONE = 1e-7, 1e-40  # of a species' scale
+_VAST = 1e9
+
+
+@dataclass(frozen=True)
+class Ending:
+    """With nothing but its last densities, a solution has come to rest there."""
+
+    densities: Array
+    motion: Motion | None = None
+    loose: Loose | None = None
+    grows: bool = False
+
+
+class Settler:
+    """`motions` gathers what solutions have led to. A solution near one of the `stable` states has come to rest.
+
+    `effort` scales the budgets.
+    """
+
+    def __init__(self, flow: Flow, large: Array, stable: Sequence[Array] = (), effort: float = 1) -> None:
+        self.flow = flow
+        self.large = large
+        self.stable = np.reshape(stable, (-1, len(large)))
+        self.effort = effort * min(1, 4 / len(large)) * (0.4 if flow.model.discrete else 1)
+        self.motions: list[Motion] = []
+        self._proofs_left = _PROOFS
+        self._families: set[bytes] = set()
+
+    def settle(self, start: Array, patience: float = 1) -> Ending:
+        with np.errstate(all="ignore"):
+            return self._settle(start, patience)
+
+    def _settle(self, start: Array, patience: float) -> Ending:
+        flow = self.flow.starting(start)
+        state = flow.coordinates(start)
+        floor = _FAINT
+        pieces = len(flow.season.pieces) if flow.season else 1
+        steps = _FIRST_STEPS * math.ceil(pieces / 8) / (4 if flow.model.discrete else 1)
+        longest = steps * 2 ** (_ROUNDS - 1) * self.effort * patience
+        while True:
+            track = flow.follow(state, steps)
+            ending = self._mishap(flow, track, start)
+            if ending:
+                return ending
+            if len(track.states) >= 16 or (track.outcome == kernel.FINISHED and len(track.states)):
+                tail = _latter_half(track)
+                state = tail.states[-1]
+                dying = flow.laws.staying_absent(_dying(flow, tail, floor) | ~flow.present)
+                if (dying & flow.present).any():
+                    flow = flow.without(dying)
+                    state = np.where(dying, 0, state)
+                    continue
+                flow = flow.minding(tail.states)
+                ending = self._recognised(flow, tail, is_last=steps >= longest)
+                invaded = ending is not None and ending.loose == Loose.CRASHED
+                if ending and not (invaded and floor == _FAINT):
+                    return ending
+                if invaded:  # a species was given up too soon
+                    densities = np.where(flow.present | (start == 0), flow.densities(state), _FAINT * flow.scale)
+                    flow = self.flow.starting(start)
+                    state = flow.coordinates(densities)
+                    floor = _GONE
+            if steps >= longest:
+                return Ending(flow.densities(state), loose=Loose.MOVING)
+            steps *= 2
+
+    def _mishap(self, flow: Flow, track: Track, start: Array) -> Ending | None:
+        densities = flow.densities(track.states)
+        sound = np.isfinite(densities).all(axis=1)
+        last = densities[sound][-1] if sound.any() else start
+        if (np.abs(densities[sound][-8:]) > _VAST * self.large).any():
+            return Ending(last, grows=True)
+        below = (densities < -1e-6 * self.large) & ~flow.laws.signed
+        if below.any() or (flow.model.discrete and not sound.all()):
+            return Ending(last, loose=Loose.NEGATIVE if flow.model.discrete else Loose.FAILED)
+        if track.outcome == kernel.STUCK or not sound.all():
+            return Ending(last, loose=Loose.FAILED)
+        return None
+
+    def _recognised(self, flow: Flow, tail: Track, is_last: bool) -> Ending | None:
+        last = flow.densities(tail.states[-1])
+        if not flow.model.is_forced:
+            gaps = np.abs(flow.densities(tail.states[-200:])[:, None] - self.stable).max(axis=0)
+            is_near = (gaps <= 1e-3 * np.maximum(self.stable, flow.scale)).all(axis=1).any()
+            if is_near or (np.ptp(tail.states, axis=0) < 1e-6 * flow.units(tail.states)).all():
+                return Ending(last)
+        for motion in self.motions:
+            if motion.holds(flow, tail.states):
+                return Ending(last, motion)
+
+        ending = self._on_a_cycle(flow, tail)
+        if ending is None and is_last and self._can_be_irregular(flow):
+            ending = self._irregular(flow, tail)
+        return ending
+
+    def _on_a_cycle(self, flow: Flow, tail: Track) -> Ending | None:
+        last = flow.densities(tail.states[-1])
+        for guess in guesses(flow, tail):
+            cycle = refined(guess)
+            is_point = cycle is not None and flow.season is None and _is_tiny(cycle, guess)
+            cycle = None if cycle is None or is_point else shortest(cycle)
+            if cycle is None:
+                continue
+            motion = Motion.of(cycle)
+            has_arrived = motion.holds(flow, tail.states[-len(tail.states) // 4 :])
+            is_fixed = len(cycle.nodes) == 1 and not flow.model.is_forced and flow.model.discrete
+            if is_fixed:
+                return Ending(flow.densities(cycle.nodes[0])) if has_arrived and cycle.growth < 0 else None
+            if abs(cycle.growth) < NEUTRAL and has_arrived and self._is_in_a_family(cycle):
+                return Ending(last, replace(motion, neutral=True))
+            if cycle.growth < -NEUTRAL:
+                return Ending(last, self._entered(motion)) if has_arrived else None
+            if has_arrived and not flow.present.all() and _is_invaded(cycle):
+                return Ending(last, loose=Loose.CRASHED)
+        return None
+
+    def _is_in_a_family(self, cycle: Cycle) -> bool:
+        """One that is shown to have a family shows it for all with its species."""
+        species = cycle.flow.present.tobytes()
+        if species not in self._families and _has_closed_neighbour(cycle):
+            self._families.add(species)
+        return species in self._families
+
+    def _entered(self, motion: Motion) -> Motion:
+        for known in self.motions:
+            if known.kind == motion.kind and known.holds(motion.flow, motion.states):
+                return known
+        self.motions.append(motion)
+        return motion
+
+    def _can_be_irregular(self, flow: Flow) -> bool:
+        """A flow needs three dimensions."""
+        dimensions = flow.present.sum() - len(flow.system.conserved)
+        return bool(self._proofs_left > 0 and (flow.season is not None or dimensions >= 3))
+
+    def _irregular(self, flow: Flow, tail: Track) -> Ending | None:
+        """Three long stretches must be alike, since chaos can be a long transient."""
+        self._proofs_left -= 1
+        steps = max(_LONG_STEPS * self.effort, 200 * tail.steps / len(tail.times))
+        stretches = [tail]
+        for _ in range(3):
+            stretches.append(flow.follow(stretches[-1].states[-1], steps, stride=8))
+            ending = self._mishap(flow, stretches[-1], flow.densities(tail.states[-1]))
+            if ending or len(stretches[-1].states) < 100:
+                return ending
+        first, _, track = stretches[1:]
+        last = flow.densities(track.states[-1])
+        ending = self._recognised(flow, flow.follow(track.states[-1], tail.steps), is_last=False)
+        growth = None if ending else Growth.along(flow, track)
+        if growth is None:
+            return ending
+
+        invasion = None if flow.present.all() else Growth.along(flow, track, ~flow.present)
+        if (invasion and invasion.interval[1] > 0) or track.states[:, flow.in_logarithms].min(initial=0) < -700:
+            return Ending(last, loose=Loose.CRASHED)
+        shift = np.abs(np.ptp(first.states, axis=0) - np.ptp(track.states, axis=0)) / extent_of(track.states)
+        if growth.is_exponential and shift.max() < 0.5:
+            return Ending(last, self._entered(Motion(AttractorKind.CHAOS, flow, track.states, growth=growth)))
+        if growth.is_neutral and shift.max() < 0.01 and not _is_one_loop(flow, tail):
+            torus = Motion(AttractorKind.TORUS, flow, track.states, growth=growth)
+            return Ending(last, self._entered(replace(torus, neutral=not _draws_back(torus, steps))))
+        return None
+
+
+def _latter_half(track: Track) -> Track:
+    half = len(track.times) // 2
+    return replace(track, times=track.times[half:], states=track.states[half:])
+
+
+def _dying(flow: Flow, tail: Track, floor: float) -> NDArray[np.bool_]:
+    shares = np.abs(flow.densities(tail.states)) / flow.scale
+    half = len(shares) // 2
+    earlier, later = shares[: half + 1].max(axis=0), shares[half:].max(axis=0)
+    return np.asarray((earlier < floor) & ((later < 0.99 * earlier) | (later < 1e-120)))
+
+
+def _is_tiny(cycle: Cycle, guess: Cycle) -> bool:
+    """Newton's method can shrink a spiral to its focus."""
+    extent, before = (float((np.ptp(own.nodes, axis=0) / own.units).max()) for own in (cycle, guess))
+    return extent < max(1e-5, 0.02 * before)
+
+
+def _is_invaded(cycle: Cycle) -> bool:
+    absent = ~cycle.flow.present
+    matrix, logarithm = product(cycle.shot.carried[:, absent, :-1][:, :, absent])
+    return bool(np.isfinite(matrix).all() and np.log(np.abs(np.linalg.eigvals(matrix)).max()) + logarithm > NEUTRAL)
+
+
+def _has_closed_neighbour(cycle: Cycle) -> bool:
+    """A lone cycle can be neutral too, just at a bifurcation."""
+    centre = cycle.nodes.mean(axis=0) if len(cycle.nodes) > 1 else cycle.nodes[0] + cycle.units * cycle.flow.present
+    other = refined(Cycle(cycle.flow, centre + 0.95 * (cycle.nodes - centre), cycle.spans))
+    if other is None or abs(other.growth) >= NEUTRAL:
+        return False
+    return not Motion.of(cycle).holds(other.flow, other.nodes)
+
+
+def _is_one_loop(flow: Flow, tail: Track) -> bool:
+    """A very slow spiral is neither drawn in nor pushed out, but it is no torus."""
+    first = next(guesses(flow, tail), None)
+    return first is not None and first.gap < 1e-5 * extent_of(tail.states).max()
+
+
+def _draws_back(torus: Motion, steps: float) -> bool:
+    """Whether a solution that starts a little off it returns."""
+    flow = torus.flow
+    centre = torus.states.mean(axis=0)
+    moved = flow.densities(centre + 0.93 * (torus.states[-1] - centre))
+    start = Region(flow.system).on_totals(moved[None])[0]
+    track = _latter_half(flow.follow(flow.coordinates(start), steps, stride=8))
+    if len(track.states) < 2:
+        return True
+    shift = np.abs(np.ptp(track.states, axis=0) - np.ptp(torus.states, axis=0)) / extent_of(torus.states)
+    return bool(shift.max() < 0.005)

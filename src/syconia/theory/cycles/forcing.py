@@ -1,0 +1,149 @@
+"""The period of a forced model, and what happens within one period."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from syconia.errors import ModelError, SyconiaError
+from syconia.language.calculus import derivatives
+from syconia.language.expression import TIME, ZERO, Expr, number
+from syconia.language.functions import Trait, functions_that
+from syconia.language.numeric import Array, evaluate
+from syconia.language.tree import walk
+from syconia.model.interventions import Intervention
+from syconia.model.model import Model
+from syconia.model.schedule import tidy
+from syconia.theory.solutions.calendar import Calendar
+from syconia.theory.solutions.effort import CAREFUL, Budget, GaveUp
+
+_MOST_REPEATS = 1000  # of one rhythm, within the period that all share
+_MOST_PIECES = 20_000
+_FIX = "use `solve` or `run`"
+
+
+class Season(NamedTuple):
+    """`pieces` has a row for each stretch or leap in turn: its beginning, its length and the number of its law."""
+
+    period: float
+    pieces: Array
+    leaps: tuple[tuple[Intervention, ...], ...]  # the interventions that act together in each further law
+
+
+def season_of(model: Model) -> Season | None:
+    """None for an ODE with constant rates. A plain map has a season of one generation."""
+    if not (model.is_forced or model.discrete):
+        return None
+    planned = _planned(model)
+    intervals = [float(evaluate([item.every or ZERO], model.parameters)[0]) for item in planned]
+    period = _generations(model, intervals) if model.discrete else _shared_period(model, intervals)
+    acting: dict[float, list[Intervention]] = defaultdict(list)
+    for item, every in zip(planned, intervals, strict=True):
+        first = float(evaluate(item.at, model.parameters).sum())
+        times = tidy(first + every * np.arange(round(period / every)))
+        for time in np.ceil(times) if model.discrete else times:
+            acting[float(tidy(time % period)) or period].append(item)
+
+    leaps = list({tuple(item.name for item in items): tuple(items) for items in acting.values()}.values())
+    first_leap = 2 if model.discrete else 1
+    stops = np.arange(period + 1).tolist() if model.discrete else _stops(model, period, list(acting))
+    pieces = []
+    for beginning, end in pairwise(stops):
+        pieces.append((beginning, end - beginning, int(model.discrete)))
+        if end in acting:
+            pieces.append((end, 0, first_leap + leaps.index(tuple(acting[end]))))
+    return Season(period, np.array(pieces, dtype=float), tuple(leaps))
+
+
+def _planned(model: Model) -> list[Intervention]:
+    """Those at random times are no part of the deterministic model."""
+    planned = [item for item in model.interventions if item.rate is None]
+    for item in planned:
+        if item.every is None or item.until is not None:
+            cause = f"this does not repeat for ever, so there is no periodic long run; remove it, or {_FIX}"
+            raise ModelError(cause, ("interventions", item.name))
+        if item.takes_turns or not item.targets <= model.species.keys():
+            cause = (
+                "the long run can be analysed only if interventions change species, with no delay or priority; "
+                f"write a parameter that changes as a function of mod(t, period), or {_FIX}"
+            )
+            raise ModelError(cause, ("interventions", item.name))
+    return planned
+
+
+def _timed(model: Model) -> list[Expr]:
+    rules = [*model.dynamics.values(), *(amount for item in _planned(model) for amount in item.amounts)]
+    return [rule for rule in rules if TIME in rule.names]
+
+
+def _repeats(model: Model, period: float) -> bool:
+    """Tested at many states, early and late."""
+    rng = np.random.default_rng(0)
+    count = 4000
+    values = {key: (start or 1) * rng.uniform(0.1, 2, count) for key, start in model.species.items()}
+    times = rng.uniform(0, period, count)
+    times = np.floor(times) if model.discrete else times
+    later = times + period * np.rint(10 ** rng.uniform(0, 4, count))
+    now, then = (evaluate(_timed(model), {**values, **model.parameters, TIME: own}) for own in (times, later))
+    typical = np.abs(np.nan_to_num(now)).max(axis=1, keepdims=True, initial=0)
+    return bool(np.isclose(now, then, rtol=0, atol=1e-7 * typical + 1e-300, equal_nan=True).all())
+
+
+def _not_periodic(model: Model) -> SyconiaError:
+    return SyconiaError(
+        f"no period was found over which the forcing of {model.name!r} repeats itself, so its long run cannot be "
+        f"analysed; write seasons with sin, cos or mod(t, period), in periods that divide a common one, or {_FIX}"
+    )
+
+
+def _generations(model: Model, intervals: list[float]) -> float:
+    for period in range(1, _MOST_REPEATS + 1):
+        fits = all(math.isclose(period / every, round(period / every)) for every in intervals)
+        if fits and (not _timed(model) or _repeats(model, period)):
+            return float(period)
+    raise _not_periodic(model)
+
+
+def _shared_period(model: Model, intervals: list[float]) -> float:
+    rhythms = evaluate(list(periods_in(_timed(model), model.parameters)), model.parameters).tolist()
+    periods = [period for period in [*intervals, *rhythms] if 0 < period < math.inf]
+    if not periods:
+        raise _not_periodic(model)
+    ratios = np.outer(np.arange(1, _MOST_REPEATS + 1), max(periods) / np.array(periods))
+    fitting = np.flatnonzero((np.abs(ratios - np.rint(ratios)) < 1e-10 * ratios).all(axis=1))
+    if not len(fitting) or not _repeats(model, (fitting[0] + 1) * max(periods)):
+        raise _not_periodic(model)
+    period = float(fitting[0] + 1) * max(periods)
+    halves = all(math.isclose(period / every % 2, 0, abs_tol=1e-9) for every in intervals)
+    return float(tidy(period / 2 if halves and _repeats(model, period / 2) else period))  # as sin(t)^2 does
+
+
+def periods_in(rules: Sequence[Expr], constants: Collection[str]) -> Iterator[Expr]:
+    """Of each wave, `mod` and `floor` whose argument rises evenly with time."""
+    for node in walk(rules):
+        if node.op in ("floor", "mod", *functions_that(Trait.WAVE)) and TIME in node.args[0].names:
+            turn = {"floor": number(1), "mod": node.args[-1]}.get(node.op, number(math.tau))
+            period = Expr("abs", turn / derivatives([node.args[0]], TIME)[0])
+            if period.names.issubset(constants):
+                yield period
+
+
+def _stops(model: Model, period: float, acting: list[float]) -> list[float]:
+    """Times that no step may pass over, since a rate jumps there or a pulse could hide."""
+    calendar = Calendar(model, period, Budget(CAREFUL))
+    stops = [0.0]
+    try:
+        while stops[-1] < period and len(stops) < _MOST_PIECES:
+            page = calendar.page(stops[-1], list(model.parameters.values()))
+            upcoming = [time for time in acting if time > stops[-1]]
+            stops.append(min([page.next_jump(stops[-1]), page.furthest(stops[-1]), *upcoming]))
+    except GaveUp as cause:
+        raise SyconiaError(f"the seasons of {model.name!r} cannot be followed: {cause}") from None
+    if stops[-1] < period:
+        raise SyconiaError(f"a rate of {model.name!r} changes over {_MOST_PIECES:,} times in one period; {_FIX}")
+    return stops

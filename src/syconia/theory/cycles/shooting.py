@@ -1,0 +1,238 @@
+"""Cycles by multiple shooting: short stretches of solution, whose ends are made to meet."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from syconia.language.numeric import Array
+from syconia.theory.cycles.exponents import log_multipliers
+from syconia.theory.cycles.flow import Flow, Track
+
+NEUTRAL = 1e-6  # a multiplier whose logarithm is smaller than this cannot be told from 1
+MOST_UNKNOWNS = 1200
+_SAMPLES = 128  # of a cycle's outline
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A closed solution, or a guess at one. With seasons, there is a node at the start of each."""
+
+    flow: Flow
+    nodes: Array
+    spans: Array
+    tolerance: float = 1e-11
+
+    @property
+    def period(self) -> float:
+        return float(self.spans.sum() * (self.flow.season.period if self.flow.season else 1))
+
+    @cached_property
+    def shot(self) -> Track:
+        return self.flow.shoot(self.nodes, self.spans, self.tolerance)
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """As complex logarithms, the largest first."""
+        return log_multipliers(self.flow, self.nodes, self.shot.carried)
+
+    @property
+    def growth(self) -> float:
+        """The logarithm of the largest multiplier."""
+        return float(self.multipliers.real.max(initial=-np.inf))
+
+    @cached_property
+    def units(self) -> Array:
+        return self.flow.units(self.nodes)
+
+    @property
+    def gap(self) -> float:
+        """The widest between the end of a stretch and the next node."""
+        if not self.shot.is_whole:
+            return math.inf
+        return float(np.abs((self.shot.states - np.roll(self.nodes, -1, axis=0)) / self.units).max())
+
+    def moved(self, step: Array) -> Cycle:
+        """By a change in the nodes' coordinates, in the logarithm of the period, and in the parameter."""
+        nodes = self.nodes.copy()
+        nodes[:, self.flow.present] += step[:-2].reshape(len(nodes), -1)
+        flow = self.flow.at(self.flow.value + step[-1]) if step[-1] else self.flow
+        return Cycle(flow, nodes, self.spans if flow.season else self.spans * math.exp(step[-2]), self.tolerance)
+
+    def measure(self, across: float) -> Array:
+        """The size of a large step in each unknown, if that in the parameter is `across`."""
+        count = len(self.nodes)
+        return np.append(np.tile(self.units[self.flow.present], count) * count**0.5, [1, across])
+
+    def equations(self) -> tuple[Array, Array, int]:
+        """The residuals, their Jacobian, and how many spare unknowns come before those of `moved`.
+
+        A conserved total makes one equation follow from the others. A spare unknown, which is zero at any solution,
+        then keeps the system square.
+        """
+        flow, shot, present = self.flow, self.shot, self.flow.present
+        count, k = len(self.nodes), int(present.sum())
+        units = self.units[present]
+        blocks = np.zeros((count, k, count, k))
+        places = np.arange(count)
+        blocks[places, :, places] = shot.carried[:, :, :-1][:, present][:, :, present]
+        blocks[places, :, np.roll(places, -1)] -= np.eye(k)
+
+        pace = np.zeros(count * k + 2)
+        if flow.season:
+            stretching = np.zeros((count, k))
+            pace[-2] = 1
+        else:  # no step slides the nodes along the cycle
+            stretching = flow.speeds(shot.states)[:, present] * self.spans[:, None]
+            pace[:-2] = (flow.speeds(self.nodes)[:, present] / units**2).ravel()
+            pace /= np.linalg.norm(pace) + 1e-300
+        closing = np.column_stack(
+            [blocks.reshape(count * k, -1), stretching.ravel(), shot.carried[:, present, -1].ravel()]
+        )
+        gaps = (shot.states - np.roll(self.nodes, -1, axis=0))[:, present]
+        weights = np.tile(1 / units, count)
+
+        off_total, gradients = self._conservation()
+        spare = np.zeros((count * k + 1 + len(off_total), len(off_total)))
+        spare[(count - 1) * k : count * k] = gradients[:, :k].T * units[:, None]
+        jacobian = np.hstack([spare, np.vstack([closing * weights[:, None], pace, gradients])])
+        return np.concatenate([gaps.ravel() * weights, [0], off_total]), jacobian, len(off_total)
+
+    def _conservation(self) -> tuple[Array, Array]:
+        flow, first = self.flow, self.nodes[0]
+        laws = flow.system.conserved
+        unknowns = len(self.nodes) * int(flow.present.sum()) + 2
+        if not len(laws):
+            return np.empty(0), np.empty((0, unknowns))
+        slopes = (laws * flow.stretches(first))[:, flow.present]
+        mixtures, strengths, _ = np.linalg.svd(slopes, full_matrices=False)
+        real = strengths > 1e-12 * strengths.max()
+        mixtures = (mixtures[:, real] / strengths[real]).T
+        totals, shifts = flow.totals()
+        gradients = np.zeros((len(mixtures), unknowns))
+        gradients[:, : slopes.shape[1]] = mixtures @ slopes
+        gradients[:, -1] = -mixtures @ shifts
+        return mixtures @ (laws @ flow.densities(first) - totals), gradients
+
+    def traced(self, longest: float = math.inf, carrying: bool = False) -> Track:
+        """Every step, with times counted from the first node."""
+        flow = self.flow
+        room = 2 * self.shot.steps + 4 * len(self.nodes) + int(self.period / longest) + 100
+        track = flow.run(
+            self.nodes,
+            self.spans,
+            self.tolerance,
+            budget=room,
+            room=2 * room,
+            stride=1,
+            longest=longest,
+            carrying=carrying,
+        )
+        openings = (np.cumsum(self.spans) - self.spans) * self.period / self.spans.sum()
+        return replace(track, times=track.times + openings[track.starts])
+
+    @cached_property
+    def steps(self) -> Track:
+        """Slopes are carried too, so that the steps stay short beside a saddle."""
+        return self.traced(carrying=self.flow.season is None and not self.flow.is_rough)
+
+    def remeshed(self, count: int) -> Cycle:
+        """With nodes that are equally many steps apart."""
+        if self.flow.season:
+            return self
+        times, distinct = np.unique(self.steps.times, return_index=True)
+        chosen = np.unique(np.linspace(0, len(times) - 1, count + 1).round().astype(int)[1:])
+        nodes = np.vstack([self.nodes[:1], self.steps.states[distinct[chosen[:-1]]]])
+        return Cycle(self.flow, nodes, np.diff(times[chosen], prepend=0), self.tolerance)
+
+    @cached_property
+    def outline(self) -> Array:
+        """States at even times."""
+        if self.flow.season:
+            return self.nodes
+        times = np.arange(_SAMPLES) * self.period / _SAMPLES
+        return np.column_stack(
+            [np.interp(times, self.steps.times, own, period=self.period) for own in self.steps.states.T]
+        )
+
+
+def corrected(guess: Cycle, normal: Array, measure: Array, iterations: int = 8) -> tuple[Cycle, Array] | None:
+    """The cycle in the plane through the guess, and the step that led to it."""
+    cycle = guess
+    moved = np.zeros(len(normal))
+    precision = 1e-6 if cycle.flow.is_rough else 300 * cycle.tolerance
+    for _ in range(iterations):
+        if cycle.gap > 3:
+            return None
+        residual, jacobian, spare = cycle.equations()
+        if np.abs(residual).max() < precision / 10:
+            return cycle, moved
+        step = _solved(jacobian, spare, normal, np.append(-residual, 0), measure)
+        length = np.linalg.norm(step / measure)
+        if not length < 1:
+            return None
+        cycle = cycle.moved(step)
+        moved += step
+        if length < precision**0.75 and cycle.gap < 1e-6:
+            return cycle, moved
+    return None
+
+
+def tangent(cycle: Cycle, along: Array, measure: Array) -> Array:
+    """The way in which the cycle changes with the parameter, on the side of `along`. Its measure is 1."""
+    residual, jacobian, spare = cycle.equations()
+    way = _solved(jacobian, spare, along / measure**2, np.append(0 * residual, 1), measure)
+    return np.asarray(way / np.linalg.norm(way / measure))
+
+
+def _solved(jacobian: Array, spare: int, normal: Array, sides: Array, measure: Array) -> Array:
+    scales = np.append(np.ones(spare), measure)
+    matrix = np.vstack([jacobian, np.append(np.zeros(spare), normal)]) * scales
+    try:
+        return np.asarray(np.linalg.solve(matrix, sides)[spare:] * measure)
+    except np.linalg.LinAlgError:
+        return np.full(len(measure), np.nan)
+
+
+def refined(guess: Cycle) -> Cycle | None:
+    """At the guess's own parameters. Least squares let it settle on one of a family of cycles too."""
+    cycle = guess
+    precision = 1e-7 if cycle.flow.is_rough else 1e-10
+    for _ in range(15):
+        if cycle.gap > 3:
+            return None
+        residual, jacobian, spare = cycle.equations()
+        if not np.isfinite(jacobian[:, :-1]).all():
+            return None
+        if np.abs(residual).max() < precision:
+            return cycle
+        measure = cycle.measure(1)[:-1]
+        matrix = jacobian[:, :-1] * np.append(np.ones(spare), measure)
+        step = linalg.lstsq(matrix, -residual, cond=1e-9, lapack_driver="gelsy")[0][spare:]
+        cycle = cycle.moved(np.append(step * measure / max(1, 2 * np.linalg.norm(step)), 0))
+    return None
+
+
+def shortest(cycle: Cycle) -> Cycle | None:
+    """Once round, if it goes round several times."""
+    if cycle.flow.season:
+        count = len(cycle.nodes)
+        for lap in (lap for lap in range(1, count) if count % lap == 0):
+            if np.abs((cycle.nodes - np.roll(cycle.nodes, lap, axis=0)) / cycle.units).max() < 1e-6:
+                return refined(Cycle(cycle.flow, cycle.nodes[:lap], cycle.spans[:lap]))
+        return cycle
+    laps = np.arange(64, 1, -1)
+    ends = cycle.flow.run(np.tile(cycle.nodes[0], (len(laps), 1)), cycle.period / laps, 1e-10, budget=1e7, room=64)
+    closing = np.abs((ends.states - cycle.nodes[0]) / cycle.units).max(axis=1) < 1e-6
+    if not (ends.is_whole and closing.any()):
+        return cycle
+    once = Cycle(cycle.flow, cycle.nodes[:1], np.array([cycle.period / laps[closing][0]]))
+    return refined(once.remeshed(len(cycle.nodes)))
+
+
+def node_count(flow: Flow) -> int:
+    return 20 if flow.present.sum() <= 6 else 8
