@@ -15,6 +15,7 @@ from .studies.common.scenario import load as load
 from .studies.equilibria.api import equilibria as equilibria
 from .studies.passage.api import passage as passage
 from .studies.run.api import run as run
+from .studies.stationary.api import stationary as stationary
 from .studies.threshold.api import threshold as threshold
 from .studies.tools.authoring import export as export
 from .studies.tools.authoring import new as new

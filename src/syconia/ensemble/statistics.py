@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -112,3 +113,17 @@ def paired_difference(first: Any, second: Any) -> tuple[float, list[float]]:
     error = -special.ndtri(ALPHA / 2) * np.sqrt((more + fewer - (more - fewer) ** 2) / count)
     ends = np.clip([more - fewer - error, more - fewer + error], -1, 1)
     return (only_first - only_second) / len(first), ends.tolist()
+
+
+def jackknifed(statistic: Callable[[Array], Array], sums: Array) -> tuple[Array, Array]:
+    """A function of totals, and its standard error. The first axis of `sums` runs over independent groups."""
+    total = sums.sum(axis=0)
+    with np.errstate(all="ignore"):
+        others = np.array([statistic(total - own) for own in sums])
+        return statistic(total), np.sqrt((len(sums) - 1) * others.var(axis=0))
+
+
+def student_interval(estimate: Any, error: Any, groups: int, alpha: float = ALPHA) -> Array:
+    """Student's interval, with the two ends along the last axis."""
+    reach = t_quantile(groups, alpha) * np.asarray(error)
+    return np.stack([estimate - reach, estimate + reach], axis=-1)

@@ -43,6 +43,8 @@ def _settings() -> Any:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
+        "hatch.color": GREY,
+        "hatch.linewidth": 0.6,
         "legend.frameon": False,
         "legend.fontsize": 8,
         "lines.linewidth": 1.4,

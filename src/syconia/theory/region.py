@@ -82,9 +82,10 @@ class Region:
             states[~sensible] += 0.4 * (system.start - states[~sensible])
         return states[self.contains(states)]
 
-    def on_totals(self, states: Array) -> Array:
+    def on_totals(self, states: Array, totals: Array | None = None) -> Array:
         """Rescale the species of each conserved total until it is the start's. A row is nan where that fails."""
-        laws, totals = self.system.conserved, self.system.totals
+        laws = self.system.conserved
+        totals = self.system.totals if totals is None else totals
         if not len(laws):
             return states.copy()
         empty = (totals == 0) & (laws >= 0).all(axis=1)

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from syconia.errors import ModelError
-from syconia.studies.bifurcations.method import across
+from syconia.studies.bifurcations.method import across, through_seasons
 from syconia.studies.bifurcations.result import Bifurcations
 from syconia.studies.bifurcations.settings import Settings
 from syconia.studies.bifurcations.structured import across_structure
 from syconia.studies.common.call import Call
 from syconia.studies.common.verb import study
+from syconia.theory.continuation.cycles import MOST_SPECIES
 
 
 @study(Settings)
 def bifurcations(call: Call[Settings]) -> Bifurcations:
-    """Follow the equilibria as one or two parameters change.
+    """Follow the equilibria and the cycles as one or two parameters change.
 
     Returns:
-        A result whose `points` each have a `kind`, `parameters` and `state`. One parameter gives the table
-        `branches`, and two give `curves` and `regimes`.
+        A result whose `points` each have a `kind`, `parameters` and `state`. One parameter gives the tables
+        `branches`, `cycles` and, for a map, `orbits`. Two give `curves` and `regimes`.
 
     Example:
         >>> syconia.bifurcations("fig-wasp", vary={"alpha": (0, 10)}).verdict
@@ -26,6 +27,11 @@ def bifurcations(call: Call[Settings]) -> Bifurcations:
     ranges = call.needs("vary", call.settings.vary, "NAME=FROM:TO")
     if len(ranges) > 2:
         raise ModelError("vary one or two parameters, not more", ("vary",))
-    call.model.require_constant("Finding bifurcations")
+    model, cycles = call.model, bool(call.settings.cycles)
+    is_seasonal = cycles and len(ranges) == 1 and not model.has_stages and len(model.species) <= MOST_SPECIES
+    if not is_seasonal:
+        model.require_constant("Finding bifurcations")
     call.begin()
-    return (across_structure if call.model.pattern or call.model.has_stages else across)(call.model, ranges)
+    if model.is_forced:
+        return through_seasons(model, ranges)
+    return (across_structure if model.pattern or model.has_stages else across)(model, ranges, cycles)

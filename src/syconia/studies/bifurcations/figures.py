@@ -32,6 +32,11 @@ _LOOKS = {
     BifurcationKind.HOPF: _Look(GREEN, "^", ":"),
     BifurcationKind.NEIMARK_SACKER: _Look(GREEN, "^", ":"),
     BifurcationKind.FLIP: _Look(PURPLE, "D", "--"),
+    BifurcationKind.FOLD_OF_CYCLES: _Look(RED, "X", "-"),
+    BifurcationKind.PERIOD_DOUBLING: _Look(PURPLE, "d", "--"),
+    BifurcationKind.HOMOCLINIC: _Look(ORANGE, "h", "-"),
+    BifurcationKind.TORUS: _Look(SKY, "p", ":"),
+    BifurcationKind.BRANCHING_OF_CYCLES: _Look(SKY, "<", "-."),
     BifurcationKind.CUSP: _Look(INK, "*", ""),
 }
 _OTHER = _Look(ORANGE, "v", ":")
@@ -42,9 +47,15 @@ _COMMON_REGIMES = ((0, 0), (1, 0), (1, 1), (2, 1), (2, 2))
 
 def plots(result: Bifurcations) -> dict[str, Plot]:
     if len(result.ranges) == 2:
-        caption = "Stable equilibria across the window. A state lacks a species if that species is at zero in it."
+        caption = (
+            "Stable equilibria and cycles across the window. A state lacks a species if that species is at zero in it."
+        )
         return {"regimes": Plot(caption, partial(_draw_regimes, result))}
     caption = "Branches of equilibria: solid where stable, and dashed where not."
+    if len(result.cycles):
+        caption = caption.replace("equilibria:", "equilibria and cycles:") + " A cycle is drawn by its least and most."
+    if len(result.orbits):
+        caption += " Dots are the states that solutions keep visiting, once in each generation or season."
     return {"branches": Plot(caption, partial(_draw_branches, result), min(len(_species(result)), MAX_PANELS))}
 
 
@@ -63,25 +74,43 @@ def _mark(axes: Any, point: BifurcationPoint, *place: float) -> None:
 def _draw_branches(result: Bifurcations, panels: list[Any]) -> None:
     ((key, (low, high)),) = result.ranges.items()
     for axes, species in zip(panels, _species(result), strict=False):
-        marked = [point["state"][species] for point in result.points]
-        for point, height in zip(result.points, marked, strict=True):
-            _mark(axes, point, point["parameters"][key], height)
+        marked = []
+        for point in result.points:
+            for height in _heights(result, point, species):
+                _mark(axes, point, point["parameters"][key], height)
+                marked.append(height)
         axes.set(xlabel=axis_label(result.model, key), ylabel=axis_label(result.model, species), xlim=(low, high))
         axes.set_xscale("log" if 0 < 50 * low < high else "linear")
-        if not len(result.branches):
-            continue
-        for _, rows in result.branches.groupby("branch"):
+        for _, rows in result.branches.groupby("branch") if len(result.branches) else ():
             _draw_branch(axes, column(rows, key), column(rows, species), rows["stable"].to_numpy())
-        central = np.abs(column(result.branches, key) - (low + high) / 2) < (high - low) / 4
-        _fit_height(axes, column(result.branches, species), central, marked)
+        for _, rows in result.cycles.groupby(["branch", "bound"]) if len(result.cycles) else ():
+            _draw_branch(axes, column(rows, key), column(rows, species), rows["stable"].to_numpy(), BLUE, " cycle")
+        if len(result.orbits):
+            dots = {"ms": 0.7, "mew": 0, "color": GREY, "zorder": 1, "rasterized": True}
+            axes.plot(column(result.orbits, key), column(result.orbits, species), "o", **dots)
+        tables = [table for table in (result.branches, result.cycles, result.orbits) if len(table)]
+        if tables:
+            values, heights = (np.concatenate([column(table, own) for table in tables]) for own in (key, species))
+            _fit_height(axes, heights, np.abs(values - (low + high) / 2) < (high - low) / 4, marked)
 
 
-def _draw_branch(axes: Any, x: Array, y: Array, stable: Array) -> None:
+def _heights(result: Bifurcations, point: BifurcationPoint, species: str) -> list[float]:
+    """A bifurcation of a cycle is marked on both sides of its envelope."""
+    ((key, value),) = point["parameters"].items()
+    if point.get("period") and len(result.cycles):
+        heights = column(result.cycles, species)[column(result.cycles, key) == value]
+        if len(heights):
+            return [heights.min(), heights.max()]
+    return [point["state"][species]]
+
+
+def _draw_branch(axes: Any, x: Array, y: Array, stable: Array, colour: str = INK, noun: str = "") -> None:
     first = 0
     for is_stable, run in groupby(stable[:-1]):
         last = first + len(list(run))
         look = {"ls": "-", "label": "stable", "lw": 1.6} if is_stable else {"ls": "--", "label": "unstable", "lw": 1}
-        axes.plot(x[first : last + 1], y[first : last + 1], color=INK, **look)
+        look["label"] = f"{look['label']}{noun}"
+        axes.plot(x[first : last + 1], y[first : last + 1], color=colour, **look)
         first = last
 
 
@@ -132,3 +161,8 @@ def _shade_regimes(axes: Any, cells: pd.DataFrame, first: str, second: str) -> N
         if whole < stable:
             label += f", {stable - whole} lacking a species"
         axes.plot([], [], "s", ms=8, color=shade, mec=GREY, mew=0.5, label=label)
+    cycles = np.reshape(cells.get("cycles", np.zeros(len(cells))), grid.shape)
+    for least, hatch, label in ((1, "///", "and a stable cycle"), (2, "\\\\\\", "and a second cycle")):
+        if (cycles >= least).any():
+            axes.contourf(x, y, cycles, [least - 0.5, np.inf], colors="none", hatches=[hatch])
+            axes.fill_between([], [], facecolor="none", edgecolor=GREY, hatch=hatch, label=label)

@@ -15,6 +15,13 @@ from syconia.language.printing import listing
 from syconia.model.model import Model
 from syconia.progress import progress_bar
 from syconia.report.wording import counted
+from syconia.studies.bifurcations.cycles import (
+    about_cycles,
+    why_no_cycles,
+    with_criticality,
+    with_fixed_seasons,
+    with_its_cycles,
+)
 from syconia.studies.bifurcations.result import BifurcationPoint, Bifurcations, tally
 from syconia.studies.common.checks import Spans
 from syconia.studies.common.result import UNDECIDED
@@ -23,19 +30,29 @@ from syconia.studies.common.trial_ends import trial_ends
 from syconia.theory.attractors.basins import Basins
 from syconia.theory.continuation import regimes
 from syconia.theory.continuation.branches import Diagram
+from syconia.theory.continuation.cycles import CycleDiagram, can_cycle
 from syconia.theory.continuation.tracing import Bifurcation
 from syconia.theory.equilibria.lift import Lift
 from syconia.theory.kinds import BifurcationKind, EquilibriumKind
+from syconia.theory.standins.resting import with_families
 from syconia.theory.system import System
 
 Matters = Callable[[BifurcationPoint], bool]
 _TURNING = (BifurcationKind.HOPF, BifurcationKind.NEIMARK_SACKER)
 
 
-def across(model: Model, ranges: Spans, matters: Matters = bool) -> Bifurcations:
-    """Only the points of which `matters` is true are reported."""
+def across(
+    model: Model, ranges: Spans, cycles: bool, matters: Matters = bool, own: Model | None = None
+) -> Bifurcations:
+    """Only the points of which `matters` is true are reported. A stand-in's `own` model has the true dynamics."""
     lift = Lift(model, ranges)
-    result = along_a_line(lift.model, ranges, matters) if len(ranges) == 1 else across_a_plane(lift.model, ranges)
+    left_out = why_no_cycles(lift.model) if cycles else "Cycles were not followed."
+    with_cycles = not left_out and can_cycle(lift.model)
+    if len(ranges) == 1:
+        result = along_a_line(lift.model, ranges, with_cycles, matters, own if model.origin else None)
+    else:
+        result = across_a_plane(lift.model, ranges, with_cycles)
+    result = replace(result, explanation=f"{result.explanation} {left_out}".strip())
     if not lift.signed:
         return result
 
@@ -50,10 +67,11 @@ def across(model: Model, ranges: Spans, matters: Matters = bool) -> Bifurcations
         branches=lowered(result.branches),
         curves=lowered(result.curves),
         regimes=lowered(result.regimes),
+        cycles=lowered(result.cycles),
     )
 
 
-def along_a_line(model: Model, ranges: Spans, matters: Matters) -> Bifurcations:
+def along_a_line(model: Model, ranges: Spans, with_cycles: bool, matters: Matters, timed: Model | None) -> Bifurcations:
     ((key, (low, high)),) = ranges.items()
     diagram = Diagram(System(model, [key]), low, high)
     if model.origin:  # a delay, or many patches, give an unstable branch any number of further crossings
@@ -64,6 +82,7 @@ def along_a_line(model: Model, ranges: Spans, matters: Matters) -> Bifurcations:
         stable = np.append(branch.stable, branch.stable[-1])  # a row's is that of the stretch which it begins
         frames.append(_frame({"branch": index, "stable": stable}, branch.points, model, ranges))
     points = [_describe(model, ranges, found) for found in diagram.bifurcations]
+    points = [with_criticality(timed or model, point) for point in points]
     said, doubts = _one_parameter(diagram, key, (low, high))
     result = Bifurcations(
         model=model,
@@ -73,13 +92,26 @@ def along_a_line(model: Model, ranges: Spans, matters: Matters) -> Bifurcations:
         doubts=doubts,
         branches=_stacked(frames),
     )
+    if with_cycles and not diagram.exhausted:
+        cycles = CycleDiagram(model, key, (low, high), diagram)
+        result = with_its_cycles(result, cycles)
+        said += about_cycles(cycles)
     return _explained(result, said, diagram.only_stable)
 
 
-def across_a_plane(model: Model, ranges: Spans) -> Bifurcations:
+def through_seasons(model: Model, ranges: Spans) -> Bifurcations:
+    """A periodically forced model has cycles in place of equilibria."""
+    ((key, (low, high)),) = ranges.items()
+    plain = with_fixed_seasons(with_families(model, ranges), key, (low, high))
+    cycles = CycleDiagram(plain, key, (low, high), None)
+    result = with_its_cycles(Bifurcations(model=model, verdict=UNDECIDED, points=[], ranges=ranges), cycles)
+    return _explained(result, list(about_cycles(cycles)), only_stable=False)
+
+
+def across_a_plane(model: Model, ranges: Spans, with_cycles: bool) -> Bifurcations:
     window = {key: (low, high) for key, (low, high) in ranges.items()}
     with progress_bar("diagrams", regimes.ROWS + regimes.CROSS_CUTS) as bar:
-        plane = regimes.RegimeMap(model, window, bar.update)
+        plane = regimes.RegimeMap(model, window, bar.update, with_cycles)
     frames = []
     for index, curve in enumerate(plane.curves):
         own = {"curve": np.full(len(curve.points), index), "kind": curve.kind.value}
@@ -120,6 +152,12 @@ def _two_parameters(result: Bifurcations, plane: regimes.RegimeMap) -> Iterator[
         f"{(stable > 1).mean():.1%} of the window has more than one stable state, and "
         f"{(stable == 0).mean():.1%} has none."
     )
+    if any(plane.cycles):
+        cycles = result.regimes["cycles"]
+        yield (
+            f"{(cycles > 0).mean():.1%} has a stable cycle, and with those counted, {(stable + cycles > 1).mean():.1%} "
+            "has more than one attractor. Tori and chaos are not counted."
+        )
     kinds = sorted({curve.kind for curve in plane.curves})
     if kinds:
         yield f"It is crossed by curves of these kinds: {', '.join(kinds)}."
@@ -205,4 +243,6 @@ def _regimes(plane: regimes.RegimeMap, names: list[str]) -> pd.DataFrame:
         "stable": [len(states) for *_, states in plane.cells],
         "coexisting": [sum(bool(state.all()) for state in states) for *_, states in plane.cells],
     }
+    if plane.cycles:
+        own["cycles"] = plane.cycles
     return joined(own, dict(zip(names, rows.T, strict=True)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from syconia.language import fields
 from syconia.studies.common import checks
 from syconia.studies.common.checks import Ranges, Spans
 from syconia.studies.common.declaring import Checked, setting
@@ -12,11 +13,13 @@ from syconia.studies.common.settings import Common
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Common):
-    """Follow the equilibria as one or two parameters change."""
+    """Follow the equilibria and the cycles as one or two parameters change."""
 
     vary: Checked[Ranges, Spans | None] = setting(
         checks.spans, "NAME=FROM:TO", "One or two parameters, each with its range.", repeatable=True
     )
+
+    cycles: bool | None = setting(fields.flag, None, "Follow cycles too.", default=True)
 
     def varied(self) -> Spans:
         return self.vary or {}

@@ -14,7 +14,7 @@ from syconia.studies.bifurcations.result import BifurcationPoint, Bifurcations, 
 from syconia.studies.common.checks import Spans
 from syconia.studies.common.result import UNDECIDED
 from syconia.studies.common.tables import column
-from syconia.theory.kinds import BifurcationKind
+from syconia.theory.kinds import BifurcationKind, Criticality
 from syconia.theory.standins.resting import at_rest, with_families
 from syconia.theory.standins.uniform import Uniform, why_uneven
 from syconia.theory.system import MAX_SPECIES
@@ -26,16 +26,16 @@ _LOOKS = 9
 _ROUNDS = 4
 
 
-def across_structure(model: Model, ranges: Spans) -> Bifurcations:
+def across_structure(model: Model, ranges: Spans, cycles: bool) -> Bifurcations:
     for key in ranges:
         model.with_values({key: ranges[key][1]})
         if model.is_start(key):
             raise SyconiaError(f"{key!r} is a species; vary a parameter here, or use `threshold` for a start")
     followed = {key: _with_time(model, key, span) for key, span in ranges.items()}
-    return replace(_across_stand_in(model, followed), ranges=ranges)
+    return replace(_across_stand_in(model, followed, cycles), ranges=ranges)
 
 
-def _across_stand_in(model: Model, ranges: Spans) -> Bifurcations:
+def _across_stand_in(model: Model, ranges: Spans, cycles: bool) -> Bifurcations:
     if model.pattern and len(model.species) > _FEW and why_uneven(model, ranges) is None:
         return _uniform(model, ranges)
     if len(model.species) > MAX_SPECIES:
@@ -43,7 +43,8 @@ def _across_stand_in(model: Model, ranges: Spans) -> Bifurcations:
             f"bifurcations needs at most {MAX_SPECIES} members, or patches that are all alike, but "
             f"{why_uneven(model, ranges)}; use `threshold`, or `run` with a sweep"
         )
-    return replace(across(at_rest(with_families(model, ranges)), ranges), model=model)
+    plain = with_families(model, ranges)
+    return replace(across(at_rest(plain), ranges, cycles, own=plain), model=model)
 
 
 def _with_time(model: Model, key: str, span: list[float]) -> list[float]:
@@ -68,7 +69,7 @@ def _uniform(model: Model, ranges: Spans) -> Bifurcations:
         said += f" Their stability was tested against {len(every):,} uneven patterns, from the finest to the broadest."
     uniform.modes = _some(every, traced)
     for _ in range(_ROUNDS):
-        found = across(uniform.with_uneven(), ranges, lambda point: _named(point, uniform) is not None)
+        found = across(uniform.with_uneven(), ranges, False, lambda at: _named(at, uniform) is not None, uniform.patch)
         missed = _missed(found, uniform, every) if len(uniform.modes) < len(every) else []
         if not missed:
             break
@@ -119,4 +120,6 @@ def _named(point: BifurcationPoint, uniform: Uniform) -> BifurcationPoint | None
         return point
     if even.max() > 1e-7 * np.abs(roots).max():
         return None
+    if point["kind"] == BifurcationKind.HOPF:  # of uneven waves, which one patch cannot judge
+        return {**point, "criticality": Criticality.UNDECIDED}
     return {**point, "kind": BifurcationKind.TURING} if point["kind"] == BifurcationKind.TRANSCRITICAL else point

@@ -12,7 +12,7 @@ from syconia.ensemble.simulator import Simulator
 from syconia.ensemble.statistics import share_interval
 from syconia.errors import RateError
 from syconia.language.numeric import Array
-from syconia.studies.bistability.switching import whole
+from syconia.studies.common.switching import whole
 from syconia.studies.common.tables import joined
 from syconia.theory.attractors.basins import Basins
 from syconia.theory.attractors.fates import UNRESOLVED

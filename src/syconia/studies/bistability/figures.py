@@ -23,6 +23,9 @@ def plots(result: Bistability) -> dict[str, Plot]:
     layouts = set(result.starts.get("layout", ()))
     when = f"The basin is read at {moment(model, result.commitment_time or 0)}."
     found = {}
+    if len(result.long_run):
+        caption = "The long-run distribution, at this size and at the largest that was tried."
+        found["noise-states"] = Plot(caption, partial(_draw_long_run, result), count)
     if "line" in layouts:
         caption = "The chance of each outcome from starts on the line between two attractors, with 95% intervals."
         found["outcomes"] = Plot(f"{caption} {when}", partial(_draw_line, result))
@@ -35,6 +38,18 @@ def plots(result: Bistability) -> dict[str, Plot]:
         caption = "Replicates that never left the attractor where they began: their mean, with its 95% interval."
         found["basins"] = Plot(caption, partial(_draw_means, result), count)
     return found
+
+
+def _draw_long_run(result: Bistability, panels: list[Any]) -> None:
+    for axes, species in zip(panels, result.model.species, strict=False):
+        own = result.long_run[result.long_run["species"] == species]
+        for (size, rows), colour in zip(own.groupby("size"), COLOURS, strict=False):
+            rows = rows[rows["chance"] > 1e-4 * rows["chance"].max()]
+            axes.step(rows["value"], rows["chance"] * size, where="mid", color=colour, label=f"size {size:,g}")
+        axes.axvline(
+            result.attractors[0]["state"][species], color=INK, ls=":", label=f"the {theory(result.model)}'s state"
+        )
+        axes.set(xlabel=axis_label(result.model, species), ylabel="probability density", ylim=(0, None))
 
 
 def _draw_line(result: Bistability, panels: list[Any]) -> None:

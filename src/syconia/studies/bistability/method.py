@@ -18,13 +18,14 @@ from syconia.model.model import Model
 from syconia.studies.bistability import wording
 from syconia.studies.bistability.boundary import across_boundary
 from syconia.studies.bistability.holding import OFTEN, time_scales, verdict_on
+from syconia.studies.bistability.noise_states import NoiseStates
 from syconia.studies.bistability.peaks import scattered_species
-from syconia.studies.bistability.residence import SETTLED, Residence
-from syconia.studies.bistability.result import Attractor, Bistability, Stability, basin_name
-from syconia.studies.bistability.switching import whole
+from syconia.studies.bistability.residence import SETTLED, Residence, ways_out
+from syconia.studies.bistability.result import Attractor, Bistability, NoiseState, Stability, basin_name
 from syconia.studies.common.horizon import Horizon, rounded_up
 from syconia.studies.common.outcomes import by_basin
 from syconia.studies.common.result import sampled_by
+from syconia.studies.common.switching import whole
 from syconia.studies.common.tables import joined
 from syconia.theory.attractors.basins import Basins
 from syconia.theory.kinds import FateKind
@@ -41,7 +42,11 @@ def _basins_of(model: Model) -> Basins:
 
 def time_to_switch(model: Model) -> float:
     """The model's own horizon, unless that is too short for a population to spread around its attractor."""
-    settled = rounded_up(SETTLED * _basins_of(model).settling_time)
+    basins = _basins_of(model)
+    if not basins.has_continuum:
+        basins.attractors()
+    turns = [own.turn for index, own in basins.register.oscillations.items() if basins.fates[index].attractor]
+    settled = rounded_up(SETTLED * max([basins.settling_time, *turns]))
     return max(model.until or 0, float(math.ceil(settled)) if model.discrete else settled)
 
 
@@ -64,7 +69,9 @@ def examine(model: Model, simulator: Simulator, horizon: Horizon, replicates: in
     residences = []
     for source in chosen:
         others = [index for index in attractors if index != source]
-        residences.append(Residence(basins, source, others, simulator, until, replicates))
+        residences.append(
+            Residence(basins, basins.fates[source], ways_out(basins, source, others), simulator, until, replicates)
+        )
         result = _with_attractor(result, residences[-1], simulator, ALPHA / len(attractors))
     if len(attractors) > 1:
         boundary, commitment_time, starts = across_boundary(basins, attractors, simulator, until, replicates)
@@ -172,6 +179,7 @@ def _judge_one(
     model = result.model
     scattered = None
     watched = None
+    is_ruled_out = False
     if residences and residences[0].fate.kind == FateKind.EQUILIBRIUM:
         home = residences[0]
         watched = max(horizon.until, min(time_to_switch(model), home.affordable))
@@ -182,5 +190,41 @@ def _judge_one(
             scattered = scattered_species(late[intact])
         else:
             watched = None
-    verdict = Stability.MONOSTABLE if scattered is None else Stability.UNDECIDED
-    return replace(result, verdict=verdict, explanation=wording.of_one(result, scattered, watched, horizon))
+        made = NoiseStates(basins, simulator, is_suspected=scattered is not None)
+        if len(made.modes) > 1:
+            return _judge_made(result, made, simulator, horizon, len(home.stays.exits))
+        is_ruled_out = made.is_exact
+    verdict = Stability.MONOSTABLE if scattered is None or is_ruled_out else Stability.UNDECIDED
+    explanation = wording.of_one(result, scattered, watched, is_ruled_out, horizon)
+    return replace(result, verdict=verdict, explanation=explanation)
+
+
+def _judge_made(
+    result: Bistability, made: NoiseStates, simulator: Simulator, horizon: Horizon, replicates: int
+) -> Bistability:
+    """States that only noise creates are held to the same rule as attractors."""
+    model = result.model
+    residences = [Residence(made.basins, *home, simulator, horizon.until, replicates) for home in made.homes()]
+    alpha = ALPHA / len(residences)
+    switching = [way for home in residences for way in home.transitions(alpha)]
+    states: list[NoiseState] = []
+    for home, mode in zip(residences, made.modes, strict=True):
+        left, interval = home.share_by_horizon(home.stays.exits >= 0, alpha)
+        state = dict(zip(model.species, mode.state.tolist(), strict=True))
+        states.append(
+            {"label": home.fate.label, "state": state, "share": mode.share, "left": left, "interval": interval}
+        )
+    switched = {(way["from"], way["to"]): way["share_interval"] for way in switching}
+    critical_size, sizes = made.critical_size()
+    result = replace(
+        result,
+        verdict=verdict_on([state["interval"] for state in states], switched, 0),
+        noise_induced=True,
+        noise_states=states,
+        critical_size=critical_size,
+        critical_sizes=sizes,
+        switching=switching,
+        time_scales=[] if any(home.cut_short for home in residences) else time_scales(residences, 0, horizon.until),
+        long_run=made.table(),
+    )
+    return replace(result, explanation=wording.of_made(result, made.is_exact, horizon))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from syconia.language.numeric import Array, evaluate
 from syconia.model.loss.losses import Losses
 from syconia.model.model import Model
 from syconia.report.wording import roughly
-from syconia.studies.bistability import switching
 from syconia.studies.bistability.switching_rates import ENOUGH, Stays
+from syconia.studies.common import switching
 from syconia.theory.attractors.basins import Basins
+from syconia.theory.attractors.fates import Fate
 from syconia.theory.kinds import FateKind
 from syconia.theory.master.answers import first_exit
 from syconia.theory.master.chain import TooLarge
@@ -36,20 +37,18 @@ class Residence:
     """`targets` are the labels of the ways to leave, and `watched` is how long the replicates were followed."""
 
     def __init__(
-        self, basins: Basins, source: int, others: Sequence[int], simulator: Simulator, until: float, replicates: int
+        self, basins: Basins, fate: Fate, exits: Mapping[str, Expr], simulator: Simulator, until: float, replicates: int
     ) -> None:
         self.basins = basins
-        self.fate = basins.fates[source]
+        self.fate = fate
         self.until = until
         self.point = switching.whole(basins, self.fate.state[None])
         model = basins.model
-        losses = Losses(basins.model)
-        exits = _exits(basins, losses, source, others)
         self.targets = list(exits)
         self.conditions = list(exits.values())
         # No run is needed to know that a state which needs a lost species is never reached.
-        lost = losses.lost(self.point.counts[0], 0)
-        closed = {basins.label(other) for other in others if _needs(basins, other, lost)}
+        lost = Losses(model).lost(self.point.counts[0], 0)
+        closed = {other.label for other in basins.fates if _needs(other, lost)}
         self.possible = np.array([target not in closed or simulator.agents is not None for target in self.targets])
         if not (model.discrete or simulator.agents or _anything_happens(self.point.model_at(0, model))):
             self.possible[:] = False
@@ -171,12 +170,13 @@ class Residence:
         return np.where(self.possible, highest, 0)
 
 
-def _exits(basins: Basins, losses: Losses, source: int, others: Sequence[int]) -> dict[str, Expr]:
+def ways_out(basins: Basins, source: int, others: Sequence[int]) -> dict[str, Expr]:
     """The ways to leave, by their labels. Of many other attractors, the nearest are the ones reached first."""
 
     def distance(other: int) -> float:
         return float(np.linalg.norm(np.sqrt(basins.fates[other].state) - np.sqrt(basins.fates[source].state)))
 
+    losses = Losses(basins.model)
     nearest = sorted(others, key=distance)[:_MOST_TARGETS]
     exits = {
         basins.label(other): switching.arrival(basins, losses, source, other) for other in others if other in nearest
@@ -191,6 +191,5 @@ def _anything_happens(model: Model) -> bool:
     return bool(evaluate([event.rate for event in model.events], {**model.species, **model.parameters}).any())
 
 
-def _needs(basins: Basins, target: int, lost: Any) -> bool:
-    fate = basins.fates[target]
+def _needs(fate: Fate, lost: Any) -> bool:
     return bool(lost.all() if fate.kind == FateKind.GROWTH else (lost & ~fate.absent).any())

@@ -25,6 +25,14 @@ class Stability(Word):
     UNDECIDED = "undecided"
 
 
+_HOLDING = {
+    Stability.BISTABLE: ", of which at least two keep most of their replicates",
+    Stability.SWITCHING: ", and carries the population back and forth between them",
+    Stability.MONOSTABLE: ", although at most one keeps most of its replicates",
+    Stability.UNDECIDED: "; these replicates cannot tell whether they hold",
+}
+
+
 class Attractor(TypedDict):
     label: str
     kind: FateKind
@@ -33,6 +41,14 @@ class Attractor(TypedDict):
     interval: list[float]
     outcomes: list[dict[str, Any]]
     watched_until: float
+
+
+class NoiseState(TypedDict):
+    label: str
+    state: dict[str, float]
+    share: float  # of the time, in the long run
+    left: float  # the share of its replicates that leave by the horizon
+    interval: list[float]
 
 
 class TimeScale(TypedDict):
@@ -57,6 +73,11 @@ class Bistability(Sampled):
     boundary: dict[str, float] | None = None  # where the line between the first two attractors crosses it
     commitment_time: float | None = None  # when the outcomes in `starts` were read
     basin_names: dict[str, str] = field(default_factory=dict)  # for each label, who lives there
+    noise_induced: bool = False  # whether noise makes states of its own, on which `stochastic` is then the verdict
+    noise_states: list[NoiseState] = field(default_factory=list)
+    critical_size: float | None = None  # below which those exist
+    critical_sizes: list[float | None] | None = None  # the largest size that was seen to have them, and the next tried
+    long_run: pd.DataFrame = table()
     starts: pd.DataFrame = table()
     finals: pd.DataFrame = table()
     basin_means: pd.DataFrame = table()
@@ -67,6 +88,10 @@ class Bistability(Sampled):
             return f"The {name} conserves a total that individuals do not, so its attractors cannot be tested."
         if self.deterministic == Stability.UNDECIDED:
             return f"The search for the {name}'s attractors may be incomplete, so it cannot be said whether two hold."
+        if self.noise_induced:
+            below = f" below a size of about {figure(self.critical_size)}" if self.critical_size else ""
+            made = f"The {name} has one attractor, but{below} noise makes {len(self.noise_states)} states"
+            return f"{made}{_HOLDING[self.verdict]}."
         if self.deterministic == Stability.MONOSTABLE and self.verdict == Stability.MONOSTABLE:
             lost = sum(way["share"] for way in self.switching)
             caution = f", but {percent(lost)} of replicates lose a species" if lost else ""

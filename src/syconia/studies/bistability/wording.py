@@ -5,7 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from syconia.model.model import Model
-from syconia.report.wording import at_least, between, counted, duration, figure, moment, percent, roughly, theory
+from syconia.report.wording import (
+    at_least,
+    between,
+    counted,
+    duration,
+    figure,
+    listed,
+    moment,
+    percent,
+    roughly,
+    theory,
+)
 from syconia.studies.bistability.result import Bistability, Stability, TimeScale, basin_name
 from syconia.studies.common.horizon import Horizon, HorizonSource
 from syconia.theory.kinds import FateKind
@@ -51,7 +62,9 @@ def of_several(
     return " ".join([*said, *_origin(result, horizon), *_time_scales(result, verdict), *_unmeasured(result)])
 
 
-def of_one(result: Bistability, scattered: int | None, watched: float | None, horizon: Horizon) -> str:
+def of_one(
+    result: Bistability, scattered: int | None, watched: float | None, is_ruled_out: bool, horizon: Horizon
+) -> str:
     model = result.model
     only = "unbounded growth"
     for home in result.attractors:
@@ -59,12 +72,14 @@ def of_one(result: Bistability, scattered: int | None, watched: float | None, ho
         if home["kind"] == FateKind.EQUILIBRIUM and only != home["label"]:
             only += f", at {home['label']}"
     said = [f"One attractor of the {theory(model)} was found: {only}."]
-    if scattered is not None:
+    if is_ruled_out:
+        said.append("By the master equation, noise makes no second state that holds 1% of the time at this size.")
+    elif scattered is not None:
         said.append(
             f"Yet by {moment(model, watched or 0)} the replicates do not gather around one value of "
             f"{model.labels.named(list(model.species)[scattered])}. Noise may create states that the "
             f"{theory(model)} lacks, "
-            "and this study does not search for them."
+            "but the search for its modes found no two that are distinct, or did not settle; try `stationary`."
         )
     elif watched is not None:
         said.append(
@@ -74,6 +89,27 @@ def of_one(result: Bistability, scattered: int | None, watched: float | None, ho
     else:
         said.append("States that only noise creates were not looked for.")
     return " ".join([*said, *_losses(result, horizon), *_origin(result, horizon)])
+
+
+def of_made(result: Bistability, is_exact: bool, horizon: Horizon) -> str:
+    model = result.model
+    states = listed([f"{own['label']} ({percent(own['share'])} of the time)" for own in result.noise_states])
+    route = "the master equation" if is_exact else "particles"
+    said = [
+        f"One attractor of the {theory(model)} was found, at {result.attractors[0]['label']}.",
+        f"Yet by {route}, at size {figure(model.size)} the population gathers at {states}. Only noise makes these.",
+    ]
+    low, high = result.critical_sizes or (None, None)
+    if high is None:
+        said.append(f"They are still there at size {figure(low)}, beyond which the search could not go.")
+    else:
+        said.append(f"They are there at size {figure(low, 5)}, and at {figure(high, 5)} only one is left.")
+    leaving = "; ".join(
+        f"{percent(own['left'])} of replicates leave {own['label']} ({between(own['interval'], True)})"
+        for own in result.noise_states
+    )
+    said.append(f"{_scope(result, horizon)}, {leaving}.")
+    return " ".join([*said, *_origin(result, horizon), *_time_scales(result, result.verdict), *_unmeasured(result)])
 
 
 def of_unknown(result: Bistability, doubts: Sequence[str], horizon: Horizon) -> str:

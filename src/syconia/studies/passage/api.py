@@ -12,6 +12,7 @@ from syconia.model.totals import has_many
 from syconia.studies.common.call import Call
 from syconia.studies.common.sampling import begin_sampling, check_generations, choose_replicates
 from syconia.studies.common.verb import study
+from syconia.studies.passage.action import by_action, require_a_barrier
 from syconia.studies.passage.method import by_simulation, exactly, require_steady_waiting
 from syconia.studies.passage.question import Question
 from syconia.studies.passage.result import Passage
@@ -26,7 +27,7 @@ def passage(call: Call[Settings]) -> Passage:
 
     Returns:
         A result with the `mean_time` or the `probability`, the `method` that was used and, unless that is exact,
-        an `interval`.
+        an `interval`. The method "action" gives the `action`, and the most likely `path`.
 
     Example:
         >>> dying = syconia.Model(species={"N": 2}, events={"death": {"rate": "N", "change": {"N": -1}}})
@@ -36,6 +37,12 @@ def passage(call: Call[Settings]) -> Passage:
     question = _question(call)
     if call.settings.score is not None and call.settings.method != Method.SPLITTING:
         raise ModelError("a score applies only to method 'splitting'", ("score",))
+    if call.settings.method == Method.ACTION:
+        require_a_barrier(question)
+        if call.settings.agents is not None or call.scenario.agents:
+            raise ModelError("the action is that of the model's events, and cannot follow your own agents", ("method",))
+        replicates = choose_replicates(call, 4000)
+        return by_action(question, begin_sampling(call), replicates)
     answer = _exact_answer(call, question)
     if answer is not None:
         sampling_only = dict.fromkeys(("engine", "replicates", "seed", "max_events", "max_count"), cast(Any, None))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from syconia.model.model import Model
 from syconia.report.digest import Lines
-from syconia.report.wording import between, chance, duration, moment
+from syconia.report.wording import between, bracketed, chance, duration, figure, moment
 from syconia.studies.common.result import Sampled
 from syconia.studies.common.tables import table
 from syconia.studies.passage.settings import Method
@@ -36,6 +38,13 @@ class Passage(Sampled):
     censored: int = 0
     states: int | None = None
     truncation_error: float | None = None
+    action: float | None = None  # the limit of ln(mean time)/size
+    barriers: list[dict[str, Any]] = field(default_factory=list)  # on the cheapest route, each `from` an attractor
+    slope: float | None = None  # of ln(mean time) over the `sizes`
+    slope_interval: list[float] | None = None  # the limits that those allow
+    doubts: list[str] = field(default_factory=list)  # why an action is undecided
+    path: pd.DataFrame = table()
+    sizes: pd.DataFrame = table()
     survival: pd.DataFrame = table()
     quasi_stationary: pd.DataFrame = table()
     levels: pd.DataFrame = table()
@@ -45,6 +54,8 @@ class Passage(Sampled):
 
     def _headline(self) -> str:
         target = in_words(self.model, self.to)
+        if self.method == Method.ACTION:
+            return self._of_action(target)
         if not self._asks_chance() and self.mean_time is not None:
             return f"It takes {duration(self.model, self.mean_time)} on average to reach {target}."
         if not self._asks_chance() and self.mean_time_at_least is not None:
@@ -59,7 +70,24 @@ class Passage(Sampled):
             return f"{'Every' if self.probability else 'No'} replicate reached {target}."
         return f"The chance of reaching {target} is {chance(self.probability)}."
 
+    def _of_action(self, target: str) -> str:
+        if self.action is None:
+            return f"The barrier before {target} could not be confirmed."
+        if not self.action:
+            return f"No barrier stands before {target}."
+        return f"The mean time to reach {target} grows as exp({figure(self.action, 5)} × size)."
+
+    def _listing(self) -> Lines:
+        if not len(self.sizes):
+            return []
+        rows: Lines = [("size", "mean time")]
+        for size, time, *ends in self.sizes[["size", "mean_time", "low", "high"]].to_numpy().tolist():
+            rows.append((figure(size), figure(time) + bracketed(None if math.isnan(ends[0]) else ends)))
+        return rows
+
     def _scope(self) -> str:
+        if self.method == Method.ACTION:
+            return "This is the limit for large sizes, with no horizon."
         return self._sampled_scope(each=" per level" if self.method == Method.SPLITTING else "")
 
     def _facts(self) -> Lines:
@@ -71,6 +99,8 @@ class Passage(Sampled):
             facts.append(("chance", f"{chance(self.probability)}{interval}"))
         if self.mean_time is None and self.mean_time_if_reached is not None:
             facts.append(("mean time if reached", duration(self.model, self.mean_time_if_reached)))
+        if self.action is not None:
+            facts.append(("action", figure(self.action, 5)))
         facts.append(("method", self.method))
         if self.method == Method.SIMULATE:
             facts.append(("censored", f"{self.censored:,}"))

@@ -13,6 +13,7 @@ import pandas as pd
 
 from syconia.ensemble.ensemble import Ensemble
 from syconia.ensemble.simulator import Simulator
+from syconia.errors import RateError
 from syconia.language.expression import Expr
 from syconia.language.numeric import Array
 from syconia.model.loss.losses import subjects
@@ -30,8 +31,11 @@ from syconia.studies.run.chances import shared_cause
 from syconia.studies.run.convergence import convergence
 from syconia.studies.run.equivalence import Expectation
 from syconia.studies.run.looks import Looks
+from syconia.studies.run.oscillation import reference_of
 from syconia.studies.run.patches import patch_tables
 from syconia.studies.run.result import Run
+from syconia.studies.run.rhythm import compare_rhythms
+from syconia.studies.run.rhythm_report import in_full
 from syconia.studies.run.summary import Summary, outcome_frames
 from syconia.studies.run.verdicts import Agreement
 from syconia.studies.run.wording import Account
@@ -131,7 +135,22 @@ def compare(model: Model, simulator: Simulator, asked: Comparison) -> Run:
         result = replace(result, linear_noise_warning=_linear_noise_warning(summary, spread))
     shared = shared_cause(summary, simulator) if model.chances and summary.band.outside.any() else None
     cause, explanation = Account(result, summary, solution, looks, asked.horizon).told(outcomes, shared)
-    return replace(result, cause=cause, explanation=explanation)
+    result = replace(result, cause=cause, explanation=explanation)
+    return result if swept or asked.stop or linear else _with_rhythm(result, points, basins, simulator)
+
+
+def _with_rhythm(result: Run, point: Points, basins: Basins | None, simulator: Simulator) -> Run:
+    model = result.model
+    reference = reference_of(point.model_at(0, model), basins)
+    if reference is None:
+        return result
+    try:
+        rhythm, table = compare_rhythms(point, model, reference, simulator, result.tolerance, result.replicates or 0)
+    except RateError as error:  # these times are ours, and may be far beyond the horizon
+        simulator.notice(f"The oscillation could not be compared in the long run, because of the {error}.")
+        return result
+    explanation = " ".join([result.explanation, *in_full(model, rhythm)])
+    return replace(result, rhythm=rhythm, long_run=table, explanation=explanation)
 
 
 def _basins(ensemble: Ensemble, point: int, asked: Comparison) -> Basins | None:

@@ -22,6 +22,8 @@ from syconia.report.digest import MOST_ROWS, Lines
 from syconia.report.wording import between, bracketed, figure, moment, percent, theory
 from syconia.studies.common.result import NOT_SAVED, Sampled
 from syconia.studies.common.tables import column, joined, table
+from syconia.studies.run.rhythm import Rhythm
+from syconia.studies.run.rhythm_report import in_brief, rhythm_facts
 from syconia.studies.run.verdicts import Agreement, Cause
 
 _OUTCOMES = "outcomes.parquet"
@@ -64,6 +66,7 @@ class Run(Sampled):
     convergence: dict[str, Any] | None = None
     totals: bool = False  # whether the species in the tables are totals over their members
     members: bool = False  # whether each member was asked for as well
+    rhythm: Rhythm | None = None  # where the deterministic model oscillates: a comparison that ignores phase
     summary: pd.DataFrame = table()
     occupancy: pd.DataFrame = table()
     synchrony: pd.DataFrame = table()
@@ -73,6 +76,7 @@ class Run(Sampled):
     basin_means: pd.DataFrame = table()
     sweep: pd.DataFrame = table()
     life_table: pd.DataFrame = table()
+    long_run: pd.DataFrame = table()
     _outcome_frames: Callable[[], Iterator[pd.DataFrame]] | None = field(default=None, metadata=NOT_SAVED)
 
     @cached_property
@@ -117,6 +121,9 @@ class Run(Sampled):
         return joined({"time": values[:, 0], "event": names}, dict(zip(self.model.species, states, strict=True)))
 
     def _headline(self) -> str:
+        return f"{self._of_the_mean()} {in_brief(self.model, self.rhythm)}" if self.rhythm else self._of_the_mean()
+
+    def _of_the_mean(self) -> str:
         model = self.model
         target = f"the {theory(model)}, to a tolerance of {percent(self.tolerance)}"
         if self.swept:
@@ -187,6 +194,8 @@ class Run(Sampled):
             facts += [("occupancy", self._occupied(row["species"], row["mean"])) for _, row in last.iterrows()]
         if len(self.basins) > 1:
             facts += [("basin", self._heading_for(basin)) for basin in self.basins]
+        if self.rhythm:
+            facts += rhythm_facts(self.model, self.rhythm)
         return facts + super()._facts()
 
     def _occupied(self, species: str, share: float) -> str:

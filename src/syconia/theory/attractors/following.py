@@ -21,6 +21,7 @@ _MAX_GENERATIONS = 20_000
 _PURSUITS = 10
 _FAILURES = 6  # of the solver, after which the other solutions are not attempted
 _MANY_TURNS = 10
+_QUICKER = 8  # times as many turns are affordable in machine code
 _MOST_STEPS = 100_000
 _TOGETHER = 256
 _PRECISE = 6  # with more species than this, solutions are followed to four digits or so
@@ -75,13 +76,14 @@ class Following:
             self.labels[rows] = Loose.FAILED
             return
         duration = self._durations[rows[0]]
-        last = self._tail(rows, duration)
+        quick = self._quick_tail(rows, duration)
+        last = quick or tail(self.model, from_states(self.model, self.states[rows]), duration, self.system.n > _PRECISE)
         self.states[rows] = last.end
         seen = turns(last.states, self.fine)
         span = last.states.shape[1] if self.model.discrete else duration / 5
         work = seen if self.model.discrete else np.maximum(seen, self._efolds(last) / 20)
-        self._turns[rows] += work * duration / span
-        self._durations[rows] *= np.where((seen < 10) | self.model.discrete, 4, 1)
+        self._turns[rows] += work * duration / span / (_QUICKER if quick else 1)
+        self._durations[rows] *= np.where((seen < (20 if quick else 10)) | self.model.discrete, 4, 1)
         self._recognise(rows, last, seen)
         with np.errstate(all="ignore"):
             swings = (np.ptp(last.states, axis=1) / self.register.scale).max(axis=1)
@@ -99,7 +101,7 @@ class Following:
                 if spiralled:  # the others may be just behind it
                     break
 
-    def _tail(self, rows: Array, duration: float) -> Tail:
+    def _quick_tail(self, rows: Array, duration: float) -> Tail | None:
         """Solutions that have been seen to turn go on in machine code."""
         flow = quick_flow(self.model) if self._turns[rows].max() >= _MANY_TURNS else None
         if flow:
@@ -107,7 +109,7 @@ class Following:
             whole = list(takewhile(lambda sample: sample is not None, samples))
             if len(whole) == len(rows):
                 return Tail(np.array(whole), False)
-        return tail(self.model, from_states(self.model, self.states[rows]), duration, rough=self.system.n > _PRECISE)
+        return None
 
     def _efolds(self, last: Tail) -> Array:
         """Rare species that rise and fall through many powers of ten cost steps too, without making a peak."""

@@ -16,7 +16,6 @@ from syconia.theory.cycles.flow import Flow
 from syconia.theory.cycles.motions import Motion
 from syconia.theory.equilibria.stability import Equilibrium
 from syconia.theory.kinds import FateKind
-from syconia.theory.region import Region
 
 GROWTH = "growth"
 _STUBBORN = 30  # times the usual budget, for an oscillation that the other search has met
@@ -41,7 +40,7 @@ class Repertoire:
         self.flow = flow = self._settler.flow
 
         own = self._settler.settle(flow.system.start)
-        scattered = Region(flow.system).scattered(starts, self._settler.large, np.random.default_rng(15))
+        scattered = flow.region.scattered(starts, self._settler.large, np.random.default_rng(15))
         endings = [own]
         with progress_bar("starts", len(scattered)) as bar:
             for start in scattered:
@@ -50,8 +49,9 @@ class Repertoire:
         self.from_start, *ends = self._ends(endings)
         self.reached = dict(Counter(ends))
         self.starts = len(ends)
-        if isinstance(self.from_start, Motion):
-            self.reached.setdefault(self.from_start, 0)
+        for motion in [self.from_start, *self._settler.motions]:
+            if isinstance(motion, Motion):
+                self.reached.setdefault(self._representative(motion), 0)
         if self.basins:
             self._add_other_route(self.basins)
         self._question()

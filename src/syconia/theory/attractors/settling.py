@@ -18,14 +18,13 @@ from syconia.theory.cycles.motions import Motion
 from syconia.theory.cycles.returns import extent_of, guesses
 from syconia.theory.cycles.shooting import NEUTRAL, Cycle, refined, shortest
 from syconia.theory.kinds import AttractorKind
-from syconia.theory.region import Region
 
 _FIRST_STEPS = 1500
 _ROUNDS = 8  # each twice as long as the last
 _LONG_STEPS = 400_000  # in each of the stretches that prove a motion to be irregular
-_PROOFS = 12  # attempts at that
 _FAINT, _GONE = 1e-7, 1e-40  # of a species' scale
 _VAST = 1e9
+_HOPELESS = 1.5  # the logarithm of a multiplier, for a guess at a stable cycle
 
 
 @dataclass(frozen=True)
@@ -41,16 +40,18 @@ class Ending:
 class Settler:
     """`motions` gathers what solutions have led to. A solution near one of the `stable` states has come to rest.
 
-    `effort` scales the budgets.
+    `effort` scales the budgets, and there are so many `proofs` to spend on irregular motions.
     """
 
-    def __init__(self, flow: Flow, large: Array, stable: Sequence[Array] = (), effort: float = 1) -> None:
+    def __init__(
+        self, flow: Flow, large: Array, stable: Sequence[Array] = (), effort: float = 1, proofs: int = 12
+    ) -> None:
         self.flow = flow
         self.large = large
         self.stable = np.reshape(stable, (-1, len(large)))
         self.effort = effort * min(1, 4 / len(large)) * (0.4 if flow.model.discrete else 1)
         self.motions: list[Motion] = []
-        self._proofs_left = _PROOFS
+        self._proofs_left = proofs
         self._families: set[bytes] = set()
 
     def settle(self, start: Array, patience: float = 1) -> Ending:
@@ -123,6 +124,9 @@ class Settler:
     def _on_a_cycle(self, flow: Flow, tail: Track) -> Ending | None:
         last = flow.densities(tail.states[-1])
         for guess in guesses(flow, tail):
+            rough = replace(guess, tolerance=1e-7)
+            if flow.present.all() and not (rough.shot.is_whole and rough.growth < _HOPELESS):
+                continue
             cycle = refined(guess)
             is_point = cycle is not None and flow.season is None and _is_tiny(cycle, guess)
             cycle = None if cycle is None or is_point else shortest(cycle)
@@ -136,7 +140,8 @@ class Settler:
             if abs(cycle.growth) < NEUTRAL and has_arrived and self._is_in_a_family(cycle):
                 return Ending(last, replace(motion, neutral=True))
             if cycle.growth < -NEUTRAL:
-                return Ending(last, self._entered(motion)) if has_arrived else None
+                motion = self._entered(motion)
+                return Ending(last, motion) if has_arrived else None
             if has_arrived and not flow.present.all() and _is_invaded(cycle):
                 return Ending(last, loose=Loose.CRASHED)
         return None
@@ -233,7 +238,7 @@ def _draws_back(torus: Motion, steps: float) -> bool:
     flow = torus.flow
     centre = torus.states.mean(axis=0)
     moved = flow.densities(centre + 0.93 * (torus.states[-1] - centre))
-    start = Region(flow.system).on_totals(moved[None])[0]
+    start = flow.region.on_totals(moved[None])[0]
     track = _latter_half(flow.follow(flow.coordinates(start), steps, stride=8))
     if len(track.states) < 2:
         return True

@@ -17,6 +17,7 @@ from syconia.progress import progress_bar
 from syconia.theory.continuation.branches import Diagram, seed_values
 from syconia.theory.continuation.chart import Chart, units
 from syconia.theory.continuation.curves import Curve, distance_to
+from syconia.theory.continuation.cycles import CycleDiagram
 from syconia.theory.continuation.tracing import COVERED, Bifurcation
 from syconia.theory.equilibria.survey import FEW_SPECIES
 from syconia.theory.kinds import BifurcationKind
@@ -36,13 +37,17 @@ class BifurcationCurve:
 class RegimeMap:
     """One-parameter diagrams across the window give the regimes, and the seeds from which curves are followed."""
 
-    def __init__(self, model: Model, ranges: Mapping[str, tuple[float, float]], advance: Callable[[], None]) -> None:
+    def __init__(
+        self, model: Model, ranges: Mapping[str, tuple[float, float]], advance: Callable[[], None], with_cycles: bool
+    ) -> None:
         (first, across), (second, up) = ranges.items()
         self.system = System(model, list(ranges))
         self.ranges = np.array([across, up])
         self.curves: list[BifurcationCurve] = []
         self.cusps: list[Bifurcation] = []
         self.cells: list[tuple[float, float, list[Array]]] = []  # both parameters, and the stable equilibria there
+        self.cycles: list[int] = []  # the number that are stable in each cell, if they are wanted
+        self._hints: list[tuple[float, Array]] = []
         self.doubts: list[str] = []
         self.only_stable = False
         seeds = []
@@ -68,6 +73,8 @@ class RegimeMap:
                 seeds += [Bifurcation(b.kind, np.insert(b.point, where, value)) for b in diagram.bifurcations]
                 if key == first:
                     self.cells += [(x, value, diagram.stable_at(x)) for x in _centres(*span, COLUMNS)]
+                if key == first and with_cycles:
+                    self._count_cycles(diagram, other, value)
                 advance()
         self.unit = units(self.system, np.array([seed.point[:n] for seed in seeds]).reshape(-1, n))
         self._lines: list[tuple[str, Chart, Array]] = []
@@ -80,6 +87,19 @@ class RegimeMap:
         if self._unfollowed:
             place = listing(dict(zip(ranges, self._unfollowed[0][n:], strict=True)))
             self.doubts.append(f"A curve of folds could not be followed at {place}, so a cusp on it could be missed.")
+
+    def _count_cycles(self, diagram: Diagram, other: str, value: float) -> None:
+        """Along one row. Its cycles are where the search in the next row begins."""
+        (key,), (low, high) = diagram.system.varied, diagram.ranges[0]
+        row = CycleDiagram(diagram.system.model, key, (low, high), diagram, self._hints)
+        self.cycles += [len(row.stable_at(x)) for x in _centres(low, high, COLUMNS)]
+        self.curves += [BifurcationCurve(own.kind, np.array([[*own.state, own.value, value]])) for own in row.changes]
+        if row.doubts and not self.doubts:
+            self.doubts.append(f"The cycles at {other}={value:.6g} are in doubt. {row.doubts[0]}")
+        self._hints = []
+        for branch in row.branches:
+            stable = [sketch for sketch, is_stable in zip(branch.sketches, branch.stable, strict=False) if is_stable]
+            self._hints += [(sketch.value, sketch.state) for sketch in stable[len(stable) // 2 :][:1]]
 
     def _follow(self, seed: Bifurcation) -> None:
         chart = Chart(self.system, seed.point[: self.system.n] > 0, self.unit, self.ranges)

@@ -16,6 +16,7 @@ from syconia.model.model import Model
 from syconia.theory.cycles import kernel
 from syconia.theory.cycles.forcing import Season, season_of
 from syconia.theory.cycles.laws import ABSENT, LOGARITHM, Laws
+from syconia.theory.region import Region
 from syconia.theory.solutions.field import Field
 from syconia.theory.system import System
 
@@ -81,6 +82,13 @@ class Flow:
     @cached_property
     def _varied(self) -> NDArray[np.bool_]:
         return np.array([key == self.laws.varied for key in self.model.parameters], dtype=bool)
+
+    @cached_property
+    def region(self) -> Region:
+        """At the model's own values."""
+        system = System(self.system.model) if self.system.varied else self.system
+        system.conserve(self.system.conserved)
+        return Region(system)
 
     def at(self, value: float) -> Flow:
         return replace(self, parameters=np.where(self._varied, value, self.parameters))

@@ -100,8 +100,9 @@ class Stretch:
 class Oscillation:
     """A cycle, or an irregular motion, as the cloud of states that it visits."""
 
-    def __init__(self, stretches: list[Stretch], fine: Array) -> None:
+    def __init__(self, stretches: list[Stretch], fine: Array, turn: float) -> None:
         last = stretches[-1]
+        self.turn = turn  # roughly how long its slowest species takes to swing
         self.present = last.present
         self._floor = last.floor
         self._fine = fine
@@ -172,6 +173,7 @@ class Pursuer:
             stretch = self.stretch(state, duration, rough)
             if stretch is None:
                 break
+            spanned = _SAMPLES if self.model.discrete else duration
             last = stretch.states[-120:]
             state = stretch.states[-1]
             spent += turns(stretch.states[None], self.fine)[0]
@@ -192,7 +194,9 @@ class Pursuer:
                 continue
             alike = [*alike, stretch] if alike and stretch.resembles(alike[-1]) else [stretch]
             if _lasts(alike):
-                return Pursuit(last, Oscillation(alike[1:], self.fine), spiral.funnel(stretch.bounds))
+                return Pursuit(
+                    last, Oscillation(alike[1:], self.fine, spanned / slowest), spiral.funnel(stretch.bounds)
+                )
         return Pursuit(last, None, spiral.funnel(np.array([state, state])))
 
     def _jogged(self, state: Array) -> Array:

@@ -59,7 +59,7 @@ class Cycle:
     def moved(self, step: Array) -> Cycle:
         """By a change in the nodes' coordinates, in the logarithm of the period, and in the parameter."""
         nodes = self.nodes.copy()
-        nodes[:, self.flow.present] += step[:-2].reshape(len(nodes), -1)
+        nodes[:, self.flow.present] += step[:-2].reshape(len(nodes), self.flow.present.sum())
         flow = self.flow.at(self.flow.value + step[-1]) if step[-1] else self.flow
         return Cycle(flow, nodes, self.spans if flow.season else self.spans * math.exp(step[-2]), self.tolerance)
 
@@ -91,7 +91,7 @@ class Cycle:
             pace[:-2] = (flow.speeds(self.nodes)[:, present] / units**2).ravel()
             pace /= np.linalg.norm(pace) + 1e-300
         closing = np.column_stack(
-            [blocks.reshape(count * k, -1), stretching.ravel(), shot.carried[:, present, -1].ravel()]
+            [blocks.reshape(count * k, count * k), stretching.ravel(), shot.carried[:, present, -1].ravel()]
         )
         gaps = (shot.states - np.roll(self.nodes, -1, axis=0))[:, present]
         weights = np.tile(1 / units, count)
@@ -110,7 +110,7 @@ class Cycle:
             return np.empty(0), np.empty((0, unknowns))
         slopes = (laws * flow.stretches(first))[:, flow.present]
         mixtures, strengths, _ = np.linalg.svd(slopes, full_matrices=False)
-        real = strengths > 1e-12 * strengths.max()
+        real = strengths > 1e-12 * strengths.max(initial=0)
         mixtures = (mixtures[:, real] / strengths[real]).T
         totals, shifts = flow.totals()
         gradients = np.zeros((len(mixtures), unknowns))

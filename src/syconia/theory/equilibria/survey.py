@@ -44,6 +44,8 @@ class Survey:
         if few or len(self._blocks) == 1:
             thorough = few or (self.unstable and system.n <= 7)
             self.add(roots.search(system, np.empty((1, 0)), effort=300 if thorough else 24)[0], True)
+            if not len(self.states):  # one with a narrow reach may yet lie beside the start
+                self.add(roots.polished(system, system.start[None], 1e-9 * system.scale))
         else:
             self.add(self._block_by_block(), True)
         if follow or not few:

@@ -30,7 +30,7 @@ def linear_noise(model: Model, point: Points, times: Array) -> Array:
     names = [*model.species, *model.parameters, TIME]
     dynamics = list(model.dynamics.values())
     jacobian = [entry for key in model.species for entry in derivatives(dynamics, key)]
-    variances, effects = _draw_noise(model) if model.discrete else ([event.rate for event in model.events], [])
+    variances, effects = draw_noise(model) if model.discrete else ([event.rate for event in model.events], [])
     function = scalar_function([*dynamics, *jacobian, *variances, *effects], names)
     parameters = point.parameters[0].tolist()
 
@@ -111,7 +111,7 @@ def _rough_places(field: Field, point: Points, times: Array) -> tuple[list[float
     return peaks, min(until, stepper.walk.clock)
 
 
-def _draw_noise(model: Model) -> tuple[list[Expr], list[Expr]]:
+def draw_noise(model: Model) -> tuple[list[Expr], list[Expr]]:
     """Each draw's variance, and the effect on each species of a unit of surprise in each draw."""
     draws = model.generation.draws
     values = dict[str, Expr]()

@@ -96,7 +96,7 @@ class Uniform:
         one, two = (_Miniature(whole.as_pattern, index, kept) for kept in (1, 2))
         self.twins = one.members("species")
         self._all_twins = self.twins | one.members("parameters")
-        patch = one.model(whole, varied)
+        self.patch = patch = one.model(whole, varied)
         self.model = at_rest(patch)
         self._even = Spectrum(patch)
         mirror = {key: twins[1] for key, twins in self.twins.items() if len(twins) > 1}

@@ -18,9 +18,9 @@ from syconia.theory.noise.invasion import without
 from syconia.theory.solutions.flow import from_states
 
 
-def whole(basins: Basins, states: Array) -> Points:
+def whole(basins: Basins, states: Array, size: float | None = None) -> Points:
     """The nearest whole individuals, with no species rounded away and each conserved total kept."""
-    points = from_states(basins.model, states)
+    points = from_states(basins.model.with_size(size) if size else basins.model, states)
     laws = basins.system.conserved
     counts = np.maximum(np.rint(points.counts), points.counts > 0)
     if len(laws):

@@ -1,0 +1,53 @@
+"""Count the laps of noisy oscillations, with two levels that a lap must cross in turn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from syconia.language.numeric import Array
+
+
+@dataclass(frozen=True)
+class Gate:
+    """On the square root of one species, which puts its noise on one scale."""
+
+    column: int
+    low: float
+    high: float
+
+    @classmethod
+    def across(cls, densities: Array) -> Gate:
+        """For the species that swings most clearly, with levels that are far from its peaks and troughs."""
+        roots = np.sqrt(np.maximum(densities, 0))
+        column = int(np.ptp(roots, axis=0).argmax())
+        values = roots[:, column]
+        turning = np.append(values[1:-1][np.diff(np.diff(values) > 0)], [values.min(), values.max()])
+        levels = np.linspace(values.min(), values.max(), 21)
+        margins = np.abs(levels[:, None] - turning).min(axis=1)
+        gaps = levels - levels[:, None]
+        safety = np.minimum(np.minimum.outer(margins, margins), gaps) + 1e-3 * np.minimum(gaps, 0.4 * gaps.max())
+        low, high = np.unravel_index(safety.argmax(), safety.shape)
+        return cls(column, float(levels[low]), float(levels[high]))
+
+    def crossings(self, times: Array, paths: Array) -> Array:
+        """When each path, of shape (time, species), rose through the upper level; padded with nan."""
+        roots = np.sqrt(np.maximum(paths[:, :, self.column], 0))
+        sides = np.select([roots >= self.high, roots <= self.low], [1, -1], 0)
+        latest = np.maximum.accumulate(np.where(sides != 0, np.arange(len(times)), 0), axis=1)
+        rows, before = np.nonzero(np.diff(np.take_along_axis(sides, latest, axis=1), axis=1) == 2)
+        shares = (self.high - roots[rows, before]) / (roots[rows, before + 1] - roots[rows, before])
+        counts = np.bincount(rows, minlength=len(paths))
+        found = np.full((len(paths), max(1, counts.max())), np.nan)
+        found[rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]] = (
+            times[before] + shares * np.diff(times)[before]
+        )
+        return found
+
+
+def lap_sums(crossings: Array) -> Array:
+    """For each path: the time from its first crossing to its last, and the laps in that time."""
+    laps = np.maximum(np.isfinite(crossings).sum(axis=1) - 1, 0)
+    last = crossings[np.arange(len(crossings)), laps]
+    return np.column_stack([np.nan_to_num(last - crossings[:, 0]), laps])

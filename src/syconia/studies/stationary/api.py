@@ -1,0 +1,65 @@
+"""The public function."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, cast
+
+from syconia.errors import SyconiaError, at_key
+from syconia.model.loss.losses import members_of
+from syconia.model.loss.survival import Survival
+from syconia.studies.common.call import Call
+from syconia.studies.common.sampling import begin_sampling, check_generations, choose_replicates
+from syconia.studies.common.verb import study
+from syconia.studies.stationary.exact import exactly
+from syconia.studies.stationary.question import Question
+from syconia.studies.stationary.result import Stationary
+from syconia.studies.stationary.sampled import by_particles
+from syconia.studies.stationary.settings import Method, Settings
+from syconia.theory.master.chain import TooLarge
+from syconia.theory.system import MAX_SPECIES
+
+_QUICK_STATES = 60_000
+
+
+@study(Settings)
+def stationary(call: Call[Settings]) -> Stationary:
+    """Find the distribution that the population settles into; where it is sure to be lost, that of the survivors.
+
+    Returns:
+        A result with the `mean` and `sd` of each species, the `modes`, and the `period` of any cycles that noise
+        sustains. `quasi` says whether it is conditioned on survival. `distribution` and `spectrum` are DataFrames.
+
+    Example:
+        >>> found = syconia.stationary("sis")
+        >>> found.quasi, found.method, round(found.mean["I"], 3)
+        (True, 'exact', 0.292)
+    """
+    model, settings = call.model, call.settings
+    model.require_individuals()
+    model.require_constant("A stationary distribution")
+    if len(model.species) > MAX_SPECIES:
+        raise SyconiaError(f"the stationary study handles up to {MAX_SPECIES} species; use `run` for larger models")
+    check_generations(model, settings.until)
+    with at_key("species"):
+        survival = Survival.of(model, members_of(model, settings.species) if settings.species else None)
+    question = Question(model, survival)
+
+    asks_to_sample = settings.engine or settings.replicates or settings.until or settings.agents or call.scenario.agents
+    if settings.method == Method.EXACT or not (settings.method or asks_to_sample):
+        try:
+            answer = exactly(question, math.inf if settings.method else _QUICK_STATES)
+        except TooLarge as reason:
+            if settings.method:
+                raise SyconiaError(f"{reason.cause}. Use --method particles") from None
+            call.notice(f"Using particles, since {reason.cause}.")
+        else:
+            sampling_only = dict.fromkeys(("engine", "replicates", "seed", "until"), cast(Any, None))
+            call.settings = replace(settings, method=Method.EXACT, **sampling_only)
+            call.begin()
+            return answer
+
+    call.settings = replace(settings, method=Method.PARTICLES)
+    replicates = choose_replicates(call, 2048 if len(model.species) <= 6 else 512)
+    return by_particles(question, begin_sampling(call), replicates, settings.until)

@@ -1,0 +1,69 @@
+"""The explanation of the stationary study, built from its fields."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from syconia.report.wording import at_least, counted, duration, figure, listed, theory
+from syconia.studies.stationary.result import Stationary
+from syconia.studies.stationary.settings import Method
+from syconia.theory.attractors.fates import Fate
+from syconia.theory.kinds import FateKind
+
+
+def explained(result: Stationary, homes: Sequence[Fate]) -> Iterator[str]:
+    model, name = result.model, theory(result.model)
+    yield from result.doubts
+    if result.quasi:
+        groups = listed([" or ".join(map(model.labels.named, group)) for group in result.surviving[:6]])
+        yield f"This is the quasi-stationary distribution: that of the populations which still have {groups}."
+        yield from _losses(result)
+    else:
+        yield "This is the stationary distribution, with no condition on survival."
+
+    modes = counted(len(result.modes), "mode")
+    if model.has_stages:
+        yield f"It has {modes}, and the {name} has {counted(len(homes), 'stable state')} with these species."
+    elif homes:
+        yield f"It has {modes}, and the {name} has {counted(len(homes), 'attractor')} with these species."
+    else:
+        yield f"It has {modes}. No attractor of the {name} was found that keeps these species."
+    if len(result.modes) > len(homes) > 0 and all(fate.kind == FateKind.EQUILIBRIUM for fate in homes):
+        yield "Noise has made a mode of its own; `bistability` tests whether it holds, and at what sizes."
+    if len(result.modes) > 1 and result.peak_period and not result.period:
+        yield "Modes along a cycle are only the places where it moves slowly."
+    yield from _rhythm(result)
+
+    if result.method == Method.EXACT:
+        error = result.truncation_error
+        cut = f"truncating it changes the means by about {error:.0e} of themselves" if error else "needed no truncation"
+        yield f"The master equation had {result.states:,} states, and {cut}."
+    else:
+        yield "Particles cannot show a mode that they never reach, or one with a shallow dip before it."
+    if model.randomness.uncertain:
+        yield "Each particle has its own draw of the uncertain values, so this is a mixture over those."
+
+
+def _losses(result: Stationary) -> Iterator[str]:
+    if result.loss_rate and result.loss_rate > 1e-240:
+        yield f"From there, a loss takes {duration(result.model, 1 / result.loss_rate)} on average."
+    elif result.loss_interval:
+        wait = duration(result.model, at_least(1 / result.loss_interval[1]))
+        yield f"No particle was lost, so a loss takes over {wait} on average."
+
+
+def _rhythm(result: Stationary) -> Iterator[str]:
+    model, name = result.model, theory(result.model)
+    predicted = (result.linear_noise or {}).get("period")
+    theirs = f"a period of {figure(predicted)}" if predicted else "no peak"
+    linear = f" The linear noise approximation gives {theirs}." if result.linear_noise else ""
+    if result.spectrum["power"].isna().all():
+        yield f"The spectrum could not be found, so it is not known whether noise sustains cycles.{linear}"
+    elif result.peak_period is None:
+        yield f"No clear peak was found in the spectrum.{linear}"
+    else:
+        species = model.labels.named(result.peak_species or "")
+        cause = f"The {name} comes to rest, so noise sustains these cycles."
+        if result.period is None:
+            cause = f"The {name} does not come to rest here either, so this is not put down to noise."
+        yield f"The spectrum of {species} peaks at a period of {duration(model, result.peak_period)}. {cause}{linear}"

@@ -1,0 +1,1 @@
+"""Large deviations: the least costly ways in which chance can carry a population off."""

@@ -1,0 +1,158 @@
+"""The path of least action over a fixed time, by a damped Newton method on even steps.
+
+Its end is free, and is drawn into the goal by a penalty.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+from scipy import linalg
+
+from syconia.language.expression import Expr
+from syconia.language.numeric import Array, evaluate
+from syconia.language.shape import can_be_negative
+from syconia.model.model import Model
+from syconia.theory.action.lagrangian import Lagrangian, Smooth
+
+_ITERATIONS = 250
+_STIFFNESS = 300  # of the penalty, over the action
+_TRACE = 1e-5  # of its usual density, at which a species has as good as gone
+
+
+class Goal:
+    """The states at which some comparisons all hold."""
+
+    def __init__(self, model: Model, comparisons: Sequence[Expr], home: Array) -> None:
+        usual = dict(zip(model.species, home, strict=True)) | dict(model.parameters)
+        gaps = []
+        self.is_loss = False
+        for comparison in comparisons:
+            left, right = comparison.args[::-1] if comparison.op in (">", ">=") else comparison.args
+            high, low = evaluate([left, right], usual).tolist()
+            if comparison.op == "==" and high < low:
+                left, right, high, low = right, left, low, high
+            if low == 0 and high > 0 and right.names.isdisjoint(model.species) and not can_be_negative(left):
+                gaps.append(Expr("log", left / (_TRACE * high)) / 10)  # any fewer would cost the same
+                self.is_loss = True
+            else:
+                gaps.append(Expr("max", 0, (left - right) / (abs(high - low) or 1)))
+        self.penalty = Smooth(model, [reduce(add, (Expr("^", gap, 2) for gap in gaps))])
+
+    def miss(self, state: Array) -> float:
+        return float(self.penalty.values(state[None])[0, 0])
+
+
+@dataclass(frozen=True)
+class Path:
+    """`places` are the densities along the axes, `step` apart in time. The first is fixed."""
+
+    places: Array
+    step: float
+    momenta: Array
+    costs: Array  # of each step
+    action: float  # with what the penalty says is left to go
+    is_optimal: bool = False
+
+    @property
+    def duration(self) -> float:
+        return self.step * len(self.costs)
+
+
+class Descent:
+    def __init__(self, lagrangian: Lagrangian, goal: Goal) -> None:
+        self.lagrangian = lagrangian
+        self.goal = goal
+
+    def _priced(self, places: Array, step: float, guess: Array, stiffness: float) -> tuple[Path, float] | None:
+        """The path, and what is being minimised."""
+        found = self.lagrangian.costs((places[1:] + places[:-1]) / 2, np.diff(places, axis=0) / step, guess)
+        states = self.lagrangian.states(places)
+        penalty = stiffness * self.goal.miss(states[-1])
+        if found is None or not np.isfinite(penalty) or (states < 0).any():
+            return None
+        cost = float(found[0].sum() * step)
+        return Path(places, step, found[1], found[0] * step, cost + 2 * penalty), cost + penalty
+
+    def minimise(self, places: Array, step: float, scale: float = 0) -> Path | None:
+        """`scale` is roughly the action, if that is known. None if the first guess is impossible."""
+        priced = self._priced(places, step, np.zeros_like(places[1:]), 0)
+        if priced is None:
+            return None
+        path = priced[0]
+        for _ in range(4):
+            scale = scale or path.action
+            path = self._descend(path, _STIFFNESS * scale)
+            if not path.action < scale / 3 or path.action < 1e-14:
+                break
+            scale = 0
+        return path
+
+    def _descend(self, path: Path, stiffness: float) -> Path:
+        priced = self._priced(path.places, path.step, path.momenta, stiffness)
+        if priced is None:
+            return path
+        path, value = priced
+        least = 1e-3 / path.duration**2
+        damping = 1e3 * least
+        for _ in range(_ITERATIONS):
+            gradient, bands, mass = self._system(path, stiffness)
+            while True:
+                change = _solved(bands, damping * mass, gradient)
+                priced = None if change is None else self._moved(path, change, stiffness)
+                if priced and priced[1] <= value:
+                    break
+                damping *= 6
+                if damping > 1e16 * least:
+                    return replace(path, is_optimal=float(gradient**2 @ (1 / bands[0])) < 1e-9 * value)
+            gain = value - priced[1]
+            path, value = priced
+            if gain < 3e-7 * value and damping < 1e5 * least:
+                return replace(path, is_optimal=True)
+            damping = max(least, damping / 4)
+        return path
+
+    def _moved(self, path: Path, change: Array, stiffness: float) -> tuple[Path, float] | None:
+        if not np.abs(change).max() < 4:
+            return None
+        places = path.places.copy()
+        places[1:] *= np.exp(change.reshape(places[1:].shape))
+        return self._priced(places, path.step, path.momenta, stiffness)
+
+    def _system(self, path: Path, stiffness: float) -> tuple[Array, Array, Array]:
+        """In the logarithms of the free places: the gradient, the Hessian's lower bands, and a mass for damping."""
+        lagrangian, step, places = self.lagrangian, path.step, path.places
+        x, xx, vx, vv = lagrangian.curvature((places[1:] + places[:-1]) / 2, path.momenta)
+        xv = vx.swapaxes(1, 2)
+        gradient = step * x / 2 + path.momenta
+        gradient[:-1] += (step * x / 2 - path.momenta)[1:]
+        diagonal = step * xx / 4 + (vx + xv) / 2 + vv / step
+        diagonal[:-1] += (step * xx / 4 - (vx + xv) / 2 + vv / step)[1:]
+        below = (step * xx / 4 + (vx - xv) / 2 - vv / step)[1:]
+
+        slopes, curves = self.goal.penalty.slopes(lagrangian.states(places[-1:]), np.ones((1, 1)))
+        gradient[-1] += stiffness * lagrangian.spread @ slopes[0, 0]
+        diagonal[-1] += stiffness * lagrangian.spread @ curves[0] @ lagrangian.spread.T
+
+        free = places[1:]
+        count, n = free.shape
+        columns = np.zeros((count, 3 * n, n))  # each block column, from its diagonal down
+        columns[:, :n] = free[:, :, None] * diagonal * free[:, None]
+        columns[:-1, n : 2 * n] = free[1:, :, None] * below * free[:-1, None]
+        bands = np.stack([np.diagonal(columns, -offset, 1, 2).ravel() for offset in range(2 * n)])
+        mass = step * np.diagonal(vv, 0, 1, 2) * free**2
+        bands[0] += np.maximum(gradient * free, 0).ravel()
+        return (gradient * free).ravel(), bands, (mass + 1e-4 * mass[0]).ravel()
+
+
+def _solved(bands: Array, damping: Array, gradient: Array) -> Array | None:
+    damped = bands.copy()
+    damped[0] += damping
+    try:
+        return np.asarray(linalg.solveh_banded(damped, -gradient, lower=True))
+    except (linalg.LinAlgError, ValueError):
+        return None

@@ -1,0 +1,53 @@
+"""The first cycle on a branch that is born at a bifurcation, and the way along it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from syconia.language.numeric import Array
+from syconia.theory.cycles.exponents import product
+from syconia.theory.cycles.flow import Flow
+from syconia.theory.cycles.shooting import Cycle, corrected, node_count, tangent
+
+Start = tuple[Cycle, Array]
+
+
+def from_hopf(flow: Flow, state: Array, third: float, tolerance: float) -> Start | None:
+    flow = flow.without(state == 0)
+    centre = flow.coordinates(state)
+    values, vectors = np.linalg.eig(np.nan_to_num(flow.system.evaluate(np.append(state, flow.value))[2][:, :-1]))
+    chosen = int(np.where(values.imag > 0, np.abs(values.real) / (np.abs(values) + 1e-300), np.inf).argmin())
+    count = node_count(flow)
+    shape = np.outer(np.exp(2j * np.pi * np.arange(count) / count), vectors[:, chosen] / flow.stretches(centre)).real
+    spans = np.full(count, 2 * np.pi / values[chosen].imag / count)
+    return _leaving(Cycle(flow, np.tile(centre, (count, 1)), spans, tolerance), shape, 0.01, third)
+
+
+def from_flip(flow: Flow, state: Array, third: float, tolerance: float) -> Start | None:
+    flow = flow.without(state == 0)
+    return doubled(Cycle(flow, flow.coordinates(state)[None], np.ones(1), tolerance), third)
+
+
+def doubled(cycle: Cycle, third: float) -> Start | None:
+    """Twice round, disturbed in the direction that each lap reverses."""
+    carried = cycle.shot.carried[:, :, :-1] * np.outer(cycle.flow.present, cycle.flow.present)
+    matrix, logarithm = product(np.nan_to_num(carried))
+    values, vectors = np.linalg.eig(matrix)
+    shape = [vectors[:, np.abs(values * math.exp(logarithm) + 1).argmin()].real]
+    for slopes in np.nan_to_num(carried[:-1]):
+        shape.append(slopes @ shape[-1])
+    twice = Cycle(cycle.flow, np.tile(cycle.nodes, (2, 1)), np.tile(cycle.spans, 2), cycle.tolerance)
+    return _leaving(twice, np.vstack([shape, -np.array(shape)]), 0.004, third)
+
+
+def _leaving(parent: Cycle, shape: Array, distance: float, third: float) -> Start | None:
+    measure = parent.measure(third)
+    way = np.append(shape[:, parent.flow.present].ravel(), [0, 0])
+    way /= np.linalg.norm(way / measure)
+    for length in (distance, distance / 5):
+        found = corrected(parent.moved(length * way), way / measure**2, measure, 12)
+        if found and found[0].shot.is_whole:
+            return found[0], tangent(found[0], way, measure)
+    return None

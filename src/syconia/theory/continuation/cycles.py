@@ -1,0 +1,274 @@
+"""Every branch of cycles in one parameter: from Hopf points, from doublings, and from a separate search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from syconia.language.numeric import Array
+from syconia.model.model import Model
+from syconia.progress import progress_bar
+from syconia.theory.attractors.fates import Loose
+from syconia.theory.attractors.repertoire import typical_peaks
+from syconia.theory.attractors.settling import Settler
+from syconia.theory.continuation.births import Start, doubled, from_flip, from_hopf
+from syconia.theory.continuation.branches import Diagram, seed_values
+from syconia.theory.continuation.curves import distance_to
+from syconia.theory.continuation.cycle_branch import COARSE, FINE, CycleChange, Sketch, Stop, Walker, Window
+from syconia.theory.cycles.flow import Flow
+from syconia.theory.cycles.shooting import MOST_UNKNOWNS, Cycle, tangent
+from syconia.theory.kinds import BifurcationKind
+from syconia.theory.system import System
+
+MOST_SPECIES = 12
+_DOUBLINGS = 3  # in a row, of which the new cycles are followed
+_LONGEST = 16  # seasons in a cycle that a search finds, for it to be followed
+_ALIKE = 0.015
+_WORK = 300_000.0
+
+
+@dataclass(frozen=True)
+class CycleBranch:
+    sketches: list[Sketch]
+    stable: list[bool]  # of each stretch between them
+
+
+def can_cycle(model: Model) -> bool:
+    """A flow with constant rates needs two dimensions."""
+    return model.discrete or model.is_forced or System(model).free.shape[1] > 1
+
+
+class CycleDiagram:
+    """`equilibria` is None for a forced model. With `hints`, which are starts at values, the work is coarse."""
+
+    def __init__(
+        self,
+        model: Model,
+        key: str,
+        span: tuple[float, float],
+        equilibria: Diagram | None,
+        hints: Sequence[tuple[float, Array]] | None = None,
+    ) -> None:
+        self.model = model
+        self.key = key
+        self.window = Window(*span)
+        self.equilibria = equilibria
+        self.precision = FINE if hints is None else COARSE
+        self.flow = Flow.of(model, key, equilibria.unit if equilibria else None)
+        self.branches: list[CycleBranch] = []
+        self.changes: list[CycleChange] = []
+        self.doubts: list[str] = []
+        self.searched: list[float] = []
+        self.restless: list[float] = []  # searched values at which some solution settled on nothing
+        self.neutral = False  # whether a family of neutral cycles was met
+        self.cut_short = False  # whether cycles were left that are long, have doubled often, or came after the budget
+        self.born_stable: dict[float, bool] = {}  # by the value of each Hopf point
+        self._points = equilibria.bifurcations if equilibria else []
+        self._reached: list[float] = []  # the values at which branches have merged with their parents
+        self._lines: list[Array] = []
+        self._work_left = _WORK if hints is None else _WORK / 8
+        self._unfollowed: list[float] = []  # values at which a stable cycle was left for lack of budget
+
+        with np.errstate(all="ignore"), progress_bar("cycles", self._work_left) as self._bar:
+            self._follow_births()
+            for value, start in hints or ():
+                self._search(value, [start])
+            for value in (
+                seed_values(*span, 32 if model.discrete else 8) if hints is None else seed_values(*span, 4)[1:-1]
+            ):
+                self._search(value)
+            for _ in range(2 if hints is None else 1):
+                for value in self._between_changes():
+                    self._search(value)
+        # Among irregular motions, windows of stable cycles are countless, and no budget could hold them.
+        for value in self._unfollowed[:1]:
+            self._doubt(not self.restless, "The budget ended before a stable cycle was followed further", value)
+        self.changes.sort(key=lambda change: change.value)
+
+    def stable_at(self, value: float) -> list[Sketch]:
+        found = []
+        for branch in self.branches:
+            offsets = np.array([sketch.value for sketch in branch.sketches]) - value
+            crossing = np.array(branch.stable, dtype=bool) & ((offsets[:-1] <= 0) != (offsets[1:] <= 0))
+            found += [branch.sketches[index] for index in np.flatnonzero(crossing)]
+        return found
+
+    def edges(self) -> list[float]:
+        """The values inside the range at which the number of stable cycles can change."""
+        found = []
+        for branch in self.branches:
+            padded = np.pad(np.array(branch.stable, dtype=bool), 1)
+            found += [branch.sketches[index].value for index in np.flatnonzero(padded[1:] != padded[:-1])]
+        return sorted({float(f"{value:.7g}") for value in found if self._is_inside(value)})
+
+    def _is_inside(self, value: float) -> bool:
+        margin = 1e-6 * self.window.third(value)
+        return self.window.low + margin < value < self.window.high - margin
+
+    def _is_near(self, value: float, other: float, share: float) -> bool:
+        return abs(value - other) <= share * self.window.third(value)
+
+    def _follow_births(self) -> None:
+        births = {BifurcationKind.HOPF: from_hopf, BifurcationKind.FLIP: from_flip}
+        for point in self._points:
+            state, value = np.maximum(point.point[:-1], 0), float(point.point[-1])
+            if point.kind not in births or value in self._reached or self._work_left <= 0:
+                continue
+            start = births[point.kind](self.flow.at(value), state, self.window.third(value), self.precision.tolerance)
+            if start is None:
+                self._doubt(not point.hidden, f"No cycle could be found beside the {point.kind} point", value)
+                continue
+            parent = Sketch(value, start[0].period, np.array([state, state]), state, 0)
+            branch = self._grow(start, parent, depth=int(point.kind == BifurcationKind.FLIP))
+            if not point.hidden and abs(start[0].growth) > 1e-5:
+                self.born_stable[value] = start[0].growth < 0
+            self.neutral |= not branch.stable
+
+    def _grow(self, start: Start, parent: Sketch, depth: int) -> CycleBranch:
+        known = len(self.changes)
+        sketches, stable = self._walk(*start)
+        branch = CycleBranch([parent, *sketches], stable[:1] + stable) if stable else CycleBranch([], [])
+        self._add(branch, known, depth)
+        return branch
+
+    def _grow_both_ways(self, cycle: Cycle) -> None:
+        known = len(self.changes)
+        measure = cycle.measure(self.window.third(cycle.flow.value))
+        way = tangent(cycle, np.eye(len(measure))[-1], measure)
+        onward, stable = self._walk(cycle, way)
+        is_closed = len(onward) > 1 and onward[0] is onward[-1]
+        back, stable_back = ([], []) if is_closed else self._walk(cycle, -way)
+        self._add(CycleBranch([*back[:0:-1], *onward], [*stable_back[::-1], *stable]), known, 0)
+
+    def _add(self, branch: CycleBranch, known: int, depth: int) -> None:
+        """Keep a branch, and follow the doublings among the changes that came after the `known` ones."""
+        if branch.stable:
+            self.branches.append(branch)
+            self._lines.append(self._line(branch.sketches))
+        for change in self.changes[known:]:
+            if change.kind != BifurcationKind.PERIOD_DOUBLING or change.value in self._reached or not change.cycle:
+                continue
+            nodes = change.cycle.nodes
+            is_too_long = 2 * nodes.size > MOST_UNKNOWNS or (self.flow.season and len(nodes) > _LONGEST / 2)
+            deepest = _DOUBLINGS if self.precision is FINE else _DOUBLINGS - 1
+            start = None if depth >= deepest or is_too_long else doubled(change.cycle, self.window.third(change.value))
+            if start is None or self._work_left <= 0:
+                self.cut_short = True
+            else:
+                self._reached.append(change.value)
+                self._grow(start, replace(Sketch.of(change.cycle), period=2 * change.cycle.period), depth + 1)
+
+    def _walk(self, cycle: Cycle, way: Array) -> tuple[list[Sketch], list[bool]]:
+        folds = [point for point in self._points if point.kind == BifurcationKind.FOLD]
+        walker = Walker(self.window, self.precision, folds, self._retracing)
+        stop = walker.walk(cycle, way, max(self._work_left, _WORK / 8))
+        sketches, stable = walker.sketches, walker.stable
+        self._bar.update(min(walker.work, max(0, self._work_left)))
+        self._work_left -= walker.work
+        self.cut_short |= stop == Stop.SPENT
+        if stop == Stop.NEUTRAL:
+            return [], []
+        is_stable = stable[-1] if stable else cycle.growth < 0
+        self._doubt(stop == Stop.LOST and is_stable, "A stable cycle could not be followed further", sketches[-1].value)
+        if stop == Stop.SPENT and is_stable:
+            self._unfollowed.append(sketches[-1].value)
+        for change in walker.changes:
+            if not any(own.kind == change.kind and self._is_same(own, change) for own in self.changes):
+                self.changes.append(change)
+        if stop == Stop.CLOSED:
+            return [*sketches[:-1], sketches[0]], stable
+        last = self._last_of(sketches[-1], stop, walker.changes)
+        return ([*sketches, last], [*stable, is_stable]) if last else (sketches, stable)
+
+    def _retracing(self, sketches: list[Sketch]) -> Stop | None:
+        """Whether it is back at its beginning, or has been on another branch for some steps."""
+        line = self._line(sketches)
+        turns = np.count_nonzero(np.diff(np.diff(line[:, 0]) > 0))
+        if turns >= 2 and distance_to(line[-2:], line[0]) < 0.1 * np.linalg.norm(line[-1] - line[-2]):
+            return Stop.CLOSED
+        recent = line[-6:]
+        is_long = np.linalg.norm(recent[-1] - recent[0]) > 5 * _ALIKE
+        has_joined = is_long and any(all(distance_to(own, at) < _ALIKE / 3 for at in recent) for own in self._lines)
+        return Stop.KNOWN if has_joined else None
+
+    def _is_same(self, change: CycleChange, other: CycleChange) -> bool:
+        periods = change.period or 1, other.period or 1
+        return self._is_near(change.value, other.value, 1e-5) and math.isclose(*periods, rel_tol=1e-2)
+
+    def _last_of(self, sketch: Sketch, stop: Stop, changes: list[CycleChange]) -> Sketch | None:
+        """The point at which a branch ends, where that is known exactly."""
+        if stop == Stop.EXPLAINED:
+            return replace(sketch, value=changes[-1].value)
+        parents = [float(own.point[-1]) for own in self._points if own.kind in ("hopf", "flip")]
+        parents += [own.value for own in self.changes if own.kind == BifurcationKind.PERIOD_DOUBLING]
+        nearest = min(parents, key=lambda value: abs(value - sketch.value), default=math.inf)
+        if stop != Stop.MERGES or not self._is_near(sketch.value, nearest, 0.01):
+            return None
+        self._reached.append(nearest)
+        return replace(sketch, value=nearest)
+
+    def _line(self, sketches: Sequence[Sketch]) -> Array:
+        """Numbers of order 1 that tell cycles apart."""
+        values = np.array([sketch.value for sketch in sketches])
+        low, high = self.window
+        places = np.log(values / low) / math.log(high / low) if 0 < 50 * low < high else (values - low) / (high - low)
+        bounds = np.array([sketch.bounds.ravel() for sketch in sketches]) / np.tile(self.flow.scale, 2)
+        return np.column_stack([3 * places, np.log([sketch.period for sketch in sketches]), 0.3 * np.arcsinh(bounds)])
+
+    def _doubt(self, applies: bool, cause: str, value: float) -> None:
+        if applies:
+            self.doubts.append(f"{cause} at {self.key}={value:.6g}.")
+
+    def _between_changes(self) -> list[float]:
+        known = [*self.edges(), *(own.value for own in self.changes), *(own.point[-1] for own in self._points)]
+        spans = pairwise(sorted({*self.window, *known}))
+        unsearched = [(a, b) for a, b in spans if not any(a < value < b for value in self.searched)]
+        wide = [(a, b) for a, b in unsearched if not self._is_near(a, b, 3e-3 if self.precision is FINE else 0.1)]
+        return [a + 0.4721 * (b - a) for a, b in sorted(wide, key=lambda span: span[0] - span[1])[:10]]
+
+    def _search(self, value: float, starts: Sequence[Array] = ()) -> None:
+        """Follow any stable cycle that trial solutions reach, and that no branch has."""
+        if self._work_left <= 0 and len(self.searched) >= 8:
+            return
+        flow = self.flow.at(value)
+        large = self._large(flow, value)
+        stable = self.equilibria.stable_at(value) if self.equilibria else []
+        settler = Settler(flow, large, stable, 0.15 if self.precision is FINE else 0.03, proofs=0)
+        if not len(starts):
+            self.searched.append(float(value))
+            rng = np.random.default_rng(len(self.searched))
+            scattered = self.flow.region.scattered(8 if self.precision is FINE else 3, large, rng)
+            on_totals = self.flow.region.on_totals(np.vstack([flow.system.start, scattered]), flow.totals()[0])
+            starts = list(on_totals[np.isfinite(on_totals).all(axis=1)])
+        restless = 0
+        for start in starts:
+            ending = settler.settle(start, 0.3 if restless > 1 else 1)
+            restless += ending.loose == Loose.MOVING
+            self.neutral |= ending.motion is not None and ending.motion.neutral
+        if restless and (flow.season or flow.system.free.shape[1] > 2):
+            self.restless.append(float(value))
+        for cycle in (motion.cycle for motion in settler.motions if motion.cycle):
+            cycle = replace(cycle, tolerance=self.precision.tolerance)
+            place = self._line([Sketch.of(cycle)])[0]
+            reach = _ALIKE if self.precision is FINE else 5 * _ALIKE
+            if any(distance_to(line, place) < reach for line in self._lines):
+                continue
+            if flow.season and len(cycle.nodes) > _LONGEST:
+                self.cut_short = True
+            elif self._work_left > 0:
+                self._grow_both_ways(cycle)
+            else:
+                self.cut_short = True
+                self._unfollowed.append(float(value))
+
+    def _large(self, flow: Flow, value: float) -> Array:
+        """A density for each species that is as large as any that is known near this value."""
+        if self.equilibria is None:
+            return typical_peaks(flow)
+        nearby = [own.points[np.abs(own.points[:, -1] - value).argmin(), :-1] for own in self.equilibria.branches]
+        bounded = [state for state in nearby if (state < 1e4 * flow.system.scale).all()]
+        return np.asarray(np.max([flow.system.scale, *bounded], axis=0))

@@ -1,0 +1,54 @@
+"""The linear noise approximation at a stable equilibrium: the spread, and the spectrum of the fluctuations."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from syconia.language.numeric import Array, evaluate
+from syconia.theory.noise.linear import draw_noise
+from syconia.theory.system import System
+
+
+class LinearSpectrum:
+    """In densities. A spectrum is the transform of the covariance, so its integral over all cycles per time is that."""
+
+    def __init__(self, system: System, state: Array) -> None:
+        model = system.model
+        self._is_discrete = model.discrete
+        self._free = system.free
+        values = dict(zip(model.species, state, strict=True)) | dict(model.parameters)
+        if model.discrete:
+            variances, effects = draw_noise(model)
+            steps = evaluate(effects, values).reshape(-1, system.n) @ system.free
+        else:
+            variances, steps = [event.rate for event in model.events], model.stoichiometry @ system.free
+        self._noise = steps.T @ (evaluate(variances, values)[:, None] * steps) / model.size
+        slopes = system.evaluate(state)[2] + system.neutral * np.eye(system.n)
+        self._slopes = system.free.T @ slopes @ system.free
+
+    def sd(self) -> Array:
+        if self._is_discrete:
+            covariance = linalg.solve_discrete_lyapunov(self._slopes, self._noise)
+        else:
+            covariance = linalg.solve_continuous_lyapunov(self._slopes, -self._noise)
+        return np.asarray(np.sqrt(np.maximum(np.diag(self._free @ covariance @ self._free.T), 0)))
+
+    def at(self, frequencies: Array) -> Array:
+        """With shape (angular frequency, species)."""
+        turns = np.exp(1j * frequencies) if self._is_discrete else 1j * frequencies
+        responses = self._free @ np.linalg.inv(turns[:, None, None] * np.eye(len(self._slopes)) - self._slopes)
+        return np.asarray(np.einsum("fij,jk,fik->fi", responses, self._noise, responses.conj()).real)
+
+
+def peak_of(frequencies: Array, power: Array, least_rise: float = 1.01) -> float | None:
+    """The angular frequency of the highest peak that rises that many times above the trough before it."""
+    inner = np.flatnonzero((power[1:] > power[:-1]) & (power[1:] >= np.append(power[2:], 0))) + 1
+    rising = inner[power[inner] > least_rise * np.minimum.accumulate(power)[inner]]
+    if not len(rising):
+        return None
+    top = int(rising[power[rising].argmax()])
+    if top == len(power) - 1:
+        return float(frequencies[top])
+    curve, slope, _ = np.polyfit(frequencies[top - 1 : top + 2] - frequencies[top], power[top - 1 : top + 2], 2)
+    return float(frequencies[top] - slope / (2 * curve))
