@@ -92,7 +92,7 @@ def _described(model: Model, found: Repertoire, end: Motion | Equilibrium, lower
         return described
 
     described["exponent"] = end.exponent
-    if np.allclose(*bounds, rtol=1e-8, atol=0):  # the seasons leave it as it is, as they do extinction
+    if np.allclose(bounds[0], bounds[1], rtol=1e-8, atol=0):  # the seasons leave it as it is, as they do extinction
         return described
     described["kind"] = end.kind
     described["neutral"] = end.neutral

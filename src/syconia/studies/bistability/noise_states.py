@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import reduce
-from operator import add
 
 import numpy as np
 import pandas as pd
@@ -106,7 +104,7 @@ class NoiseStates:
             offsets = [
                 Expr("sqrt", name(key)) - float(own) ** 0.5 for key, own in zip(self.model.species, state, strict=True)
             ]
-            return reduce(add, (offset * offset for offset in offsets))
+            return balanced("+", [offset * offset for offset in offsets])
 
         gap = float(((np.sqrt(here) - np.sqrt(there)) ** 2).sum())
         parts = [Expr(">=", distance(here) - distance(there), 0.8 * gap)]

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -196,7 +197,7 @@ class Swarm:
         mean, sd = (part(sums.sum(axis=(0, 1))) for part in (mean_of, sd_of))
         varies = sd > 1e-7 * np.abs(mean)
         for part in (mean_of, sd_of):
-            change, error = jackknifed(lambda own, part=part: part(own[1]) - part(own[0]), sums)
+            change, error = jackknifed(partial(_change_in, part), sums)
             moving = varies & ~(np.abs(change) <= 3.5 * error)
             if moving.any():
                 return f"the distribution of {species[moving.argmax()]} was still changing"
@@ -207,6 +208,10 @@ class Swarm:
             if unmixed.any():
                 return f"particles had not forgotten their own past values of {species[unmixed.argmax()]}"
         return ""
+
+
+def _change_in(statistic: Callable[[Array], Array], halves: Array) -> Array:
+    return np.asarray(statistic(halves[1]) - statistic(halves[0]))
 
 
 class Unbounded(Exception):

@@ -45,7 +45,7 @@ class Slope:
 
 def slope_over_sizes(question: Question, network: Network, simulator: Simulator, replicates: int) -> Slope | str:
     """Or why there is none."""
-    times = _exact_times(question, network)
+    times: pd.DataFrame | str | None = _exact_times(question, network)
     method = Method.EXACT
     if times is None:
         times, method = _split_times(question, network, simulator, replicates), Method.SPLITTING

@@ -18,7 +18,7 @@ class Gate:
     high: float
 
     @classmethod
-    def across(cls, densities: Array) -> Gate:
+    def across(cls, densities: Array, is_discrete: bool = False) -> Gate:
         """For the species that swings most clearly, with levels that are far from its peaks and troughs."""
         roots = np.sqrt(np.maximum(densities, 0))
         column = int(np.ptp(roots, axis=0).argmax())
@@ -27,7 +27,8 @@ class Gate:
         levels = np.linspace(values.min(), values.max(), 21)
         margins = np.abs(levels[:, None] - turning).min(axis=1)
         gaps = levels - levels[:, None]
-        safety = np.minimum(np.minimum.outer(margins, margins), gaps) + 1e-3 * np.minimum(gaps, 0.4 * gaps.max())
+        # The gap keeps ripples from counting as laps, and generations have none.
+        safety = np.minimum(np.minimum.outer(margins, margins), gaps * (10 if is_discrete else 2))
         low, high = np.unravel_index(safety.argmax(), safety.shape)
         return cls(column, float(levels[low]), float(levels[high]))
 

@@ -40,10 +40,11 @@ class Reference:
     exponent: float
     times: Array
     densities: Array
+    is_discrete: bool = False
 
     @cached_property
     def gate(self) -> Gate:
-        return Gate.across(self.densities)
+        return Gate.across(self.densities, self.is_discrete)
 
     @cached_property
     def lap(self) -> float:
@@ -80,11 +81,11 @@ def _sampled(motion: Motion) -> Reference:
         known, states = motion.course
         times = np.arange(0, 4 * period, 1 if flow.model.discrete else period / 1000)
         densities = np.column_stack([np.interp(times, known, own, period=period) for own in states.T])
-        return Reference(motion.kind, period, motion.exponent, times, densities)
+        return Reference(motion.kind, period, motion.exponent, times, densities, flow.model.discrete)
     track = flow.run(motion.states[-1:], [1e9], 1e-8, budget=_LONG, room=_LONG, stride=1)
     times = np.unique(track.times) if flow.model.discrete else np.linspace(track.times[0], track.times[-1], _LONG)
     densities = np.column_stack([np.interp(times, track.times, own) for own in flow.densities(track.states).T])
-    return Reference(motion.kind, None, motion.exponent, times, densities)
+    return Reference(motion.kind, None, motion.exponent, times, densities, flow.model.discrete)
 
 
 def _with_stages(model: Model) -> Reference | None:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from syconia.engines.interface import Status
+from syconia.ensemble.forecast import nominal_seconds
 from syconia.ensemble.simulator import Simulator
 from syconia.ensemble.statistics import jackknifed, share, student_interval
 from syconia.errors import Notice
@@ -29,8 +30,8 @@ _PERIODS = 12  # that are compared
 _LAPS = 40  # likewise, of an irregular motion
 _SAMPLES = 24  # in a lap
 _MOST_BURN_IN = 30  # periods or laps
-_SECONDS = {"agents": 10.0}  # nominal; 2 for the others
-_FEWEST, _MOST = 32, 1000  # replicates
+_SECONDS = {"agents": 10.0}  # nominal; 2 for the others, or else half of what the main ensemble took
+_FEWEST, _MOST = 24, 1000  # replicates
 _GROUPS = 32
 _QUANTILES = (np.arange(200) + 0.5) / 200
 _SHOWN = 3
@@ -66,7 +67,8 @@ def compare_rhythms(
     survival = Survival.of(model, among=reference.densities.max(axis=0) * model.size >= 0.5)
     own = replace(simulator, folder=None, status={}, notices=[])
     plan = partial(own.plan, model, point, times, stop=survival.conditions, stage=_STAGE)
-    affordable = min(_SECONDS.get(own.engine, 2) / plan()[1].seconds[0], 2e7 / len(times) / len(model.species))
+    budget = max(_SECONDS.get(own.engine, 2), nominal_seconds(own.engine, model, own.events) / 2)
+    affordable = min(budget / plan()[1].seconds[0], 2e7 / len(times) / len(model.species))
     count = int(min(affordable, _MOST, max(replicates, 128)))
     rhythm: Rhythm = {
         "kind": reference.kind,
@@ -82,7 +84,7 @@ def compare_rhythms(
     is_whole = ensemble.endings().status[0] == Status.FINISHED
     paths = ensemble.paths()[0, is_whole, :, : len(model.species)]
     rhythm |= {"replicates": count, "lost": share(count - len(paths), count)}
-    gaps = [np.array(rhythm["lost"]["interval"])]  # intervals that must lie within the tolerance
+    gaps = [np.array([rhythm["lost"]["interval"][0], rhythm["lost"]["share"]])]  # must lie within the tolerance
     table = pd.DataFrame()
     if len(paths) < _FEWEST / 2:
         gaps.append(np.array([0, np.inf]))

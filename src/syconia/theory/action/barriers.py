@@ -75,7 +75,7 @@ class Barrier:
             if not (states >= 0).all():
                 return None
             if miss < 1e-8:
-                return place
+                return np.asarray(place)
             slope = place * (lagrangian.spread @ self._goal.penalty.slopes(states, np.ones((1, 1)))[0][0, 0])
             change = -2 * miss * slope / (slope @ slope)
             change /= max(1, 2 * np.abs(change).max())

@@ -24,12 +24,12 @@ class Smooth:
         self._shape = len(exprs), len(species)
         firsts = {(row, at): own for at, key in enumerate(species) for row, own in enumerate(derivatives(exprs, key))}
         firsts = {place: slope for place, slope in firsts.items() if slope is not ZERO}
-        seconds = {}
+        seconds: dict[tuple[int, int, int], Expr] = {}
         for at, key in enumerate(species):
             curves = derivatives(list(firsts.values()), key)
             seconds |= {(*place, at): own for place, own in zip(firsts, curves, strict=True) if own is not ZERO}
         self._firsts = np.array(list(firsts), dtype=int).reshape(-1, 2).T
-        self._seconds = np.array(list(seconds), dtype=int).reshape(-1, 3).T
+        self._seconds: Array = np.array(list(seconds), dtype=int).reshape(-1, 3).T
         names = [*species, *model.parameters]
         self._parameters = list(model.parameters.values())
         self._values = array_function(exprs, names)
@@ -69,7 +69,7 @@ class Lagrangian:
         self._home = home
         touches_absent = model.stoichiometry[:, home == 0].any(axis=1)
         probes = home * np.random.default_rng(0).uniform(0.05, 2, (200, len(home)))
-        self._active = ~touches_absent & (rates.values(np.vstack([home, probes])) > 0).any(axis=0)
+        self._active: Array = ~touches_absent & (rates.values(np.vstack([home, probes])) > 0).any(axis=0)
         changes = model.stoichiometry[self._active]
         axes: list[int] = []
         for column in np.argsort(scarce, kind="stable").tolist():

@@ -71,7 +71,7 @@ class Growth:
             matrices = across(flow, track.states, shot.carried)
         else:
             matrices = shot.carried[:, only, :-1][:, :, only]
-        disturbance = np.random.default_rng(0).uniform(0.5, 1, matrices.shape[1])
+        disturbance: Array = np.random.default_rng(0).uniform(0.5, 1, (matrices.shape[1],))
         logarithms = []
         for batch in np.array_split(matrices, _BATCHES + 1):
             matrix, logarithm = product(batch)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,7 +121,7 @@ class Flow:
         return np.where(self.in_logarithms, np.maximum(1, np.ptp(states, axis=0) / 2), plain)
 
     def speeds(self, states: Array) -> Array:
-        return self.laws.speeds(*states.T, *self._constants, 0).T
+        return np.asarray(self.laws.speeds(*states.T, *self._constants, 0).T)
 
     def totals(self) -> tuple[Array, Array]:
         """The conserved totals, and their slopes in the parameter."""
@@ -211,7 +212,7 @@ def frozen(model: Model, season: Season | None) -> Model:
         return model
     moment = {TIME: number(0 if model.discrete else 0.37 * season.period)}
     events = tuple(replace(event, rate=substitute(event.rate, moment)) for event in model.events)
-    tables = {
+    tables: dict[str, Any] = {
         title: {key: substitute(expr, moment) for key, expr in getattr(model, title).items()}
         for title in ("equations", "draws", "next")
     }

@@ -91,7 +91,7 @@ class Fluctuations:
                 reduced[:count, count - 1] += overlaps
             size = float(np.sqrt(weights @ vector**2))
             if size < 1e-9 * abs(reduced[0, 0]):
-                return variance * self._response(reduced[:count, :count], frequencies)
+                return np.asarray(variance * self._response(reduced[:count, :count], frequencies))
             reduced[count, count - 1] = size
             basis[count] = vector / size
             if count % 10 == 0:
