@@ -7,7 +7,7 @@ import warnings
 import llvmlite.binding as llvm
 
 import syconia
-from benchmarks import calls, chance, engines, exact, release, scale, structure, studies
+from benchmarks import calls, chance, engines, exact, long_run, release, scale, structure, studies
 
 SECTIONS = {
     "small": exact.small_models,
@@ -16,6 +16,7 @@ SECTIONS = {
     "stages": structure.stages,
     "chance": chance.chance,
     "viability": chance.viability,
+    "long-run": long_run.long_run,
     "calls": calls.calls,
     "release": release.release,
     "workers": scale.workers,

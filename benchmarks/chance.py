@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
-import tempfile
-from functools import partial
 from typing import Any
 
 import syconia
-from benchmarks.measuring import cost_of_run, show, timed
+from benchmarks.measuring import cost_of_run, seconds_of_command, show
 from benchmarks.workloads import SMALL, as_model
 
 _ROUNDS = 5
@@ -49,7 +45,5 @@ def chance() -> None:
 def viability() -> None:
     rows = []
     for words in (["reintroduction"], ["prey-no-refuge"], ["fig-wasp", "--species", "P"]):
-        with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "syconia", "viability", *words, "--seed", "1", "--out", folder]
-            rows.append([words[0], timed(partial(subprocess.run, command, check=True, capture_output=True))[0]])
+        rows.append([words[0], seconds_of_command(["viability", *words, "--seed", "1"])])
     show(["the whole report of", "s"], rows)

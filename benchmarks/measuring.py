@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import subprocess
+import sys
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -65,3 +69,10 @@ def _cell(value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def seconds_of_command(words: Sequence[str]) -> float:
+    """In a new process, on all cores."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "syconia", *words, "--out", folder]
+        return timed(partial(subprocess.run, command, check=True, capture_output=True))[0]

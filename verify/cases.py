@@ -1,24 +1,15 @@
 """Studies with exact answers. A case runs one seed, and yields a `Check` for each interval that it printed."""
 
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 import syconia
 
+from . import long_run
+from .checks import Check
 from .exact import BirthsAndDeaths, PoissonGenerations, linear_loss
-
-
-class Check(NamedTuple):
-    """Arrays are checked all at once, as a simultaneous band."""
-
-    interval: str
-    exact: object
-    estimate: object
-    low: object
-    high: object
 
 
 def one_species(start, birth, death, **rest):
@@ -236,6 +227,15 @@ CASES = {
         "patches: b = d on a grid, 200 replicates": linear_patches,
         "patches: independent, 50 replicates": independent_patches,
         "a timed stage, 200 replicates": timed_stage,
+        "rhythm of a two-cycle, 300 replicates": long_run.two_cycle,
+        "rhythm of chaos, 128 replicates": long_run.chaos,
+    },
+    "attractors": {"a skew tent map": long_run.tent},
+    "stationary": {
+        "logistic that lasts, 256 particles": partial(long_run.survivors, 10, replicates=256),
+        "logistic that is soon lost, 512 particles": partial(long_run.survivors, 4, replicates=512),
+        "two sources, 256 particles": long_run.two_modes,
+        "a damped cycle, 256 particles": long_run.noise_cycle,
     },
     "threshold": {
         "1 to 10 founders": founders,

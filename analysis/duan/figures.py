@@ -14,6 +14,7 @@ from ..lab import (
     Exhibit,
     Finding,
     Lab,
+    across_range,
     axis_label,
     branches,
     from_size,
@@ -142,6 +143,7 @@ def experiments(w: Workings, lab: Lab) -> list[Finding]:
             f"both hold {both_hold}",
         ),
         lifetime_sentence("The low state", lasts),
+        across_range(lab, "duan-barrier", "alpha", (4.75, 5, 5.25), "the high state lasts"),
         threshold_sentence("In the second regime, the starting density that wasps need", start),
         threshold_sentence("The pollination that wasps need there", pollination),
     ]

@@ -1,5 +1,6 @@
 """What the papers' figures and stochastic tests share."""
 
+from .barriers import across_range
 from .exhibits import Exhibit, branches, portraits, regimes
 from .findings import Finding, from_size, lifetime_sentence, threshold_sentence
 from .look import COLOURS, DASHES, ENGINE_NAMES, INK, MARKERS, axis_label
@@ -14,6 +15,7 @@ __all__ = [
     "Exhibit",
     "Finding",
     "Lab",
+    "across_range",
     "axis_label",
     "branches",
     "from_size",

@@ -12,6 +12,7 @@ import syconia
 
 from ..lab import COLOURS, INK, Exhibit, Finding, Lab, from_size, lifetime_sentence, portraits
 from .grid import on_a_grid
+from .noise import on_oscillations
 from .workings import HOST_LOST, Workings, orbit
 
 
@@ -150,5 +151,6 @@ def experiments(w: Workings, lab: Lab) -> list[Finding]:
         ),
         lifetime_sentence("The ODE's stable focus", focus),
         lifetime_sentence("A Lotka-Volterra cycle", cycles),
+        *on_oscillations(lab),
         *on_a_grid(lab),
     ]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import syconia
 
-from ..lab import Exhibit, Finding, Lab, branches, lifetime_sentence, regimes, threshold_sentence
+from ..lab import Exhibit, Finding, Lab, across_range, branches, lifetime_sentence, regimes, threshold_sentence
 from .phases import with_timed_phases
 from .workings import Workings
 
@@ -42,6 +42,7 @@ def experiments(w: Workings, lab: Lab) -> list[Finding]:
         lifetime_sentence(
             "At μ = 0.6 the ODE persists for ever, but the mutualism", lasts, "How long the mutualism lasts at μ = 0.6"
         ),
+        across_range(lab, "shang-barrier", "mu", (0.55, 0.6, 0.7), "the mutualism lasts"),
         threshold_sentence("With fixed trees, the production needed to last 500 time units", fixed),
         threshold_sentence("With changing trees, the production needed to last 2,000", trees),
         threshold_sentence("The number of trees needed to establish", start),

@@ -13,6 +13,7 @@ from ..lab import (
     Exhibit,
     Finding,
     Lab,
+    across_range,
     axis_label,
     branches,
     from_size,
@@ -140,4 +141,5 @@ def experiments(w: Workings, lab: Lab) -> list[Finding]:
         threshold_sentence("Without a refuge, the predation that prey can bear for 500 time units", predation),
         threshold_sentence("The start that prey need there", start),
         lifetime_sentence("Just inside the fold, the population", lasts, "How long the prey last just inside the fold"),
+        across_range(lab, "zhao-barrier", "Pk", (40, 44, 48), "the prey last"),
     ]

@@ -73,4 +73,7 @@ def test_a_paper_is_reproduced_with_its_pages(cli):
 def test_every_scenario_runs_alone(name):
     scenario = syconia.load(name)
     assert shipped()[name].read_text(encoding="utf-8").startswith("# ")
-    assert scenario.run(replicates=2, until=2, seed=1, jobs=1, progress=False).events > 0
+    if scenario.settings.get("method") == "action":
+        assert scenario.run(replicates=2, seed=1, jobs=1, progress=False).action > 0
+    else:
+        assert scenario.run(replicates=2, until=2, seed=1, jobs=1, progress=False).events > 0

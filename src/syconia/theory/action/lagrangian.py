@@ -69,7 +69,7 @@ class Lagrangian:
         self._home = home
         touches_absent = model.stoichiometry[:, home == 0].any(axis=1)
         probes = home * np.random.default_rng(0).uniform(0.05, 2, (200, len(home)))
-        self._active: Array = ~touches_absent & (rates.values(np.vstack([home, probes])) > 0).any(axis=0)
+        self._active: Array = ~touches_absent & np.asarray((rates.values(np.vstack([home, probes])) > 0).any(axis=0))
         changes = model.stoichiometry[self._active]
         axes: list[int] = []
         for column in np.argsort(scarce, kind="stable").tolist():

@@ -106,7 +106,7 @@ class Flow:
 
     def coordinates(self, densities: Array) -> Array:
         shares = np.where(self.present, densities / self.scale, 0)
-        return np.where(self.in_logarithms, np.log(np.maximum(shares, 1e-9 * (shares <= 0) + 1e-300)), shares)
+        return np.asarray(np.where(self.in_logarithms, np.log(np.where(shares > 0, shares, 1e-9)), shares))
 
     def densities(self, states: Array) -> Array:
         return np.asarray(self.scale * np.where(self.in_logarithms, np.exp(np.minimum(states, 700)), states))
