@@ -43,8 +43,8 @@ def test_equilibria_below_zero_are_found():
 def test_bifurcations_below_zero_are_found():
     result = syconia.bifurcations(NEURON, vary={"I": (0, 2)})
     edge = (1 - 0.08 * 0.8) ** 0.5  # where the trace is zero
-    assert result.verdict == "2 hopf points"
-    assert [point["state"]["V"] for point in result.points] == pytest.approx([-edge, edge])
+    assert result.verdict == "2 fold-of-cycles points, 2 hopf points"
+    assert [point["state"]["V"] for point in result.points if point["kind"] == "hopf"] == pytest.approx([-edge, edge])
     rows = result.branches
     np.testing.assert_allclose(rows["W"], (rows["V"] + 0.7) / 0.8, atol=1e-7)
 

@@ -53,11 +53,14 @@ def expand(expr: Expr, opens: Callable[[Expr], bool]) -> list[Product]:
             factor = pending.pop()
             if factor.op == "*":
                 pending += factor.args[::-1]
+            elif factor.op == "neg":
+                pending.append(factor.args[0])
+                products = [Product(-p.sign, p.above, p.below) for p in products]
             elif factor.op == "/":
                 pending.append(factor.args[0])
                 products = [Product(p.sign, p.above, (factor.args[1], *p.below)) for p in products]
             elif factor is not ONE:
-                is_open = factor.op == "neg" or (factor.op in ("+", "-") and opens(factor))
+                is_open = factor.op in ("+", "-") and opens(factor)
                 parts = expand(factor, opens) if is_open else []
                 if not 0 < len(parts) * len(products) <= _MAX_TERMS:
                     parts = [Product(1, (factor,))]

@@ -125,10 +125,10 @@ def test_states_that_only_noise_creates_are_not_denied():
     ants = model({"X": 0.5, "Y": 0.5}, ("X*Y + e*X", there), ("X*Y + e*Y", back), parameters={"e": 0.002}, size=100)
     for settings in ({"until": 2000}, {"until": 5}, {"set": {"e": 0.009}}):
         result = examined(ants, **settings)
-        assert (result.deterministic, result.stochastic, result.switching) == ("monostable", "undecided", [])
-        assert "Noise may create states" in result.explanation
+        assert (result.deterministic, result.noise_induced) == ("monostable", True)
+        assert result.stochastic in ("bistable", "switching")
     one_mode = examined(ants, set={"e": 0.05})
-    assert (one_mode.stochastic, "not ruled out" in one_mode.explanation) == ("monostable", True)
+    assert (one_mode.stochastic, one_mode.noise_induced) == ("monostable", False)
 
 
 def test_rounding_an_attractor_keeps_a_conserved_total():

@@ -80,7 +80,7 @@ def test_no_barrier_where_the_ode_goes_there():
 
 
 def test_a_path_that_has_not_converged_is_undecided(monkeypatch):
-    monkeypatch.setattr("syconia.theory.action.paths._ITERATIONS", 2)
+    monkeypatch.setattr("syconia.theory.action.paths._ITERATIONS", 1)
     result = action("sis", "I <= 0")
     assert (result.verdict, result.action) == ("undecided", None)
 

@@ -60,7 +60,7 @@ def test_a_harvest_above_a_threshold_holds_the_population_there():
 
 
 def test_a_failed_solve_is_a_doubt_and_not_growth(monkeypatch):
-    def failing(model, points, duration, **_):
+    def failing(model, points, duration, *_, **__):
         return Tail(np.full((len(points), 120, 1), np.nan), False, np.ones(len(points), dtype=bool))
 
     monkeypatch.setattr(following, "tail", failing)

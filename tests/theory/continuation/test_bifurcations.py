@@ -53,7 +53,7 @@ BUDWORM_FOLDS = sorted(2 * n**3 / (1 + n * n) ** 2 for n in np.roots([2, -10, 0,
     ],
 )
 def test_one_parameter(source, vary, values, expected):
-    points = syconia.bifurcations(source, vary=vary, set=values).points
+    points = syconia.bifurcations(source, vary=vary, set=values, cycles=False).points
     assert [(p["kind"], *p["parameters"].values()) for p in points] == roughly(expected, rel=1e-6, abs=1e-6)
 
 

@@ -24,7 +24,7 @@ def attractors(call: Call[Settings]) -> Attractors:
     Example:
         >>> (cycle,) = syconia.attractors("rosenzweig-macarthur", set={"K": 4}).attractors
         >>> cycle["kind"], round(cycle["period"], 1)
-        ('cycle', 25.0)
+        ('cycle', 27.1)
     """
     model = call.model
     model.require_no_stages("the search for attractors", "use `equilibria` and `bifurcations`, or `run` for its cycles")

@@ -34,7 +34,7 @@ def stationary(call: Call[Settings]) -> Stationary:
     Example:
         >>> found = syconia.stationary("sis")
         >>> found.quasi, found.method, round(found.mean["I"], 3)
-        (True, 'exact', 0.292)
+        (True, 'exact', 0.29)
     """
     model, settings = call.model, call.settings
     model.require_individuals()

@@ -96,13 +96,17 @@ class Barrier:
             by_way = np.maximum(landmark[self._lagrangian.axes], end.min())
             if beyond is not None:
                 routes.append([by_way, beyond] if landmark[self._lagrangian.axes].all() else [beyond])
-        found = [self._descent.minimise(self._guess(route, duration, count), duration / count) for route in routes]
-        paths = [path for path in found if path is not None]
-        if not paths:
+        self._routes = routes
+        self.path = self._afresh(duration, count)
+        if self.path is None:
             self.doubt = "no first guess at the path was possible"
             return
-        self.path = min(paths, key=lambda path: path.action)
         self._lengthen(10 * _SETTLED)
+
+    def _afresh(self, duration: float, count: int) -> Path | None:
+        guesses = (self._guess(route, duration, count) for route in self._routes)
+        found = (self._descent.minimise(guess, duration / count) for guess in guesses)
+        return min(filter(None, found), key=lambda path: path.action, default=None)
 
     def _guess(self, route: list[Array], duration: float, count: int) -> Array:
         times = np.linspace(0, duration, count + 1)
@@ -150,6 +154,10 @@ class Barrier:
                     coarse.places, range(1, len(coarse.places)), np.sqrt(coarse.places[1:] * coarse.places[:-1]), axis=0
                 )
                 finer = self._descent.minimise(halves, coarse.step / 2, coarse.action)
+                if finer and finer.action > 1.05 * coarse.action:  # long steps let it leap, and may have kinked it
+                    fresh = self._afresh(finer.duration, len(finer.costs))
+                    if fresh and fresh.action < finer.action:
+                        finer, self._began = fresh, 0.0
                 if finer is None or not finer.is_optimal:
                     self.doubt = "the search for the path did not converge"
                     return

@@ -77,7 +77,9 @@ class Following:
             return
         duration = self._durations[rows[0]]
         quick = self._quick_tail(rows, duration)
-        last = quick or tail(self.model, from_states(self.model, self.states[rows]), duration, self.system.n > _PRECISE)
+        last = quick or tail(
+            self.model, from_states(self.model, self.states[rows]), duration, rough=self.system.n > _PRECISE
+        )
         self.states[rows] = last.end
         seen = turns(last.states, self.fine)
         span = last.states.shape[1] if self.model.discrete else duration / 5

@@ -40,16 +40,24 @@ class Ending:
 class Settler:
     """`motions` gathers what solutions have led to. A solution near one of the `stable` states has come to rest.
 
-    `effort` scales the budgets, and there are so many `proofs` to spend on irregular motions.
+    `effort` scales the budgets, and there are so many `proofs` to spend on irregular motions. No cycle of a map
+    or of a forced model is looked for that is longer than so many `seasons`.
     """
 
     def __init__(
-        self, flow: Flow, large: Array, stable: Sequence[Array] = (), effort: float = 1, proofs: int = 12
+        self,
+        flow: Flow,
+        large: Array,
+        stable: Sequence[Array] = (),
+        effort: float = 1,
+        proofs: int = 12,
+        seasons: int = 512,
     ) -> None:
         self.flow = flow
         self.large = large
         self.stable = np.reshape(stable, (-1, len(large)))
         self.effort = effort * min(1, 4 / len(large)) * (0.4 if flow.model.discrete else 1)
+        self.seasons = seasons
         self.motions: list[Motion] = []
         self._proofs_left = proofs
         self._families: set[bytes] = set()
@@ -123,7 +131,7 @@ class Settler:
 
     def _on_a_cycle(self, flow: Flow, tail: Track) -> Ending | None:
         last = flow.densities(tail.states[-1])
-        for guess in guesses(flow, tail):
+        for guess in guesses(flow, tail, self.seasons):
             rough = replace(guess, tolerance=1e-7)
             if flow.present.all() and not (rough.shot.is_whole and rough.growth < _HOPELESS):
                 continue

@@ -53,15 +53,15 @@ class LongCourses(Thresholds):
         self.digits = min(self.digits, 2)  # so near a threshold, solutions are too slow to show their fate
         for _ in range(10):
             middle = (low + high) / 2
-            fate = self._persists(middle)
+            fate = self.persists(middle)
             if fate is None or high - low < 2e-4 * abs(middle):
                 break
             low, high = (middle, high) if fate == at_low else (low, middle)
         return (low + high) / 2
 
-    def _persists(self, value: float) -> bool | None:
+    def persists(self, value: float) -> bool | None:
         if self.changing:
-            return super()._persists(value)
+            return super().persists(value)
         model = self.model.with_values({self.varied: value})
         duration = max(_QUICKEST * quickest_time(model), _STAGES * longest_stage(model))
         times = np.arange(801.0, 1001) if model.discrete else duration * np.linspace(0.5, 1, 200)

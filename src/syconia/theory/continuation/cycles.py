@@ -77,9 +77,8 @@ class CycleDiagram:
             self._follow_births()
             for value, start in hints or ():
                 self._search(value, [start])
-            for value in (
-                seed_values(*span, 32 if model.discrete else 8) if hints is None else seed_values(*span, 4)[1:-1]
-            ):
+            searches = 32 if model.discrete else 8
+            for value in seed_values(*span, searches) if hints is None else seed_values(*span, 4)[1:-1]:
                 self._search(value)
             for _ in range(2 if hints is None else 1):
                 for value in self._between_changes():
@@ -237,7 +236,7 @@ class CycleDiagram:
         flow = self.flow.at(value)
         large = self._large(flow, value)
         stable = self.equilibria.stable_at(value) if self.equilibria else []
-        settler = Settler(flow, large, stable, 0.15 if self.precision is FINE else 0.03, proofs=0)
+        settler = Settler(flow, large, stable, 0.15 if self.precision is FINE else 0.03, proofs=0, seasons=2 * _LONGEST)
         if not len(starts):
             self.searched.append(float(value))
             rng = np.random.default_rng(len(self.searched))

@@ -30,7 +30,13 @@ class Thresholds:
     looks = 17
 
     def __init__(
-        self, model: Model, members: Sequence[int], varied: str, span: tuple[float, float], until: float
+        self,
+        model: Model,
+        members: Sequence[int],
+        varied: str,
+        span: tuple[float, float],
+        until: float,
+        searching: bool = True,
     ) -> None:
         self.model = model
         self.members = list(members)
@@ -48,12 +54,16 @@ class Thresholds:
         self._levels: dict[float, float] = {}  # where it came to rest, as a share of its scale
         self._troughs: dict[float, float] = {}  # likewise its least, where it persists in motion
         self.blurred: list[float] = []  # values that mark only where it falls too low to follow
+        if searching:
+            self._search()
+
+    def _search(self) -> None:
         known = self._bifurcations()
         grid = self._grid(known)
         with progress_bar("deterministic fates", len(grid)) as bar:
             fates = []
             for value in grid:
-                fates.append((value, self._persists(value)))
+                fates.append((value, self.persists(value)))
                 bar.update()
             for (low, first), (high, second) in pairwise(fate for fate in fates if fate[1] is not None):
                 inside = [point for point in known if low <= point <= high]
@@ -117,7 +127,7 @@ class Thresholds:
                 self.digits = 3
                 break
             middle = (low + high) / 2
-            fate = self._persists(middle)
+            fate = self.persists(middle)
             if fate is None:
                 self.digits = min(self.digits, 1 + halvings // 4)
                 break
@@ -140,7 +150,7 @@ class Thresholds:
         nearby = [value for value in self._troughs if low <= value <= high and abs(value - found) > clear]
         return any(self._troughs[value] < _ROUNDED for value in nearby)
 
-    def _persists(self, value: float) -> bool | None:
+    def persists(self, value: float) -> bool | None:
         """In the long run. In a changing environment, which has none: whether half an individual is left at `until`."""
         model = self.model.with_values({self.varied: value})
         start = np.array(list(model.species.values()))
@@ -238,14 +248,16 @@ class AcrossSizes(Thresholds):
 class Declines(Thresholds):
     """Where the solution begins to meet a condition before the horizon."""
 
-    def __init__(self, model: Model, fallen: Expr, varied: str, span: tuple[float, float], until: float) -> None:
+    def __init__(
+        self, model: Model, fallen: Expr, varied: str, span: tuple[float, float], until: float, searching: bool = True
+    ) -> None:
         self.fallen = fallen
-        super().__init__(model, [], varied, span, until)
+        super().__init__(model, [], varied, span, until, searching)
 
     def _bifurcations(self) -> list[float]:
         return []
 
-    def _persists(self, value: float) -> bool | None:
+    def persists(self, value: float) -> bool | None:
         model = self.model.with_values({self.varied: value})
         start = from_states(model, np.array([list(model.species.values())]))
         solution = solve(model, start, np.array([self.until]), [self.fallen])
@@ -260,5 +272,5 @@ class Declines(Thresholds):
         self.digits = 4
         for _ in range(18):
             middle = (low + high) / 2
-            low, high = (middle, high) if self._persists(middle) == at_low else (low, middle)
+            low, high = (middle, high) if self.persists(middle) == at_low else (low, middle)
         return (low + high) / 2

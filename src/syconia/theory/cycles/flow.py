@@ -118,7 +118,7 @@ class Flow:
     def units(self, states: Array) -> Array:
         """A change in each coordinate that is large for these states."""
         plain = np.abs(states).max(axis=0) + 1e-3
-        return np.where(self.in_logarithms, np.maximum(1, np.ptp(states, axis=0) / 2), plain)
+        return np.asarray(np.where(self.in_logarithms, np.maximum(1, np.ptp(states, axis=0) / 2), plain))
 
     def speeds(self, states: Array) -> Array:
         return np.asarray(self.laws.speeds(*states.T, *self._constants, 0).T)

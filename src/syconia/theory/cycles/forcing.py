@@ -21,6 +21,7 @@ from syconia.model.model import Model
 from syconia.model.schedule import tidy
 from syconia.theory.solutions.calendar import Calendar
 from syconia.theory.solutions.effort import CAREFUL, Budget, GaveUp
+from syconia.theory.solutions.switches import switches
 
 _MOST_REPEATS = 1000  # of one rhythm, within the period that all share
 _MOST_PIECES = 20_000
@@ -51,7 +52,7 @@ def season_of(model: Model) -> Season | None:
 
     leaps = list({tuple(item.name for item in items): tuple(items) for items in acting.values()}.values())
     first_leap = 2 if model.discrete else 1
-    stops = np.arange(period + 1).tolist() if model.discrete else _stops(model, period, list(acting))
+    stops = np.arange(period + 1).tolist() if model.discrete else stops_until(model, period, list(acting))
     pieces = []
     for beginning, end in pairwise(stops):
         pieces.append((beginning, end - beginning, int(model.discrete)))
@@ -133,7 +134,7 @@ def periods_in(rules: Sequence[Expr], constants: Collection[str]) -> Iterator[Ex
                 yield period
 
 
-def _stops(model: Model, period: float, acting: list[float]) -> list[float]:
+def stops_until(model: Model, period: float, acting: list[float]) -> list[float]:
     """Times that no step may pass over, since a rate jumps there or a pulse could hide."""
     calendar = Calendar(model, period, Budget(CAREFUL))
     stops = [0.0]
@@ -147,3 +148,11 @@ def _stops(model: Model, period: float, acting: list[float]) -> list[float]:
     if stops[-1] < period:
         raise SyconiaError(f"a rate of {model.name!r} changes over {_MOST_PIECES:,} times in one period; {_FIX}")
     return stops
+
+
+def moves_timing(model: Model, keys: Collection[str]) -> bool:
+    """Whether these parameters decide when a rate jumps, how long a season is, or when an intervention acts."""
+    rules = [rule for rule in model.dynamics.values() if TIME in rule.names]
+    timing = [switch.gap for switch in switches(rules) if TIME in switch.gap.names and not model.discrete]
+    timing += [*periods_in(rules, model.parameters), *(own for item in model.interventions for own in item.timing)]
+    return any(not expr.names.isdisjoint(keys) for expr in timing)

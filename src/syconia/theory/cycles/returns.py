@@ -21,17 +21,17 @@ def extent_of(states: Array) -> Array:
     return np.asarray(np.maximum(spans, min(0.05 * spans.max(), 0.05)) + 1e-300)
 
 
-def guesses(flow: Flow, track: Track) -> Iterator[Cycle]:
+def guesses(flow: Flow, track: Track, seasons: int = 512) -> Iterator[Cycle]:
     """The soonest close returns, and then the closest."""
-    places, gaps = _seasonal_returns(flow, track) if flow.season else _crossings(flow, track)
+    places, gaps = _seasonal_returns(flow, track, seasons) if flow.season else _crossings(flow, track)
     close = np.flatnonzero(gaps < _CLOSE)
     closest = close[gaps[close] < 2 * gaps.min(initial=1) + 1e-7][:1]
     for chosen in dict.fromkeys([*close[:_TRIES].tolist(), *closest.tolist()]):
         yield _guess(flow, track, float(places[chosen]))
 
 
-def _seasonal_returns(flow: Flow, track: Track) -> tuple[Array, Array]:
-    most = min(len(track.states) // 2, MOST_UNKNOWNS // len(flow.scale), 512)
+def _seasonal_returns(flow: Flow, track: Track, seasons: int) -> tuple[Array, Array]:
+    most = min(len(track.states) // 2, MOST_UNKNOWNS // len(flow.scale), seasons)
     earlier = len(track.states) - 1 - np.arange(1, most + 1)
     unit = np.maximum(extent_of(track.states), 0.05 * flow.units(track.states))
     return earlier, np.abs((track.states[earlier] - track.states[-1]) / unit).max(axis=1, initial=0)
