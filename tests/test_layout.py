@@ -24,7 +24,7 @@ LAYERS = [
     "engines",
     "ensemble",
 ]
-LAYERS += ["report", "studies", "cli", "__main__"]
+LAYERS += ["inference", "report", "studies", "cli", "__main__"]
 SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))
     for path in PACKAGE.rglob("*.py")

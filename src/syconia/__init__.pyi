@@ -13,6 +13,8 @@ from .studies.bistability.api import bistability as bistability
 from .studies.common.scenario import Scenario as Scenario
 from .studies.common.scenario import load as load
 from .studies.equilibria.api import equilibria as equilibria
+from .studies.fit.api import fit as fit
+from .studies.likelihood.api import likelihood as likelihood
 from .studies.passage.api import passage as passage
 from .studies.run.api import run as run
 from .studies.stationary.api import stationary as stationary

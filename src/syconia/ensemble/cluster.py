@@ -10,11 +10,10 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
 from itertools import islice
 from typing import Any
 
-from syconia.ensemble.request import Block, Finished, Request, run_block
+from syconia.engines.interface import Tick
 from syconia.errors import Notice, SyconiaError
 
 _CONNECT_SECONDS = 10
@@ -70,17 +69,17 @@ class Cluster:
             said = f"The cluster at {self.address} has no workers at {time.strftime('%H:%M:%S')}. Waiting for one"
             warnings.warn(f"{said}; Ctrl-C stops, and finished work is kept.", Notice, stacklevel=2)
 
-    def results(self, request: Request, blocks: Iterator[Block], most: int | None) -> Generator[Finished, None, None]:
-        """At `most` so many blocks are under way, or else one more than the threads that the cluster has by then."""
+    def results(self, tasks: Iterator[Callable[[Tick], Any]], most: int | None) -> Generator[Any, None, None]:
+        """At `most` so many tasks are under way, or else one more than the threads that the cluster has by then."""
         pending: set[Any] = set()
         news = threading.Event()  # Dask's own `wait` needs a default client
         try:
             while True:
                 threads = self.threads()
                 with self._failing():
-                    for block in islice(blocks, max(0, (most or threads + 1) - len(pending))):
+                    for task in islice(tasks, max(0, (most or threads + 1) - len(pending))):
                         # As bytes, so that a worker of another version can refuse it without failing to read it.
-                        work = pickle.dumps(partial(run_block, request.only(block.points), block))
+                        work = pickle.dumps(task)
                         future = self._client.submit(self._task, work, self._version, pure=False)
                         future.add_done_callback(lambda _: news.set())
                         pending.add(future)
@@ -96,7 +95,7 @@ class Cluster:
             with suppress(Exception):  # the scheduler may be what failed
                 self._client.cancel(list(pending))
 
-    def _accepted(self, answer: tuple[str, str, Finished | None]) -> Finished:
+    def _accepted(self, answer: tuple[str, str, Any]) -> Any:
         worker, version, finished = answer
         if finished is None:
             raise SyconiaError(

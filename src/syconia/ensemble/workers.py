@@ -12,17 +12,26 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 from joblib.externals.loky.backend import resource_tracker
 
 from syconia import portable
-from syconia.engines.interface import Cancelled
+from syconia.engines.interface import Cancelled, Tick
 from syconia.ensemble.cluster import Cluster
 from syconia.ensemble.request import Block, Finished, Request, run_block
 
 _MOST_ON_WINDOWS = 60  # processes that it can wait for at once
+
+
+def ignore(share: float) -> None:
+    pass
+
+
+class Task(NamedTuple):
+    work: Callable[[Tick], Any]
+    progress: Tick = ignore
 
 
 class Workers:
@@ -46,46 +55,49 @@ class Workers:
         self, request: Request, blocks: Iterator[Block], progress: Callable[[Block, float], None]
     ) -> AbstractContextManager[Iterator[Finished]]:
         """Yield the results as they finish. On leaving, for any reason, the work that is left is cancelled."""
+        tasks = (
+            Task(partial(run_block, request.only(block.points), block), partial(progress, block)) for block in blocks
+        )
+        return self.doing(tasks, in_processes=request.engine == "agents")
+
+    def doing(self, tasks: Iterator[Task], in_processes: bool) -> AbstractContextManager[Iterator[Any]]:
+        """Likewise for any work. Only a task that runs in a thread reports its progress."""
         if self._cluster:
-            return closing(self._cluster.results(request, blocks, self._jobs))
-        return self._locally(request, blocks, progress)
+            return closing(self._cluster.results((task.work for task in tasks), self._jobs))
+        return self._locally(tasks, in_processes and self.count > 1)
 
     @contextmanager
-    def _locally(
-        self, request: Request, blocks: Iterator[Block], progress: Callable[[Block, float], None]
-    ) -> Iterator[Iterator[Finished]]:
+    def _locally(self, tasks: Iterator[Task], in_processes: bool) -> Iterator[Iterator[Any]]:
         cancelled = threading.Event()
-        busy = set[Block]()
+        busy = set[int]()
 
-        def in_thread(part: Request, block: Block) -> Finished:
+        def in_thread(task: Task) -> Any:
             def tick(share: float) -> None:
                 if cancelled.is_set():
                     raise Cancelled
-                progress(block, share)
+                task.progress(share)
 
-            busy.add(block)
+            busy.add(id(task))
             try:
                 tick(0)
-                return run_block(part, block, tick)
+                return task.work(tick)
             finally:
-                busy.discard(block)
+                busy.discard(id(task))
 
-        task: Callable[[Request, Block], Finished] = partial(run_block, tick=_ignore)
-        options: dict[str, Any]
+        options: dict[str, Any] = {"backend": "threading"}
+        calls = (joblib.delayed(in_thread)(task) for task in tasks)
         jobs = self.count
-        if request.engine == "agents" and self.count > 1:
+        if in_processes:
             options = {"backend": "loky", "initializer": _serve, "initargs": (os.getpid(),)}
+            calls = (joblib.delayed(task.work)(ignore) for task in tasks)
             if portable.WINDOWS:
                 jobs = min(jobs, _MOST_ON_WINDOWS)
-        else:
-            options = {"backend": "threading"}
-            task = in_thread
         with joblib.parallel_config(**options):
             parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=jobs)
         results = None
         try:
-            with _ctrl_c_held() if options["backend"] == "loky" else nullcontext():
-                results = parallel(joblib.delayed(task)(request.only(block.points), block) for block in blocks)
+            with _ctrl_c_held() if in_processes else nullcontext():
+                results = parallel(calls)
             yield results
         finally:
             cancelled.set()
@@ -95,10 +107,6 @@ class Workers:
                     results.close()
             while busy:
                 time.sleep(0.005)
-
-
-def _ignore(share: float) -> None:
-    pass
 
 
 @contextmanager

@@ -106,7 +106,7 @@ def _mend_paths(table: dict[str, Any], beside: Path) -> None:
     for key, value in table.items():
         if key.casefold() == "agents" and isinstance(value, dict):
             _mend_paths(value, beside)
-        elif key.casefold() in ("model", "out", "file") and isinstance(value, str):
+        elif key.casefold() in ("model", "out", "file", "data") and isinstance(value, str):
             folder = Path() if key.casefold() == "out" else beside
             if not os.path.exists(folder / value):
                 table[key] = with_backslashes(value).replace("\\", "/")

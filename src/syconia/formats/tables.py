@@ -6,7 +6,7 @@ import csv
 import math
 import re
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,8 @@ _SEPARATORS = ("\t", ";", "|", ",", "，", " ")
 _GLANCE = 200  # lines, within which the header must be
 _NUMERIC = re.compile(r"[-+]?[0-9.,' ]*[0-9][0-9.,' ]*(?:[eE][-+]?[0-9]+)?%?")
 _MISSING = ("na", "nan", "n/a", "#n/a", "inf", "-inf", "null")
+_LACKING = ("", "na", "nan", "n/a", "n.a.", "#n/a", "null", "none", "nd", "missing", "-", "--", ".", "?")
+_DATE = re.compile(r"[0-9]{1,4}[-/. 年][0-9A-Za-z]{1,9}[-/. 月].*[0-9].*|[A-Za-z]{3,9}[-. ]+[0-9].*|[0-9]{4}-[0-9]{2}")
 _ERROR_VALUE = re.compile(
     r"\s*(?:#[A-Z][A-Z/0]*[!?]|#N/[AV]|#{3,}\s*[,;\t|]|#NV|#BEZUG)"
 )  # of a spreadsheet, and no comment
@@ -36,11 +38,15 @@ class Sheet:
     rows: list[Row]
     separator: str = ""
 
-    def numbers(self, columns: list[int]) -> list[list[float]]:
+    def numbers(self, columns: list[int], may_lack: Collection[int] = ()) -> list[list[float]]:
+        """A missing value is nan in the columns that `may_lack` one, and otherwise an error."""
         cells = [[_tidied(row[column]) for _, row in self.rows] for column in columns]
         marks = self._decimal_mark([cell for column in cells for cell in column])
         return [
-            [self._number(cell, marks, line, column) for cell, (line, _) in zip(own, self.rows, strict=True)]
+            [
+                math.nan if column in may_lack and is_missing(cell) else self._number(cell, marks, line, column)
+                for cell, (line, _) in zip(own, self.rows, strict=True)
+            ]
             for own, column in zip(cells, columns, strict=True)
         ]
 
@@ -75,6 +81,10 @@ class Sheet:
             cause = f"{self.header[column]} {found}; give it a number, or remove the row"
             raise ModelError(cause, source=f"{self.source}, row {line}")
         return value
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in _LACKING
 
 
 def _tidied(cell: str) -> str:
@@ -149,6 +159,12 @@ def _as_text(value: Any) -> str:
 def _with_header(source: str, rows: list[Row], is_wanted: Callable[[str], bool]) -> Sheet | None:
     rows = [row for row in rows if any(cell.strip() for cell in row[1])]
     first = next((place for place, (_, cells) in enumerate(rows[:_GLANCE]) if place and _is_data(cells)), None)
+    titled = [sum(is_wanted(cell.strip()) for cell in cells) for _, cells in rows[: min(_GLANCE, len(rows) - 1)]]
+    if max(titled, default=0) > 1:  # then rows of words, or a title with numbers, cannot mislead
+        place = titled.index(max(titled))
+        has_units = not any(re.match(r"[-+.]?[0-9]", _tidied(cell)) for cell in rows[place + 1][1])
+        below = rows[place + 2 if has_units and not _is_data(rows[place + 1][1]) else place + 1 :]
+        return Sheet(source, [cell.strip() for cell in rows[place][1]], below) if below else None
     if first is None or all(_NUMERIC.fullmatch(cell.strip() or "0") for cell in rows[first - 1][1]):
         return None
     header, *above = ([cell.strip() for cell in cells] for _, cells in rows[max(0, first - 2) : first][::-1])
@@ -162,6 +178,7 @@ def _is_data(cells: list[str]) -> bool:
     values = [
         cell for cell in filled if _NUMERIC.fullmatch(cell) or cell.casefold() in _MISSING or _ERROR_VALUE.match(cell)
     ]
+    values += [cell for cell in filled if _DATE.fullmatch(cell) and cell not in values and len(filled) > 1]
     return 2 * len(values) >= len(filled)
 
 

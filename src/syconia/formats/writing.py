@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 _ORDER: tuple[str, ...] = ("indices", "species", "parameters", "observables", "events", "equations", "draws", "next")
-_ORDER += ("dispersal", "environment", "uncertainty", "interventions", "labels")
+_ORDER += ("dispersal", "environment", "uncertainty", "observations", "interventions", "labels")
 _ADVICE = {
     "size": "Individuals per unit of density. Larger sizes mean less noise.",
     "until": "How long to run, unless --until says otherwise.",
@@ -26,6 +26,7 @@ _ADVICE = {
     "next": "Each species in the next generation.",
     "environment": "Drawn anew `every` so often (by default 1), and shared by all individuals.",
     "uncertainty": "Each replicate draws its own value of these, once.",
+    "observations": "For `fit`: how each column of the data arises from the state.",
     "interventions": "Changes imposed `at` given times, `every` so often, at a random `rate`, or `when` a condition "
     "becomes true.",
     "labels": 'Optional: words and units for figures and sentences, as in N = "voles (per ha)" and t = "years".',

@@ -26,6 +26,11 @@ class Agenda:
         self._times[page, line, rows] = times
         self._earliest[page, rows] = self._times[page][:, rows].min(axis=0)
 
+    def take(self, rows: Rows) -> None:
+        """Each population becomes a copy of one of these."""
+        self._times = self._times[:, :, rows]
+        self._earliest = self._earliest[:, rows]
+
     def due(self, rows: Rows, clock: Array) -> dict[int, Array]:
         """The interventions whose time has come, each with whether it has in each row."""
         found = {}

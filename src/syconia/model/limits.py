@@ -13,6 +13,7 @@ ENTRIES = {
     "dispersal": 2000,
     "environment": 200,
     "uncertainty": 2000,
+    "observations": 2000,
     "species": 2000,
     "parameters": 20_000,
     "events": 10_000,

@@ -16,14 +16,15 @@ from syconia.language.expression import TIME, Expr, number, substitute
 from syconia.language.numeric import Array
 from syconia.model.chance.checking import check_timing
 from syconia.model.chance.reading import means_as_parameters, read_randomness, without
-from syconia.model.chance.variables import Randomness
+from syconia.model.chance.variables import Randomness, family
 from syconia.model.display import as_html
 from syconia.model.events import Event, check_equations, net_rates
 from syconia.model.generation import Generation, check_next
 from syconia.model.interventions import Intervention, checked_condition
 from syconia.model.labels import Labels
 from syconia.model.limits import ENTRIES, check_entries
-from syconia.model.names import Names, require_species
+from syconia.model.names import NAMING, Names, require_species
+from syconia.model.observations import Observation, read_observations
 from syconia.model.patterns.building import plain_pattern, read_indexed
 from syconia.model.patterns.pattern import Pattern
 from syconia.model.patterns.stages import Stages, check_exits
@@ -76,6 +77,8 @@ class Model:
         dispersal: For each species, an individual's rate of leaving its patch; in generations, its chance.
         environment: Values that are drawn anew `every` so often, and shared by all individuals.
         uncertainty: For starts and parameters, a distribution or a list from which each replicate draws its own.
+            `fit` takes these for priors.
+        observations: For each column of some data, its distribution given the state or the events since the last row.
 
     Example:
         >>> syconia.Model(
@@ -92,6 +95,7 @@ class Model:
     _written: Tables | WrittenOut
     pattern: Pattern | None
     randomness = Randomness()
+    observations: tuple[Observation, ...] = ()
     # These differ only in a stand-in for another model.
     is_stand_in = False
     origin: Origin | None = None
@@ -120,6 +124,7 @@ class Model:
         dispersal: Mapping[str, float | str] | None = None,
         environment: Mapping[str, Any] | None = None,
         uncertainty: Mapping[str, Any] | None = None,
+        observations: Mapping[str, str] | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self"}
         for section in ENTRIES.keys() & given.keys():
@@ -147,6 +152,7 @@ class Model:
             check_equations(self.equations, self.events, self.species, self.parameters)
 
         self._read_randomness(given)
+        self.observations = read_observations(observations, self._countable(given), self.expression)
         self.labels = Labels(labels, [*self._names.known, *(indices or ())])
         given["labels"] = self.labels.to_dict() or None
         self._definition: dict[str, Any] = plain_copy(given)
@@ -198,6 +204,16 @@ class Model:
         check_timing(self.randomness, self.entries.events, self.entries.interventions)
         drawn = self.randomness.weather | self.randomness.unsure
         self.unknowns = frozenset(key for own in drawn for key in self.members(own) if key in self.parameters)
+
+    def _countable(self, tables: Mapping[str, Any]) -> set[str]:
+        """The events and draws whose names mean nothing else."""
+        if not tables["observations"]:
+            return set()
+        named = {
+            section: set(map(family, fields.table(tables[section]))) for section in (*NAMING, "events", "environment")
+        }
+        taken = named["species"] | named["parameters"] | named["observables"] | named["environment"]
+        return (named["events"] | named["draws"]) - taken - {TIME}
 
     def _check_stages(self) -> None:
         if self.has_stages and not self.is_stand_in:

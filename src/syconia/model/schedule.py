@@ -134,6 +134,15 @@ class Schedule:
                 values[used] = table[rows, self._columns[used]]
         return function(values, len(rows))[places]
 
+    def take(self, rows: Rows, luck: Words | None) -> None:
+        """Each population takes on the past of one of these, with new luck. Nothing may be waiting on a delay."""
+        self.parameters[:] = self.parameters[rows]
+        self.held = self.held[rows]
+        self.done = {key: own[rows] for key, own in self.done.items()}
+        self._waited = {key: own[rows] for key, own in self._waited.items()}
+        self._agenda.take(rows)
+        self.luck = luck
+
     def check_repeats(self, until: float) -> None:
         for item in self.timed:
             pace = Expr("/", 1, item.every) if item.every else item.rate

@@ -35,7 +35,7 @@ def drawn(model: Model, points: Points, luck: Words, scaled: Scaled | None = Non
         factor = scaled[1] if scaled and scaled[0] == variable.family else 1
         return np.asarray(values * factor)
 
-    vectors = _with_draws(model, points.vectors, draw)
+    vectors = with_each_drawn(model, points.vectors, draw)
     species = len(model.species)
     counts = np.rint(vectors[:species] * points.sizes)
     wrong = ~np.isfinite(vectors)
@@ -48,7 +48,7 @@ def drawn(model: Model, points: Points, luck: Words, scaled: Scaled | None = Non
     return Points(counts.T + 0.0, vectors[species:].T, points.sizes)
 
 
-def _with_draws(model: Model, vectors: Array, draw: Callable[[Variable, Array], Array]) -> Array:
+def with_each_drawn(model: Model, vectors: Array, draw: Callable[[Variable, Array], Array]) -> Array:
     """An entry sees the draws of those before it."""
     taken = np.zeros(len(vectors), dtype=bool)
     for variable in model.randomness.uncertain:
@@ -74,7 +74,7 @@ def extremes(model: Model) -> Iterator[Array]:
                 return np.array(side * (side * variable.listed).max())
             return variable.at_scores(np.array(side * _FAR_OUT), variable.arguments(vectors)[0])
 
-        vectors = _with_draws(model, model.vector[:, None], draw)
+        vectors = with_each_drawn(model, model.vector[:, None], draw)
         for variable in randomness.environment:
             vectors[variable.rule.columns] = draw(variable, vectors)
         yield vectors[:, 0]

@@ -6,13 +6,15 @@ from syconia.engines.generations.kernel import Kernel, columns_needed
 from syconia.engines.generations.patterns import PatternGenerations
 from syconia.engines.generations.sheet import COLUMN
 from syconia.engines.interface import Batch, Job, Outcome, Tick
-from syconia.engines.native.driver import Driver, Method, method_for
+from syconia.engines.native.driver import Driver, Method, Traits, method_for
 from syconia.engines.native.table import CLOCK, COUNTS, NOTE, Call, Layout
 from syconia.engines.patterns.choice import by_pattern
 from syconia.errors import RateError
+from syconia.language.expression import Expr
 from syconia.language.numeric import Array
 from syconia.model.counts import impossible_draw
 from syconia.model.generation_counts import CountGeneration
+from syconia.model.model import Model
 from syconia.native.emit import INVERSE_SIZE
 
 
@@ -40,7 +42,9 @@ class Generations(Method):
         return impossible_draw(self.model, int(row[NOTE]), row[NOTE + 1 : NOTE + 3].tolist(), state, row[CLOCK])
 
 
+def choose_method(model: Model, stop: tuple[Expr, ...], traits: Traits) -> Method:
+    return (PatternGenerations if by_pattern(model) else Generations)(model, stop, traits)
+
+
 def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
-    return Driver(method_for(PatternGenerations if by_pattern(job.model) else Generations, job, batch), job, batch).run(
-        tick
-    )
+    return Driver(method_for(choose_method, job, batch), job, batch).run(tick)

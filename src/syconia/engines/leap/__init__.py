@@ -10,9 +10,15 @@ from __future__ import annotations
 from syconia.engines.interface import Batch, Job, Outcome, Tick
 from syconia.engines.leap.patterns import PatternLeap
 from syconia.engines.leap.plain import Leap
-from syconia.engines.native.driver import Driver, method_for
+from syconia.engines.native.driver import Driver, Method, Traits, method_for
 from syconia.engines.patterns.choice import by_pattern
+from syconia.language.expression import Expr
+from syconia.model.model import Model
+
+
+def choose_method(model: Model, stop: tuple[Expr, ...], traits: Traits) -> Method:
+    return (PatternLeap if by_pattern(model) else Leap)(model, stop, traits)
 
 
 def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
-    return Driver(method_for(PatternLeap if by_pattern(job.model) else Leap, job, batch), job, batch).run(tick)
+    return Driver(method_for(choose_method, job, batch), job, batch).run(tick)

@@ -206,33 +206,37 @@ class Driver:
         spare = np.zeros(method.scratch() + 8)
         self.scratch = spare[-spare.ctypes.data % 64 // 8 :]  # on a cache line
         self.budget = 2000
+        self.until = float(job.times[-1])
+        self.stopped_by = np.full(len(rows), -1, dtype=np.int16)
 
     def run(self, tick: Tick) -> Outcome:
-        stopped_by = np.full(len(self.rows), -1, dtype=np.int16)
-        paused = np.arange(len(self.rows))
-        self.schedule.check_repeats(self.job.times[-1])
+        self.schedule.check_repeats(self.until)
+        self._carry_on(np.arange(len(self.rows)), tick)
+        return self._outcome(self.stopped_by)
+
+    def _carry_on(self, paused: Rows, tick: Tick) -> None:
         while True:
-            going = self._attend(paused, stopped_by) if len(paused) else paused
+            going = self._attend(paused) if len(paused) else paused
             if self.outlook:
                 going = self.outlook.admit(going)
             if not len(going):
-                return self._outcome(stopped_by)
+                return
             self._resume(going)
             self._advance(going, tick)
             paused = going[self._column(table.STATE, going) == table.PAUSED]
 
-    def _attend(self, paused: Rows, stopped_by: Array) -> Rows:
+    def _attend(self, paused: Rows) -> Rows:
         """Do what is due, and return the rows that go on."""
         clocks = self._column(table.CLOCK, paused)
         if self.outlook:
             self.outlook.look(paused)
         if self.job.tracked:
             self._track(paused[clocks > 0], self.job.tracked)
-        stopped_by[self._among(paused)] = stopped = self.schedule.act(paused, clocks)
+        self.stopped_by[self._among(paused)] = stopped = self.schedule.act(paused, clocks)
         self._note_extinctions(paused)
         if self.job.tracked:
             self._track(paused, self.job.tracked)
-        going: Rows = paused[(stopped < 0) & (clocks < self.job.times[-1])]
+        going: Rows = paused[(stopped < 0) & (clocks < self.until)]
         return going
 
     def _track(self, chosen: Rows, tracked: Tracked) -> None:
@@ -260,7 +264,7 @@ class Driver:
     def _resume(self, going: Rows) -> None:
         rows, schedule = self.rows, self.schedule
         among = self._among(going)
-        horizon = self.job.times[-1]
+        horizon: Array | float = self.until
         if self.job.model.interventions or self.job.stop:
             horizon = np.minimum(horizon, schedule.next_time(going, rows[among, table.CLOCK]))
         rows[among, table.STATE] = table.RUNNING
@@ -284,14 +288,17 @@ class Driver:
             elapsed = self._call(width, queue, self.budget)
             state = self._column(table.STATE, queue)
             for row in queue[state == table.FAULT][:1]:
-                if self.outlook:
-                    self.outlook.look(np.array([row]))
-                raise self.method.fault(rows[row], self.schedule.parameters[row], self.schedule.sizes[row])
+                self._on_fault(row)
             queue = queue[state == table.RUNNING]
             if len(queue) and elapsed is not None:
                 self.budget = max(1, int(self.budget * min(30, _SLICE / max(elapsed, 1e-6))))
             slices += 1
             tick(float(rows[:, table.CLOCK].mean() / (self.job.times[-1] or 1)))
+
+    def _on_fault(self, row: int) -> None:
+        if self.outlook:
+            self.outlook.look(np.array([row]))
+        raise self.method.fault(self.rows[row], self.schedule.parameters[row], self.schedule.sizes[row])
 
     def _call(self, width: int, queue: Array, budget: int) -> float | None:
         """Return the seconds that the budget took, if that is known."""

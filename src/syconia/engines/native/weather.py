@@ -137,6 +137,12 @@ def observed_weather(model: Model, points: Points, luck: Words | None, times: Ar
     """For `History.observe`, if an observable uses the environment."""
     if luck is None or model.randomness.weather.isdisjoint(families_in(model.entries.observables.values())):
         return {}
+    return weather_at(model, points, luck, times)
+
+
+def weather_at(model: Model, points: Points, luck: Words | None, times: Array) -> dict[int, Array]:
+    """By the column of each parameter that is drawn, with shape (replicate, time)."""
+    assert luck is not None
     weather = Weather(model, points, luck, times[-1])
     found = np.empty((len(weather.columns), len(points), len(times)))
     for index, time in enumerate(times.tolist()):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,27 +84,29 @@ DISTRIBUTIONS = {
 
 
 _BRACKETS = {"(": 1, "[": 1, ")": -1, "]": -1}
-_SPELLINGS = {"norm": "normal", "lnorm": "lognormal", "lognorm": "lognormal", "unif": "uniform", "binom": "bernoulli"}
+_SPELLINGS = {"norm": ["normal"], "lnorm": ["lognormal"], "lognorm": ["lognormal"], "unif": ["uniform"]}
+_SPELLINGS |= {"binom": ["binomial", "bernoulli"], "pois": ["poisson"], "nbinom": ["negative_binomial"]}
 
 
-def parse_law(source: Any) -> tuple[str, list[str]]:
-    """The name of the distribution, and the text of each argument."""
+def parse_law(source: Any, laws: Mapping[str, Any] = DISTRIBUTIONS) -> tuple[str, list[str]]:
+    """The name of one of the `laws`, and the text of each argument."""
     whole = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", source, re.DOTALL) if isinstance(source, str) else None
     if whole is None and isinstance(source, str) and source != standard_expression(source):
-        return parse_law(standard_expression(source))
+        return parse_law(standard_expression(source), laws)
     arguments = _arguments(whole[2]) if whole else None
-    if whole is None or arguments is None or any(f"{key}(" in whole[2] for key in DISTRIBUTIONS):
+    if whole is None or arguments is None or any(f"{key}(" in whole[2] for key in laws):
         raise ModelError(
             f'expected one distribution and nothing else, such as "normal(0, 0.3)", not {source!r}; do any further '
             "arithmetic where the value is used"
         )
     kind = whole[1].casefold()
-    if kind.removeprefix("r") in _SPELLINGS:  # as in R, whose arguments differ
-        kind = _SPELLINGS[kind.removeprefix("r")]
-        raise ModelError(f"unknown distribution {whole[1]!r}; write {kind}({', '.join(DISTRIBUTIONS[kind].arguments)})")
-    if kind not in DISTRIBUTIONS:
-        raise ModelError(unknown("distribution", whole[1], DISTRIBUTIONS))
-    wanted = DISTRIBUTIONS[kind].arguments
+    meant = [own for own in _SPELLINGS.get(re.sub("^[rd]", "", kind), ()) if own in laws]
+    if meant:  # as in R, whose arguments differ
+        kind = meant[0]
+        raise ModelError(f"unknown distribution {whole[1]!r}; write {kind}({', '.join(laws[kind].arguments)})")
+    if kind not in laws:
+        raise ModelError(unknown("distribution", whole[1], laws))
+    wanted = laws[kind].arguments
     if any(re.match(r"\w+\s*=[^=]", argument) for argument in arguments):
         raise ModelError(f"give the arguments in order and without names, as in {kind}({', '.join(wanted)})")
     if len(arguments) != len(wanted):

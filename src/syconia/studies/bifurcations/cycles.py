@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from syconia.errors import ModelError
-from syconia.language.expression import TIME
 from syconia.language.numeric import Array, array_function
 from syconia.model.model import Model
 from syconia.report.wording import counted, listed
@@ -19,10 +18,9 @@ from syconia.studies.common.tables import joined
 from syconia.theory.continuation.cycles import MOST_SPECIES, CycleDiagram
 from syconia.theory.continuation.orbits import orbit_diagram
 from syconia.theory.cycles.flow import frozen
-from syconia.theory.cycles.forcing import periods_in, season_of
+from syconia.theory.cycles.forcing import moves_timing, season_of
 from syconia.theory.cycles.hopf import criticality
 from syconia.theory.kinds import BifurcationKind, Criticality
-from syconia.theory.solutions.switches import switches
 from syconia.theory.standins.unrolled import Unrolled
 from syconia.theory.system import System, as_written
 
@@ -40,11 +38,7 @@ def why_no_cycles(model: Model) -> str:
 def with_fixed_seasons(model: Model, key: str, span: tuple[float, float]) -> Model:
     """At the end of the range that needs more care within a season."""
     System(frozen(model, season_of(model)), [key])  # refuses what is no parameter
-    moving = {key, *model.formulas_in([key])}
-    rules = [rule for rule in model.dynamics.values() if TIME in rule.names]
-    timing = [switch.gap for switch in switches(rules) if TIME in switch.gap.names and not model.discrete]
-    timing += [*periods_in(rules, model.parameters), *(own for item in model.interventions for own in item.timing)]
-    if any(not moving.isdisjoint(expr.names) for expr in timing):
+    if moves_timing(model, [key, *model.formulas_in([key])]):
         raise ModelError(
             f"{key} changes the timing of the seasons, so cycles cannot be followed in it; rescale time so that the "
             "seasons stay fixed, or use `attractors` at several values",

@@ -10,6 +10,7 @@ import pandas as pd
 
 from syconia.report.digest import Lines
 from syconia.report.wording import bracketed, figure, moment, percent, theory
+from syconia.studies.common.posterior import Chance, chance_in_words
 from syconia.studies.common.result import Sampled
 from syconia.studies.common.tables import table
 from syconia.theory.kinds import FateKind
@@ -77,12 +78,20 @@ class Bistability(Sampled):
     noise_states: list[NoiseState] = field(default_factory=list)
     critical_size: float | None = None  # below which those exist
     critical_sizes: list[float | None] | None = None  # the largest size that was seen to have them, and the next tried
+    chance_bistable: Chance | None = None  # over any uncertain values
+    medians: dict[str, float] = field(default_factory=dict)  # of those, at which the rest was found
     long_run: pd.DataFrame = table()
     starts: pd.DataFrame = table()
     finals: pd.DataFrame = table()
     basin_means: pd.DataFrame = table()
 
     def _headline(self) -> str:
+        if self.chance_bistable is None:
+            return self._at_one_point()
+        chance = f"The chance that the {theory(self.model)} is bistable is {percent(self.chance_bistable['share'])}."
+        return f"{chance} At the median values: {self._at_one_point()}"
+
+    def _at_one_point(self) -> str:
         name = theory(self.model)
         if self.drifts:
             return f"The {name} conserves a total that individuals do not, so its attractors cannot be tested."
@@ -111,6 +120,8 @@ class Bistability(Sampled):
 
     def _facts(self) -> Lines:
         verdicts: Lines = [("deterministic", self.deterministic), ("stochastic", self.stochastic)]
+        if self.chance_bistable:
+            verdicts.insert(0, ("chance bistable", chance_in_words(self.chance_bistable)))
         labels = [home["label"] for home in self.attractors]
         states: Lines = [
             ("state", f"{basin_name(self, label)}: {label}") for label in labels if basin_name(self, label) != label

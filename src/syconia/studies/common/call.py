@@ -18,6 +18,7 @@ from syconia.model.reversal import allowing_reversal
 from syconia.portable import command_line
 from syconia.report.wording import listed, theory
 from syconia.studies.common import checks
+from syconia.studies.common.data_settings import WithData
 from syconia.studies.common.declaring import declarations, standardised
 from syconia.studies.common.scenario import Scenario, Source, as_scenario
 from syconia.studies.common.settings import Common, Sampling
@@ -54,7 +55,7 @@ class Call(Generic[S]):
             self.notice(
                 f"The scenario's `{min(unused)}` is not used by {command}; give it the `command` that you mean."
             )
-        if self.model.chances and not isinstance(self.settings, Sampling):
+        if self.model.chances and not isinstance(self.settings, Sampling | WithData):
             self.notice(
                 f"The model has {listed(self.model.chances)}. This is for the {theory(self.model)}, which has the "
                 "environment's means, the point values, and nothing at random times."
@@ -62,12 +63,16 @@ class Call(Generic[S]):
         for message in doubts(self.model, sampled=False):
             self.notice(message)
 
-    def model_of(self, scenario: Scenario) -> Model:
+    def before_varying(self, scenario: Scenario) -> Model:
         """With this call's draws, values and size."""
-        model = scenario._with_draws(self._given.get("draws"))
+        model = scenario._with_draws(self._given.get("draws"), bool(getattr(self.settings, "from_last", False)))
         with at_key("set"):
             model = model.with_values(self.settings.set)
-        model = model.with_size(self.settings.size or model.size)
+        return model.with_size(self.settings.size or model.size)
+
+    def model_of(self, scenario: Scenario) -> Model:
+        """Likewise, but certain of whatever the study varies."""
+        model = self.before_varying(scenario)
         varied = self.settings.varied()
         unsure = {key: values[0] for key, values in varied.items() if family(key) in model.randomness.unsure}
         model.randomness.require_undrawn(varied)
@@ -102,7 +107,7 @@ class Call(Generic[S]):
         """The command line that gives the same result."""
         source = self.scenario.source
         changes: dict[str, Any] = {key: self._given[key] for key in ("set", "size") if source and key in self._given}
-        for key in ("agents", "draws"):
+        for key in ("agents", "draws", "data"):
             if isinstance(self._given.get(key), str):
                 changes[key] = self._given[key]
         saved_model = (self.folder or Path()) / "model.toml"
@@ -114,6 +119,8 @@ class Call(Generic[S]):
         for key, value in {**changes, **deciding}.items():
             if key not in self.chosen:
                 words += self._declared[key].as_flags(key, value)
+        if "data" in self._given and "data" not in changes:
+            words += ["--data", "FILE"]
         if "agents" in self._given and "agents" not in changes:
             words += ["--agents", "FILE:CLASS"]  # only its author knows where it is
         return command_line(words)

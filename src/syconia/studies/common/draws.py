@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from pathlib import Path
@@ -9,29 +10,37 @@ from typing import Any
 
 import numpy as np
 
-from syconia.errors import ModelError, at_key, unknown
+from syconia.errors import ModelError, SyconiaError, at_key, unknown
 from syconia.formats.tables import read_sheet
+from syconia.language.expression import TIME
 from syconia.language.spelling import standard_name
 from syconia.model.model import Model
 from syconia.model.variants import with_tables
+from syconia.theory.cycles.forcing import season_of
 
 # The columns with which samplers and spreadsheets keep count. Those that end in __ are Stan's.
 _BOOKKEEPING = re.compile(
-    r"|unnamed: ?[0-9]+|\.?(chain|draw|iteration|iter|sample|index|id|row)|\w+__|deviance|log_likelihood"
+    r"|unnamed: ?[0-9]+|\.?(chain|draw|iteration|iter|sample|index|id|row)|\w+__|deviance|log_likelihood|last .+"
 )
+LAST = "last "  # before a species, in the title of its state at the end of a fit's data
 _MOST_VALUES = 120_000  # they are saved with the model
 
 
-def with_draws(model: Model, given: Any) -> Model:
-    """`given` is a path, a DataFrame, or lists by name."""
+def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
+    """`given` is a path, a DataFrame, or lists by name. With `from_last`, the starts are a fit's last states."""
     if isinstance(given, str | os.PathLike):
-        columns = _from_file(model, Path(given).expanduser())
+        columns = _from_file(model, Path(given).expanduser(), from_last)
     else:
         with at_key("draws"):
-            columns = _from_table(model, given)
+            columns = _from_table(model, given, from_last)
+    notices = model.notices
+    if from_last:
+        _check_resumable(model, float(columns.pop(TIME)[0]))
+        model = model.at_point({key: _typical(model, own) for key, own in columns.items() if model.is_start(key)})
+        if any(own.rule(model.vector[:, None])[-1].any() for own in model.randomness.environment):
+            notices += ("The environment begins afresh, and does not remember its last value in the data.",)
     rows = max(map(len, columns.values()))
     kept = max(1, _MOST_VALUES // len(columns))
-    notices = model.notices
     if rows > kept:
         chosen = np.linspace(0, rows - 1, kept).round().astype(int).tolist()
         columns = {key: [values[row] for row in chosen] for key, values in columns.items()}
@@ -41,12 +50,12 @@ def with_draws(model: Model, given: Any) -> Model:
     return changed
 
 
-def _from_file(model: Model, path: Path) -> dict[str, list[Any]]:
+def _from_file(model: Model, path: Path, from_last: bool) -> dict[str, list[Any]]:
     if not path.is_file():
         raise ModelError(f"there is no file {path}; check the path", ("draws",))
     sheet = read_sheet(path, lambda title: _name_of(model, title) is not None)
     try:
-        places = _places(model, sheet.header)
+        places = _places(model, sheet.header, from_last)
     except ModelError as error:
         raise ModelError(error.cause, source=str(path)) from None
     for column, title in enumerate(sheet.header[1:], 1):
@@ -55,17 +64,18 @@ def _from_file(model: Model, path: Path) -> dict[str, list[Any]]:
     return dict(zip(places, sheet.numbers(list(places.values())), strict=True))
 
 
-def _from_table(model: Model, table: Any) -> dict[str, list[Any]]:
+def _from_table(model: Model, table: Any, from_last: bool) -> dict[str, list[Any]]:
     columns = list(table.items())
-    places = _places(model, [str(title) for title, _ in columns])
+    places = _places(model, [str(title) for title, _ in columns], from_last)
     return {key: np.ravel(columns[place][1]).tolist() for key, place in places.items()}
 
 
-def _places(model: Model, titles: list[str]) -> dict[str, int]:
+def _places(model: Model, titles: list[str], from_last: bool) -> dict[str, int]:
     places: dict[str, int] = {}
     for place, title in enumerate(titles):
         key = _name_of(model, title)
-        if key is None and not _BOOKKEEPING.fullmatch(title.casefold()):
+        is_of_a_series = model.is_start(title.partition(" (")[0]) and title.endswith(")")
+        if key is None and not is_of_a_series and not _BOOKKEEPING.fullmatch(title.casefold()):
             cause = unknown("column", title, [key for key in _families(model) if key not in model.randomness.weather])
             cause += "" if cause.endswith("?") else "."
             raise ModelError(f"{cause} Each must be a parameter or a species; rename it, or remove it")
@@ -75,7 +85,35 @@ def _places(model: Model, titles: list[str]) -> dict[str, int]:
             places[key] = place
     if not places:
         raise ModelError(f"no column is a parameter or a species; name one, such as {_families(model)[-1]}")
-    return places
+    return _with_last(model, titles, places) if from_last else places
+
+
+def _with_last(model: Model, titles: list[str], places: dict[str, int]) -> dict[str, int]:
+    for key in (*model.species, TIME):
+        if f"{LAST}{key}" not in titles:
+            raise ModelError(f"there is no column {LAST + key!r}; `from_last` needs the draws of a fit to one series")
+    others = {key: place for key, place in places.items() if not model.is_start(key)}
+    return others | {key: titles.index(f"{LAST}{key}") for key in (*model.species, TIME)}
+
+
+def _typical(model: Model, densities: list[float]) -> float:
+    return float(np.rint(np.median(densities) * model.size) / model.size)
+
+
+def _check_resumable(model: Model, time: float) -> None:
+    """The clock starts again from 0."""
+    if not model.is_forced:
+        return
+    try:
+        season = season_of(model)
+    except SyconiaError:
+        season = None
+    if season is None or not math.isclose((time / season.period + 0.5) % 1, 0.5):
+        raise ModelError(
+            f"the data end at t={time:g}, and a new run begins at t=0, when this model's seasons or interventions are "
+            "not the same; end the data after a whole number of seasons, or use a model without them",
+            ("from_last",),
+        )
 
 
 def _families(model: Model) -> list[str]:

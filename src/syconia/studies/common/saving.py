@@ -18,7 +18,7 @@ from syconia.studies.common.result import Result
 
 R = TypeVar("R", bound=Result)
 RESULT = "result.json"
-_PARQUET_ONLY = ("trajectories", "quasi_stationary", "maps")  # too long to be of use as text
+_PARQUET_ONLY = ("trajectories", "quasi_stationary", "maps", "priors")  # too long to be of use as text
 
 
 def save(result: Result, folder: Path) -> None:

@@ -25,7 +25,7 @@ from syconia.studies.common.declaring import standardised
 from syconia.studies.common.draws import with_draws
 
 _OWN_KEYS = ("model", "command", "name", "description", "agents", "no_report")
-_TABLES = ("interventions", "environment", "uncertainty")  # which a scenario can add to
+_TABLES = ("interventions", "environment", "uncertainty", "observations")  # which a scenario can add to
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,11 @@ class Scenario:
     source: str | None = None
     set: Mapping[str, Any] = field(default_factory=dict)
 
-    def _with_draws(self, draws: Any) -> Model:
+    def _with_draws(self, draws: Any, from_last: bool = False) -> Model:
         """What the scenario sets comes before a table of draws, as it does before [uncertainty]."""
-        return self.model if draws is None else with_draws(self.model, draws).with_values(self.set)
+        if from_last and draws is None and not self.settings.get("from_last"):
+            raise ModelError("this needs the `draws` of a fit, as in --draws draws.csv", ("from_last",))
+        return self.model if draws is None else with_draws(self.model, draws, from_last).with_values(self.set)
 
     def run(self, **overrides: Any) -> Any:
         """Carry out the scenario's own command.
@@ -115,7 +117,10 @@ def _scenario(document: Document, source: str) -> Scenario:
     if added:
         model = _extended(model, added)
     if "draws" in entries:
-        model = with_draws(model, beside / checked("draws", checks.path, entries.pop("draws")))
+        from_last = checked("from_last", fields.flag, entries.get("from_last", False))
+        model = with_draws(model, beside / checked("draws", checks.path, entries.pop("draws")), from_last)
+    elif entries.get("from_last"):
+        raise ModelError('this needs the draws of a fit, as in draws = "draws.csv"', ("from_last",))
     with at_key("agents"):
         agents = agent_class_in(own["agents"], beside) if "agents" in own else None
     if "no_report" in own:
@@ -127,6 +132,8 @@ def _scenario(document: Document, source: str) -> Scenario:
     if "against" in settings:
         with at_key("against"):
             settings["against"] = [str(_locate(fields.words(other), beside)) for other in settings["against"]]
+    if "data" in settings:
+        settings["data"] = str(beside / os.path.expanduser(settings["data"]))
     changes = settings.pop("set", {})
     with at_key("set"):
         model = model.with_values(changes)
@@ -146,13 +153,12 @@ def _named_model(entry: Any, beside: Path) -> Model:
 def _extended(model: Model, added: Mapping[str, dict[str, Any]]) -> Model:
     """An entry of the environment takes the place of any parameter of its name."""
     definition = model.to_dict()
-    if any(event.derived for event in model.entries.events):
-        del definition["events"]  # derive them again, since an intervention may reverse one
+    tables = {title: definition.get(title, {}) | entries for title, entries in added.items()}
     drawn = {taken_apart(key)[0] for key in added.get("environment", ())}
     definition["parameters"] = without(definition.get("parameters", {}), drawn)
-    for title, entries in added.items():
-        definition[title] = definition.get(title, {}) | entries
-    changed = Model(**definition)
+    if any(event.derived for event in model.entries.events):
+        del definition["events"]  # derive them again, since an intervention may reverse one
+    changed = Model(**definition | tables)
     changed.foreign = model.foreign
     if model.pattern is None:
         keep_reversible(changed, [event.name for event in model.events if event.reversible])

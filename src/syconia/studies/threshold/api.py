@@ -10,12 +10,16 @@ import numpy as np
 from syconia.errors import ModelError, at_key
 from syconia.model.model import Model
 from syconia.model.points import is_size
+from syconia.model.reversal import allowing_reversal
 from syconia.model.totals import has_many
+from syconia.report.wording import percent, theory
 from syconia.studies.common.call import Call
 from syconia.studies.common.horizon import until_across
+from syconia.studies.common.posterior import chance_in_words
 from syconia.studies.common.sampling import begin_sampling, choose_horizon, choose_replicates
 from syconia.studies.common.subject import Subject, an_example, only_species
 from syconia.studies.common.verb import study
+from syconia.studies.threshold.beyond import chance_beyond
 from syconia.studies.threshold.loss_trials import Search
 from syconia.studies.threshold.method import locate
 from syconia.studies.threshold.result import Threshold
@@ -30,7 +34,8 @@ def threshold(call: Call[Settings]) -> Threshold:
 
     Returns:
         A result with the `deterministic` and `stochastic` thresholds, the `interval` of the second, the `width` from
-        10% to 90% lost, and the table `curve`.
+        10% to 90% lost, and the table `curve`. With uncertain values, `chance_beyond` is the share of their draws
+        at which the population is beyond each threshold already.
 
     Example:
         >>> found = syconia.threshold("prey-no-refuge", vary={"Pk": (30, 60)}, until=200, replicates=200, seed=1)
@@ -55,7 +60,18 @@ def threshold(call: Call[Settings]) -> Threshold:
     search = Search(
         subject, varied, (low, high), horizon, replicates, risk, _per_unit(model, subject, varied), call.settings.below
     )
-    return locate(model, begin_sampling(call), search)
+    simulator = begin_sampling(call)
+    result = locate(model, simulator, search)
+    uncertain = call.before_varying(call.scenario)
+    if not uncertain.randomness.uncertain:
+        return result
+    beyond = chance_beyond(allowing_reversal(uncertain, {}), simulator, search)
+    said = (
+        f"At its own uncertain values, the chance that the population is beyond the {theory(model)}'s threshold is "
+        f"{chance_in_words(beyond['deterministic'])}. The chance that over {percent(search.level)} of its replicates "
+        f"meet that fate by the horizon is {chance_in_words(beyond['stochastic'])}."
+    )
+    return replace(result, chance_beyond=beyond, explanation=f"{result.explanation} {said}")
 
 
 def _per_unit(model: Model, subject: Subject, varied: str) -> float | None:

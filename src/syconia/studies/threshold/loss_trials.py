@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -46,30 +47,41 @@ class Search:
 
 
 class LossTrials:
-    def __init__(self, model: Model, simulator: Simulator, search: Search) -> None:
+    def __init__(
+        self, model: Model, simulator: Simulator, search: Search, free: Sequence[str] = (), stage: int = 1
+    ) -> None:
+        """Besides the one that is varied, the `free` parameters may have any values."""
         self.model = model
         self.simulator = simulator
         self.search = search
-        self._stages = count(1)
+        self._stages = count(stage)
         self.exploded = 0  # replicates in which the subject itself passed the limit on counts
         self.unknown_near_level = 0  # replicates cut short by a limit, at values where they could move the threshold
         inside = model.with_values({search.varied: np.linspace(*search.span, 8)[3]})
         self.measures = Measure.LOSS if search.subject.can_be_lost(inside, search.horizon.until) else Measure.ABSENCE
-        self._stop = [] if simulator.agents else search.subject.surely_lost(model, [search.varied])
+        self._stop = [] if simulator.agents else search.subject.surely_lost(model, [search.varied, *free])
         if search.below is not None:
             self.measures = Measure.DECLINE
             self._stop = [search.fallen(model)]
 
     def __call__(self, values: Array, replicates: int, until: float | None = None) -> Trials:
         model, search = self.model, self.search
-        members = search.subject.kept
-        until = until or search.horizon.until
         if search.per_unit:
             values = np.rint(values * search.per_unit) / search.per_unit
         if is_size(model, search.varied) and search.per_unit:
             values = np.maximum(values, 1 / search.per_unit)
         values = np.unique(values)
         points = Points.of(model, [{search.varied: value} for value in values])
+        hits, unknown = self.at_points(points, replicates, until or search.horizon.until)
+        low, high = (replicates * around(search.level, share) for share in (0.25, 0.75))
+        is_many = unknown > 0.02 * min(search.level, 1 - search.level) * replicates
+        self.unknown_near_level += int(unknown[is_many & (hits < high) & (hits + unknown > low)].sum())
+        return Trials(values, hits, np.full(len(values), replicates), search.level)
+
+    def at_points(self, points: Points, replicates: int, until: float) -> tuple[Array, Array]:
+        """How many lose it at each, and how many meet a limit with their fate open."""
+        model, search = self.model, self.search
+        members = search.subject.kept
         request, expected = self.simulator.plan(
             model, points, [until], stop=self._stop, stage=next(self._stages), totals=bool(search.subject.of_totals)
         )
@@ -82,12 +94,5 @@ class LossTrials:
         if self.measures == Measure.DECLINE:
             gone = endings.stopped_by == 0
         exploded = escape.escaped(endings)
-        hits = gone.sum(axis=1)
-        unknown = (cut_short & ~gone & ~exploded).sum(axis=1)
-        low, high = (replicates * around(search.level, share) for share in (0.25, 0.75))
-        matters = (
-            (unknown > 0.02 * min(search.level, 1 - search.level) * replicates) & (hits < high) & (hits + unknown > low)
-        )
         self.exploded += int(exploded.sum())
-        self.unknown_near_level += int(unknown[matters].sum())
-        return Trials(values, hits, np.full(len(values), replicates), search.level)
+        return gone.sum(axis=1), (cut_short & ~gone & ~exploded).sum(axis=1)

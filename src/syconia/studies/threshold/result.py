@@ -11,8 +11,10 @@ from syconia.model.points import is_size
 from syconia.report.digest import Lines
 from syconia.report.wording import between, figure, percent, theory
 from syconia.studies.common.measures import Measure
+from syconia.studies.common.posterior import chance_in_words
 from syconia.studies.common.result import Sampled
 from syconia.studies.common.tables import table
+from syconia.studies.threshold.beyond import Beyond
 from syconia.words import Word
 
 
@@ -52,6 +54,7 @@ class Threshold(Sampled):
     deterministic_digits: int = 7  # of those that can be trusted
     other_horizons: list[dict[str, Any]] = field(default_factory=list)  # if the horizon was not given
     invasion: dict[str, Any] | None = None  # the branching-process chance, at the stochastic threshold
+    chance_beyond: Beyond | None = None  # over any uncertain values
     curve: pd.DataFrame = table()
 
     def _fate(self, species: str) -> str:
@@ -126,6 +129,9 @@ class Threshold(Sampled):
             facts.append(("width", f"{figure(self.width, 3)} ({between(self.width_interval)})"))
         elif self.stochastic is not None and self.risk == 0.5:
             facts.append(("width", "unknown, since the share does not go from 10% to 90% in this range"))
+        if self.chance_beyond:
+            facts.append(("chance beyond the deterministic", chance_in_words(self.chance_beyond["deterministic"])))
+            facts.append(("chance beyond the stochastic", chance_in_words(self.chance_beyond["stochastic"])))
         if self.invasion:
             facts.append(("invasion", _invasion(self.model.labels.named(self.species), **self.invasion)))
         return facts + super()._facts()

@@ -15,14 +15,17 @@ import pandas as pd
 from syconia.engines import engine as engine_called
 from syconia.engines import engine_name
 from syconia.engines.interface import AgentClass, Batch, Job
-from syconia.engines.native.weather import room_for_weather
+from syconia.engines.native.weather import room_for_weather, weather_at
 from syconia.ensemble import seeds
 from syconia.ensemble.forecast import count_limits
 from syconia.ensemble.request import Luck
 from syconia.errors import ModelError, Notice, SyconiaError, at_key
 from syconia.formats.decoding import recording_reads
+from syconia.language.expression import TIME
 from syconia.language.numeric import Array
+from syconia.model.loss.vanishing import set_parameters
 from syconia.model.model import Model
+from syconia.model.observed import Observed
 from syconia.model.points import Points
 from syconia.model.reversal import allowing_reversal
 from syconia.model.schedule import even_times
@@ -76,7 +79,8 @@ def simulate(
         draws: A file or a DataFrame from which each replicate takes a row, in place of [uncertainty].
 
     Returns:
-        A table with `replicate`, `time` and a column per species, in densities.
+        A table with `replicate`, `time` and a column per species, in densities. A model with [observations] has a
+        column for each of those too, as `fit` reads them. A species that shares a name with one gets a trailing dot.
 
     Example:
         >>> paths = syconia.simulate("birth-death", until=2, points=3, replicates=10, set={"b": 0.5}, seed=1)
@@ -102,6 +106,11 @@ def simulate(
         warnings.warn(message, Notice, stacklevel=2)
     if change or chosen.unknowns:
         chosen = allowing_reversal(chosen, {key: [value] for key, value in change.items()})
+    observed = _observed(chosen) if chosen.observations else None
+    if observed:
+        chosen = observed.model
+        point = Points.of(chosen, [change])
+
     name = engine_name(chosen, settings.get("engine") or ("agents" if scenario.agents else None))
     job = Job(chosen, grid, (), settings.get("max_events", 1e18), _own_agents(scenario, name))
     seed = settings.get("seed", seeds.new_seed())
@@ -113,9 +122,33 @@ def simulate(
     counts = _counts(name, point, batch, settings.get("max_count"), job)
     own = {"replicate": np.repeat(np.arange(len(counts)), len(grid)), "time": np.tile(grid, len(counts))}
     densities = counts.reshape(-1, len(chosen.species)).T / point.sizes[0]
-    table = joined(own, dict(zip(chosen.species, densities, strict=True)))
+    columns = dict(zip(chosen.species, densities, strict=True))
+    if observed:
+        data = _as_data(observed, batch, counts, grid, seed)
+        columns = {f"{key}." if key in data else key: columns[key] for key in observed.given.species} | data
+    table = joined(own, columns)
     table.attrs["seed"] = seed
     return table
+
+
+_observed = lru_cache(maxsize=16)(Observed)
+
+
+def _as_data(observed: Observed, batch: Batch, counts: Array, times: Array, seed: int) -> dict[str, Array]:
+    model, points = observed.model, batch.points
+    for key in sorted(set_parameters(model) & observed.parameters_used.keys()):
+        cause = f"an intervention sets {key}, so data cannot be simulated from it; write it with if(t < ...)"
+        raise ModelError(cause, ("observations",))
+    densities = counts / points.sizes[0]
+    densities[:, :, observed.tallies] = np.diff(densities[:, :, observed.tallies], axis=1, prepend=0)
+    values: dict[str, Any] = {TIME: np.broadcast_to(times, counts.shape[:2])}
+    values |= {key: densities[:, :, column] for key, column in observed.species_used.items()}
+    weather = weather_at(model, points, batch.luck, times) if model.randomness.environment else {}
+    values |= {
+        key: weather.get(column, points.parameters[:, [column]]) for key, column in observed.parameters_used.items()
+    }
+    rng = np.random.default_rng([seed, 1])
+    return {own.column: observed.draw(column, values, rng).ravel() for column, own in enumerate(observed.observations)}
 
 
 def _read(source: Source) -> Scenario:

@@ -28,4 +28,5 @@ class Settings(Sampling):
         repeatable=True,
         incidental=True,
     )
+    from_last: bool | None = setting(fields.flag, None, "Start from the last state of the fit that gave the `draws`.")
     sensitivity: bool | None = setting(fields.flag, None, "Try each parameter higher and lower.", default=True)

@@ -1,0 +1,91 @@
+"""Replicates that stop together at given times, where any can become a copy of another: a filter's particles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+
+from syconia.engines.interface import Batch, Job, Tick
+from syconia.engines.native import table
+from syconia.engines.native.driver import Driver, method_for
+from syconia.errors import RateError
+from syconia.model.chance.luck import Words
+from syconia.model.model import Model
+from syconia.model.schedule import Rows
+
+_NEVER = 1e300
+
+
+class Marcher(Driver):
+    """The model has no environment. Whoever changes `schedule.parameters` says so with `reload`.
+
+    A particle that meets an impossible rate, or passes a limit, is `dropped` until it is replaced.
+    """
+
+    def __init__(self, engine: str, model: Model, batch: Batch, max_events: float, signed: bool) -> None:
+        job = Job(model, np.array([_NEVER]), (), max_events)
+        probe = batch.points[:1]
+        probe = replace(probe, parameters=0 * probe.parameters - int(signed))
+        choose = import_module(f"syconia.engines.{engine}").choose_method
+        super().__init__(method_for(choose, job, replace(batch, points=probe)), job, batch)
+        layout = self.method.layout
+        self.rows[:, layout.zero : layout.first_constant] = -1  # no time of extinction is wanted
+        self.now = 0.0
+        self.events = 0.0
+        self.over_limit = 0
+        self.faults = 0
+        self.fault: RateError | None = None  # the first
+        self.dropped: Rows = np.empty(0, dtype=np.intp)
+        self._everyone = np.arange(len(batch))
+        self._acts = bool(model.interventions)
+        self.reload()
+
+    def reload(self) -> None:
+        self._load_constants(slice(None))
+
+    def march(self, until: float, tick: Tick) -> None:
+        """Whatever is due at that time is done before they stop."""
+        rows = self.rows
+        going = np.delete(self._everyone, self.dropped) if len(self.dropped) else self._everyone
+        self.until = until
+        rows[:, table.CLOCK] = self.now
+        rows[:, table.FIRED] = 0
+        if self._acts:
+            rows[going, table.STATE] = table.PAUSED
+            self._carry_on(going, tick)
+        elif until > self.now:
+            rows[:, table.STATE] = table.RUNNING
+            rows[:, table.HORIZON] = until
+            rows[:, table.CHECKPOINT] = 0
+            rows[self.dropped, table.STATE] = table.FAULT
+            self._advance(going, tick)
+        else:
+            return
+        self.now = until
+        self.events += rows[:, table.FIRED].sum()
+        dropped = np.flatnonzero(rows[:, table.STATE] > table.PAUSED)
+        fresh = rows[np.setdiff1d(dropped, self.dropped), table.STATE] if len(dropped) else np.empty(0)
+        self.over_limit += int((fresh == table.OVER_LIMIT).sum())
+        self.faults += int((fresh == table.FAULT).sum())
+        self.dropped = dropped
+
+    def take(self, ancestors: Rows, luck: Callable[[], Words]) -> None:
+        """Each particle keeps its own stream of random numbers."""
+        for column in self.counts.T:
+            column[:] = column.take(ancestors)
+        if len(self.dropped):
+            self.dropped = np.flatnonzero(np.isin(ancestors, self.dropped))
+            self.rows[:, table.STATE] = table.PAUSED
+            self.rows[self.dropped, table.STATE] = table.FAULT
+        if self._acts:
+            self.schedule.take(ancestors, luck() if self.job.model.has_random_times else None)
+
+    def _note_extinctions(self, chosen: Rows) -> None:
+        pass
+
+    def _on_fault(self, row: int) -> None:
+        if self.fault is None:
+            self.fault = self.method.fault(self.rows[row], self.schedule.parameters[row], self.schedule.sizes[row])

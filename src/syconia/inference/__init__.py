@@ -1,0 +1,1 @@
+"""From data to parameters: likelihoods, the posterior and the maximum."""

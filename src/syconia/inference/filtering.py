@@ -1,0 +1,208 @@
+"""The bootstrap particle filter. Many filters, each with its own parameters, run as one batch on the vector kernels.
+
+A filter's random numbers rest on its key alone, so how filters are batched changes no result.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from syconia.engines.interface import Batch, Tick
+from syconia.engines.marching import Marcher
+from syconia.ensemble import seeds
+from syconia.ensemble.forecast import nominal_seconds
+from syconia.inference.climate import Climate
+from syconia.inference.data import Data
+from syconia.inference.resampling import systematic
+from syconia.language.expression import TIME
+from syconia.language.numeric import Array
+from syconia.model.chance.luck import Words, absorb, uniforms_at
+from syconia.model.chance.variables import Randomness, family
+from syconia.model.loss.vanishing import set_parameters
+from syconia.model.observed import Observed
+from syconia.model.points import Points
+
+_ROWS = 16_384  # in a batch, so that it stays in the processor's cache
+_MOST_EVENTS = 1e8  # between two rows, in one particle
+# Rough costs, for budgets.
+_SECONDS_PER_STOP = 8e-8
+_SECONDS_PER_BATCH = 1.5e-4
+
+
+class Scores(NamedTuple):
+    """One for each set of parameters."""
+
+    log_likelihood: Array
+    last: Array  # a draw of the densities at the last row of the last series
+    seconds: Array  # nominal
+
+    @classmethod
+    def join(cls, parts: Sequence[Scores]) -> Scores:
+        return cls(*(np.concatenate(own) for own in zip(*parts, strict=True)))
+
+
+class Stop(NamedTuple):
+    """The particles at one row of the data, before they are resampled. Arrays are by filter and particle."""
+
+    series: int
+    row: int
+    values: dict[str, Any]  # of the names that the observations use
+    counts: Array  # with the species along a last axis
+    weights: Array  # with a largest of 1, or all 0
+    gains: Array  # in each filter's log likelihood
+    marcher: Marcher
+
+
+Watcher = Callable[[Stop], None]
+
+
+class ParticleFilter:
+    is_noisy = True
+
+    def __init__(self, observed: Observed, data: Data, engine: str, max_count: float) -> None:
+        self.observed = observed
+        self.data = data
+        self.engine = engine
+        self.max_count = max_count
+        model = observed.model
+        self._steady = copy.copy(model)  # the weather is drawn here, so that it can be resampled
+        self._steady.randomness = Randomness()
+        weather = model.randomness.weather
+        self._moving = set_parameters(model) | {key for key in model.parameters if family(key) in weather}
+        self._sees_weather = not weather.isdisjoint(map(family, observed.parameters_used))
+
+    def __call__(
+        self, vectors: Array, keys: Words, particles: int, tick: Tick, watch: Watcher | None = None, blind: bool = False
+    ) -> Scores:
+        """`vectors` has shape (series, start or parameter, filter). If `blind`, particles ignore the data."""
+        together = max(1, _ROWS // particles) if watch is None else len(keys)
+        parts = []
+        with np.errstate(all="ignore"):
+            for first in range(0, len(keys), together):
+                chosen = slice(first, first + together)
+                each = [
+                    _Pass(self, number, own[:, chosen], keys[chosen], particles).run(tick, watch, blind)
+                    for number, own in enumerate(vectors)
+                ]
+                totals = [np.sum([getattr(own, key) for own in each], axis=0) for key in ("log_likelihood", "seconds")]
+                parts.append(Scores(totals[0], each[-1].last, totals[1]))
+        return Scores.join(parts)
+
+
+class _Pass:
+    """Through one series."""
+
+    def __init__(self, owner: ParticleFilter, number: int, vectors: Array, keys: Words, particles: int) -> None:
+        self.owner = owner
+        self.observed = owner.observed
+        self.model = model = owner.observed.model
+        self.number = number
+        self.series = owner.data.series[number]
+        self.shape = len(keys), particles
+        self.keys = absorb(keys, np.array([number], dtype=np.uint64))
+
+        species = len(model.species)
+        counts = np.rint(vectors[:species] * model.size)
+        self.is_possible = np.isfinite(vectors).all(axis=0) & ((counts >= 0) & (counts <= owner.max_count)).all(axis=0)
+        vectors = np.where(self.is_possible, vectors, model.vector[:, None])
+        self.parameters = vectors[species:]
+        starts = np.repeat(np.rint(vectors[:species] * model.size), particles, axis=1).T
+        rows = len(starts)
+        points = Points(starts, np.repeat(self.parameters, particles, axis=1).T, np.broadcast_to(model.size, rows))
+        streams = seeds.streams(absorb(self.keys[:, None], np.arange(4, dtype=np.uint64)), 0, particles)
+        batch = Batch(
+            points,
+            streams,
+            np.broadcast_to(owner.max_count, rows),
+            luck=self._luck(0) if model.has_random_times else None,
+        )
+        self.marcher = Marcher(
+            owner.engine, owner._steady, batch, _MOST_EVENTS, bool(model.chances) or bool((vectors < 0).any())
+        )
+        self.weather = [Climate(own, vectors, self.keys, particles, species) for own in model.randomness.environment]
+        self.total = np.where(self.is_possible, 0.0, -np.inf)
+        self.stops = 0
+
+    def _luck(self, row: int) -> Words:
+        return seeds.luck(absorb(self.keys, np.array([row], dtype=np.uint64))[:, None], 0, self.shape[1])
+
+    def run(self, tick: Tick, watch: Watcher | None, blind: bool) -> Scores:
+        marcher, series = self.marcher, self.series
+        offsets = uniforms_at(self.keys[:, None], np.arange(len(series.times) + 1))
+        for row, time in enumerate(series.times.tolist()):
+            self._reach(time, tick)
+            is_empty = bool(np.isnan(series.values[row]).all())
+            if watch or not is_empty:
+                values = self._values(time)
+                weights, gains = self._weigh(series.values[row], values)
+                self.total += gains
+                if watch:
+                    watch(
+                        Stop(self.number, row, values, marcher.counts.reshape(*self.shape, -1), weights, gains, marcher)
+                    )
+                if not (blind or is_empty):
+                    self._resample(weights, offsets[:, row], row)
+            marcher.counts[:, self.observed.tallies] = 0
+            if not watch and self.total.max() == -np.inf:
+                break
+
+        filters, particles = self.shape
+        chosen = np.arange(filters) * particles + (offsets[:, -1] * particles).astype(int)
+        seconds = nominal_seconds(self.owner.engine, self.model, marcher.events) / filters
+        seconds += self.stops * (particles * _SECONDS_PER_STOP + _SECONDS_PER_BATCH / filters)
+        return Scores(
+            self.total, marcher.counts[chosen][:, self.observed.own] / self.model.size, np.full(filters, seconds)
+        )
+
+    def _reach(self, time: float, tick: Tick) -> None:
+        """Weather that is due at that very time waits until after the resampling, unless the data depend on it."""
+        marcher = self.marcher
+        is_needed = self.owner._sees_weather or bool(self.model.interventions)
+        while True:
+            due = [own for own in self.weather if own.next_change <= marcher.now]
+            if due and (marcher.now < time or is_needed):
+                for climate in due:
+                    climate.change(marcher.schedule.parameters)
+                marcher.reload()
+            if marcher.now >= time:
+                break
+            marcher.march(min([time, *(own.next_change for own in self.weather)]), tick)
+            self.stops += 1
+        if time == 0:
+            marcher.march(0, tick)
+
+    def _values(self, time: float) -> dict[str, Any]:
+        marcher, size = self.marcher, self.model.size
+        values: dict[str, Any] = {TIME: time}
+        for key, column in self.observed.species_used.items():
+            counts = marcher.counts[:, column].reshape(self.shape)
+            values[key] = counts if size == 1 else counts / size
+        for key, column in self.observed.parameters_used.items():
+            own = marcher.schedule.parameters[:, column].reshape(self.shape)
+            values[key] = own if key in self.owner._moving else self.parameters[column][:, None]
+        return values
+
+    def _weigh(self, data: Array, values: dict[str, Any]) -> tuple[Array, Array]:
+        logs = np.empty(self.shape)
+        np.fmax(self.observed.log_chance(data, values), -np.inf, out=logs)
+        logs.ravel()[self.marcher.dropped] = -np.inf
+        largest = logs.max(axis=1)
+        logs -= np.where(np.isfinite(largest), largest, 0)[:, None]
+        weights = np.exp(logs, out=logs)
+        return weights, np.where(np.isfinite(largest), largest + np.log(weights.mean(axis=1)), -np.inf)
+
+    def _resample(self, weights: Array, offsets: Array, row: int) -> None:
+        """Systematically. A filter that has collapsed is spared any further work."""
+        ancestors = systematic(weights, offsets)
+        self.marcher.take(ancestors, partial(self._luck, row + 1))
+        for climate in self.weather:
+            climate.take(ancestors, self.marcher)
+        hopeless = np.flatnonzero(self.total == -np.inf)
+        if len(hopeless):
+            rows = np.add.outer(hopeless * self.shape[1], np.arange(self.shape[1])).ravel()
+            self.marcher.dropped = np.union1d(self.marcher.dropped, rows)

@@ -1,0 +1,90 @@
+"""One whole fit: the posterior, and the maximum of the likelihood."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from syconia.ensemble.workers import Workers
+from syconia.inference.chains import Chains
+from syconia.inference.maximum import Maximum, by_surfaces, from_many_starts
+from syconia.inference.proposal import log_prior
+from syconia.inference.solving import Solver
+from syconia.inference.target import Target
+from syconia.inference.tempering import Tempering, Walkers
+from syconia.inference.workshop import Workshop
+from syconia.progress import progress_bar
+
+_MOST_STEPS = 5000
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`budget` is in nominal seconds on one core. It gives way to `iterations`, if those are given."""
+
+    chains: int
+    iterations: int | None
+    particles: int | None
+    budget: float
+
+
+@dataclass(frozen=True)
+class Fitted:
+    target: Target
+    chains: Chains
+    maximum: Maximum
+    particles: int
+    variance: float  # of one filter's log likelihood
+    evaluations: int
+    doubts: list[str]
+
+
+def fit_target(target: Target, workers: Workers, seed: int, folder: Path | None, effort: Effort) -> Fitted:
+    """Raises `Hopeless` if no parameters are found under which the data are possible."""
+    with progress_bar("finding the posterior", 100) as bar:
+        shop = Workshop(target, workers, seed, folder, bar)
+        tempering = Tempering(shop, effort.particles, effort.budget / 2)
+        walkers = tempering.run()
+        if not target.likelihood.is_noisy:
+            maximum = from_many_starts(shop, walkers.scores)
+            walkers = _with_mode(tempering, walkers, maximum)
+        chains = Chains(shop, walkers, tempering.particles, effort.chains)
+        chains.run(effort.iterations or _MOST_STEPS, math.inf if effort.iterations else effort.budget)
+        if target.likelihood.is_noisy:
+            maximum = by_surfaces(shop, chains.proposal, tempering.particles)
+        else:
+            maximum = _confirmed(target, maximum, chains)
+    doubts = [doubt for doubt in (tempering.doubt, maximum.doubt) if doubt]
+    return Fitted(target, chains, maximum, tempering.particles, tempering.variance, shop.evaluations, doubts)
+
+
+def _with_mode(tempering: Tempering, walkers: Walkers, maximum: Maximum) -> Walkers:
+    """If the climb found higher ground than the walkers did, half of them go there, and the chains then decide."""
+    heights = walkers.log_likelihood + log_prior(walkers.scores)
+    if maximum.log_likelihood + log_prior(maximum.scores) < heights.max() + tempering.unknowns / 2 + 1:
+        return walkers
+    count = len(heights)
+    spreads = np.geomspace(1e-4, 0.03, count)[:, None]
+    near = tempering.at(maximum.scores + spreads * tempering.rng.standard_normal(walkers.scores.shape))
+    near = near[np.resize(np.flatnonzero(near.log_likelihood > maximum.log_likelihood - 5 - tempering.unknowns), count)]
+    for _ in range(4):
+        near = tempering.move(near, 1)[0]
+    return tempering.move(walkers.unless(np.arange(count) % 2 == 0, near), 1)[0]
+
+
+def _confirmed(target: Target, maximum: Maximum, chains: Chains) -> Maximum:
+    """The careful solver must agree, and no draw may lie higher."""
+    solver = target.likelihood
+    assert isinstance(solver, Solver)
+    vectors = target.priors.vectors(maximum.scores[None])
+    again = sum(
+        solver.log_likelihood(at, own, solver.paths(at, own, careful=True)[0])[0] for at, own in enumerate(vectors)
+    )
+    if not abs(again - maximum.log_likelihood) < 0.01:
+        return replace(maximum, doubt="two solvers disagree about the likelihood at its maximum, as they do in chaos")
+    if chains.log_likelihood.max() > maximum.log_likelihood + 0.01:
+        return replace(maximum, doubt="the sampler met a higher likelihood than any start climbed to")
+    return maximum

@@ -1,0 +1,50 @@
+"""Systematic resampling, in machine code that has no branch to mispredict."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from syconia.language.numeric import Array
+from syconia.native.code import Code
+from syconia.native.compiler import Compiled
+from syconia.native.values import POINTER, WORD, Memory, Value, Variable
+
+
+def systematic(weights: Array, offsets: Array) -> Array:
+    """The ancestor of each particle, counted through all the rows of `weights`. Each row has an offset from 0 to 1.
+
+    A row without any weight is left to descend from its last particle.
+    """
+    weights, offsets = np.ascontiguousarray(weights), np.ascontiguousarray(offsets)
+    ancestors = np.zeros(weights.size + 1, dtype=np.int64)
+    totals = weights.sum(axis=1)
+    _kernel().main(*(own.ctypes.data for own in (weights, totals, offsets, ancestors)), *weights.shape)
+    return ancestors[:-1]
+
+
+@cache
+def _kernel() -> Compiled:
+    code = Code()
+    with code.function("main", [*[POINTER] * 4, WORD, WORD]) as arguments:
+        _emit(code, *arguments)
+    return Compiled(code)
+
+
+def _emit(
+    code: Code, weights: Memory, totals: Memory, offsets: Memory, found: Memory, rows: Value, count: Value
+) -> None:
+    with code.each(0, rows) as row:
+        own, ancestors = weights.at(row * count), found.view(WORD).at(row * count)
+        pace = (totals[row] > 0).choose(count.to_real() / totals[row], 0)
+        # Each particle marks the place of its first offspring. One that has none is written over by the next.
+        reached = Variable(code.constant(0))
+        with code.each(0, count) as particle:
+            ancestors[(reached.get() * pace + offsets[row]).to_word().at_most(count)] = row * count + particle
+            reached.set(reached.get() + own[particle])
+        ancestors[count] = 0
+        latest = Variable(code.word(0))
+        with code.each(0, count) as place:
+            latest.set(latest.get().at_least(ancestors[place]))
+            ancestors[place] = latest.get()

@@ -1,0 +1,86 @@
+"""A model as its data see it: with a species that tallies each event or draw that an observation counts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from syconia.errors import ModelError
+from syconia.language import fields
+from syconia.language.numeric import Array, array_function
+from syconia.model.chance.variables import family
+from syconia.model.errors_of_observation import ERROR_LAWS, law_at
+from syconia.model.model import Model
+from syconia.model.variants import with_tables
+
+
+class Observed:
+    """`model` has the tallies, in the columns `tallies`. They count from the last row of the data."""
+
+    def __init__(self, given: Model) -> None:
+        if not given.observations:
+            example = f'count = "poisson({family(next(iter(given.species)))})"'
+            raise ModelError(f"say how the data arise from the model, as in {example}", ("observations",))
+        self.given = given
+        self.observations = given.observations
+        counted = sorted(frozenset[str]().union(*(own.tallied for own in self.observations)))
+        names = {key: _unused(f"{key}_so_far", given) for key in counted}
+        self.model = model = _with_tallies(given, names) if names else given
+        self.tallies = np.flatnonzero([key in names.values() for key in model.species])
+        self.own = np.flatnonzero([key in given.species for key in model.species])
+        self.exprs = [[model.expression(text) for text in own.with_tallies(names)] for own in self.observations]
+        used = frozenset[str]().union(*(expr.names for own in self.exprs for expr in own))
+        self.species_used = {key: column for column, key in enumerate(model.species) if key in used}
+        self.parameters_used = {key: column for column, key in enumerate(model.parameters) if key in used}
+        self._functions = [
+            [(sorted(own.names), array_function([own], sorted(own.names))) for own in exprs] for exprs in self.exprs
+        ]
+
+    def arguments(self, column: int, values: Mapping[str, Any]) -> list[Array]:
+        """Of one column's distribution. Each has only the shape of the values that it uses."""
+        return [function(*(values[key] for key in keys))[0] for keys, function in self._functions[column]]
+
+    def log_chance(self, data: Array, values: Mapping[str, Any]) -> Array:
+        """Of one row, without its missing values. It is nan or -inf where that is impossible."""
+        total: Any = 0.0
+        for column, datum in enumerate(data.tolist()):
+            if not math.isnan(datum):
+                law = ERROR_LAWS[self.observations[column].kind]
+                total = total + law.log_chance(datum, *self.arguments(column, values))
+        return np.asarray(total)
+
+    def law(self, column: int, values: Mapping[str, Any]) -> Any:
+        shape = np.broadcast_shapes(*(np.shape(own) for own in values.values()))
+        return law_at(
+            self.observations[column].kind, [np.broadcast_to(own, shape) for own in self.arguments(column, values)]
+        )
+
+    def draw(self, column: int, values: Mapping[str, Any], rng: np.random.Generator) -> Array:
+        """A datum for each of the values, or nan."""
+        shape = np.broadcast_shapes(*(np.shape(own) for own in values.values()))
+        with np.errstate(all="ignore"):
+            return np.asarray(self.law(column, values).ppf(rng.uniform(1e-16, 1, shape)))
+
+
+def _unused(key: str, model: Model) -> str:
+    written = str(model.to_dict())
+    while key in written:
+        key += "_"
+    return key
+
+
+def _with_tallies(model: Model, names: Mapping[str, str]) -> Model:
+    definition = model.to_dict()
+    tables = {"species": definition["species"] | dict.fromkeys(names.values(), 0), "observations": None}
+    if model.discrete:
+        totals = {family(key): f"sum({key})" if "[" in key else key for key in definition.get("draws", ())}
+        tables["next"] = definition["next"] | {tally: f"{tally} + {totals[key]}" for key, tally in names.items()}
+    else:
+        tables["events"] = events = definition["events"]
+        for key in (key for key in events if family(key) in names):
+            events[key] = fields.table(events[key], ("rate", "change", "after", "cv"))
+            events[key]["change"] = {**events[key]["change"], names[family(key)]: 1}
+    return with_tables(model, **tables)

@@ -1,0 +1,1 @@
+"""Which parameters do the data support?"""

@@ -1,0 +1,54 @@
+"""Check that the residuals are as the model says: centred, of spread 1, and without memory or outliers."""
+
+from __future__ import annotations
+
+from typing import TypedDict
+
+import numpy as np
+import pandas as pd
+
+_ALARM = 0.01  # for all the checks together
+
+
+class ResidualCheck(TypedDict):
+    column: str
+    mean: float
+    sd: float | None
+    correlation: float | None  # between one row and the next
+    largest: float
+    largest_row: int
+    faults: list[str]
+
+
+def residual_checks(predictions: pd.DataFrame) -> list[ResidualCheck]:
+    """A fit draws its residuals towards 0, so a spread that is too small is not held against it."""
+    from scipy import stats
+
+    columns = predictions.dropna(subset="residual").groupby("column", sort=False)
+    alarm = _ALARM / (4 * max(1, len(columns)))
+    found: list[ResidualCheck] = []
+    for column, rows in columns:
+        values = rows["residual"].to_numpy()
+        count = len(values)
+        is_next = rows["series"].to_numpy()[1:] == rows["series"].to_numpy()[:-1]
+        centred = values - values.mean()
+        correlation = float((centred[1:] * centred[:-1])[is_next].sum() / (centred @ centred + 1e-300))
+        worst = int(np.abs(values).argmax())
+        chances = {
+            "are off centre": 2 * stats.norm.sf(abs(values.mean()) * count**0.5),
+            "are too wide": stats.chi2.sf(centred @ centred, count - 1),
+            "follow one another": 2 * stats.norm.sf(abs(correlation + 1 / count) * count**0.5),
+            f"have an outlier in row {rows['row'].iloc[worst]}": 2 * count * stats.norm.sf(abs(values[worst])),
+        }
+        found.append(
+            {
+                "column": str(column),
+                "mean": float(values.mean()),
+                "sd": float(values.std(ddof=1)) if count > 1 else None,
+                "correlation": correlation if count > 3 else None,
+                "largest": float(values[worst]),
+                "largest_row": int(rows["row"].iloc[worst]),
+                "faults": [fault for fault, chance in chances.items() if chance < alarm],
+            }
+        )
+    return found

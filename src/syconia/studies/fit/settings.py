@@ -1,0 +1,29 @@
+"""The settings of `fit`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from syconia.language import fields
+from syconia.studies.common import checks
+from syconia.studies.common.data_settings import WithData
+from syconia.studies.common.declaring import Checked, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(WithData):
+    """Estimate the values under [uncertainty] from data."""
+
+    deterministic: bool | None = setting(fields.flag, None, "Fit the ODE or the map, with errors of observation alone.")
+    compare: bool | None = setting(
+        fields.flag, None, "Set the deterministic fit beside the stochastic one.", default=True
+    )
+    own_starts: bool | None = setting(fields.flag, None, "Estimate an uncertain start separately for each series.")
+    chains: Checked[int, int] = setting(
+        checks.whole_between(4, 10_000), "N", "How many. Each can have a worker.", default=16
+    )
+    iterations: int | None = setting(
+        checks.whole_between(20),
+        "N",
+        "The most steps in each chain. By default 5,000, or about twenty minutes of one core.",
+    )

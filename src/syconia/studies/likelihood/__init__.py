@@ -1,0 +1,1 @@
+"""How probable are the data under the model?"""

@@ -1,0 +1,110 @@
+"""Fits against exact posteriors. Bands are 4 standard errors at 400 effective draws: a false alarm in 15,000."""
+
+import h5netcdf
+import numpy as np
+import pytest
+from counted import arrivals
+from helpers import one_species
+from scipy import special, stats
+
+import syconia
+
+COUNTS = np.array([4, 2, 5, 3, 6, 4, 1, 5])
+DATA = {"t": range(1, 9), "count": COUNTS}
+EXACT = stats.gamma(2 + COUNTS.sum(), scale=1 / (1 / 3 + 0.5 * len(COUNTS)))
+
+
+def fit(model, data=DATA, **settings):
+    return syconia.fit(model, data=data, **{"origin": 0, "seed": 1, "jobs": 1, "compare": False} | settings)
+
+
+@pytest.fixture(scope="module")
+def conjugate(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fit") / "run"
+    return fit(arrivals(), out=folder), folder
+
+
+def test_a_conjugate_case_gives_its_exact_posterior(conjugate):
+    result = conjugate[0]
+    found = result.estimates["a"]
+    assert result.verdict == "converged"
+    assert abs(found["mean"] - EXACT.mean()) < 4 * EXACT.std() / 20
+    assert abs(found["sd"] / EXACT.std() - 1) < 4 / 800**0.5
+    assert abs(found["best"] - 2 * COUNTS.mean()) < 0.3 * EXACT.std()
+    assert result.log_likelihood == pytest.approx(stats.poisson.logpmf(COUNTS, COUNTS.mean()).sum(), abs=0.2)
+
+
+def test_the_evidence(conjugate):
+    shape, scale = EXACT.args[0], EXACT.kwds["scale"]
+    terms = COUNTS.sum() * np.log(0.5) - special.gammaln(COUNTS + 1).sum()
+    exact = terms + special.gammaln(shape) + shape * np.log(scale) - 2 * np.log(3)
+    assert abs(conjugate[0].log_evidence - exact) < 4 * conjugate[0].evidence_error < 0.2
+
+
+def test_the_folder_reopens_with_its_draws(conjugate):
+    result, folder = conjugate
+    assert syconia.open_run(folder).estimates == result.estimates
+    with h5netcdf.File(folder / "draws.nc") as file:
+        np.testing.assert_array_equal(file["posterior"]["a"][:].ravel(), result.draws["a"])
+
+
+def test_viability_carries_the_posterior(conjugate):
+    """The risk is the mean over the draws, which is well above that at their mean."""
+    result, folder = conjugate
+    settings = {"species": "N", "until": 1, "below": 3, "replicates": 20_000, "sensitivity": False, "seed": 1}
+    risk = syconia.viability(arrivals(), draws=folder / "draws.csv", **settings).risk
+    exact = stats.poisson.cdf(3, result.draws["a"]).mean()
+    assert abs(risk - exact) < 4 * (exact / 20_000) ** 0.5
+    assert exact > 1.2 * stats.poisson.cdf(3, result.estimates["a"]["mean"])
+
+
+def test_viability_from_the_last_state():
+    dying = one_species(50, "0", "N", observations={"count": "poisson(N)"})
+    draws = {"N": [50, 50], "last N": [1, 3], "last t": [4, 4]}
+    settings = {"species": "N", "until": 1, "replicates": 10_000, "sensitivity": False, "seed": 1}
+    dead = 1 - np.exp(-1)
+    risk = syconia.viability(dying, draws=draws, from_last=True, **settings).risk
+    assert risk == pytest.approx((dead + dead**3) / 2, abs=0.02)
+
+
+def test_a_value_that_the_data_cannot_see_is_named():
+    model = syconia.Model(**arrivals().to_dict() | {"uncertainty": {"a": "gamma(2, 3)", "unused": "normal(1, 1)"}})
+    assert fit(model).uninformed == ["unused"]
+
+
+def test_short_chains_are_undecided_and_workers_change_nothing():
+    alone, shared = (fit(arrivals(), iterations=20, chains=4, jobs=jobs) for jobs in (1, 2))
+    assert (alone.verdict, bool(alone.doubts)) == ("undecided", True)
+    assert alone.estimates == shared.estimates
+
+
+def test_a_deterministic_fit_is_least_squares():
+    """With lognormal errors, exponential growth is a straight line."""
+    times, counts = np.arange(8), np.array([10.5, 12.1, 19.0, 22.9, 35.2, 41.8, 66.0, 79.9])
+    model = syconia.Model(
+        species={"N": 5},
+        parameters={"r": 0.1},
+        equations={"N": "r*N"},
+        observations={"count": "lognormal(log(N), 0.1)"},
+        uncertainty={"r": "uniform(0, 1)", "N": "lognormal(2, 1)"},
+    )
+    result = fit(model, {"t": times, "count": counts}, deterministic=True)
+    slope, height = np.polyfit(times, np.log(counts), 1)
+    best = [result.estimates[key]["best"] for key in ("r", "N")]
+    assert (result.verdict, best) == ("converged", pytest.approx([slope, np.exp(height)], rel=1e-4))
+
+
+def test_the_chance_of_being_bistable_or_beyond_a_threshold():
+    """Under a harvest h, N' = N(N - 1)(3 - N) - hN has a positive stable state only while h < 1."""
+    allee = one_species(3, "4*N^2", "N^3 + 3*N + h*N", parameters={"h": 0.5}, size=30)
+    draws = {"h": [0.2, 0.4, 0.6, 1.5]}
+    bistable = syconia.bistability(allee, draws=draws, until=5, replicates=20, seed=1).chance_bistable
+    assert bistable["share"] == pytest.approx(0.75, abs=4 * (0.75 * 0.25 / bistable["draws"]) ** 0.5)
+    found = syconia.threshold(allee, draws=draws, species="N", vary={"h": (0, 2)}, until=20, replicates=50, seed=1)
+    beyond = found.chance_beyond["deterministic"]
+    assert beyond["share"] == pytest.approx(0.25, abs=4 * (0.75 * 0.25 / beyond["draws"]) ** 0.5)
+
+
+def test_a_fit_needs_priors():
+    with pytest.raises(syconia.SyconiaError, match="give a prior"):
+        fit(syconia.Model(**arrivals().to_dict() | {"uncertainty": {}}))
