@@ -17,7 +17,10 @@ test-oldest:
 	$(VENV)-oldest/bin/python -m pip install -q -c $(VENV)-oldest/oldest.txt -e ".[test]"
 	OPENBLAS_NUM_THREADS=1 $(VENV)-oldest/bin/pytest -q -n auto --dist worksteal
 
-verify: verify-errors verify-coverage
+verify: verify-errors verify-coverage verify-ranks
+
+verify-ranks: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.fitting
 
 verify-coverage: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.coverage $(ONLY)

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 import syconia
 
-from . import long_run
+from . import fitting, long_run
 from .checks import Check
 from .exact import BirthsAndDeaths, PoissonGenerations, linear_loss
 
@@ -230,6 +230,7 @@ CASES = {
         "rhythm of a two-cycle, 300 replicates": long_run.two_cycle,
         "rhythm of chaos, 128 replicates": long_run.chaos,
     },
+    "likelihood": {"Ricker with Poisson counts": fitting.likelihood},
     "attractors": {"a skew tent map": long_run.tent},
     "stationary": {
         "logistic that lasts, 256 particles": partial(long_run.survivors, 10, replicates=256),

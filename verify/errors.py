@@ -978,4 +978,40 @@ ERRORS = [
         "pass",
         "tests/studies/run/test_rhythm.py::test_neutral_cycles_swell",
     ),
+    # Data
+    error(
+        "filter: particles are not resampled",
+        "inference/filtering.py",
+        "ancestors = systematic(weights, offsets)",
+        "ancestors = systematic(np.ones_like(weights), offsets)",
+        "tests/studies/fit/test_likelihood.py::test_a_missing_value_is_passed_over",
+    ),
+    error(
+        "filter: events are counted from the origin",
+        "inference/filtering.py",
+        "marcher.counts[:, self.observed.tallies] = 0",
+        "pass",
+        "tests/studies/fit/test_likelihood.py::test_events_since_the_last_row",
+    ),
+    error(
+        "filter: only the last series counts",
+        "inference/filtering.py",
+        "[getattr(own, key) for own in each]",
+        "[getattr(own, key) for own in each[-1:]]",
+        "tests/studies/fit/test_likelihood.py::test_series_are_independent",
+    ),
+    error(
+        "fit: a leap ignores its proposal",
+        "inference/chains.py",
+        "densities = proposal.log_density(np.stack([now.scores, offer]))",
+        "densities = np.zeros((2, count))",
+        "tests/studies/fit/test_fit.py::test_a_conjugate_case_gives_its_exact_posterior",
+    ),
+    error(
+        "fit: the evidence is a mean of logarithms",
+        "inference/chains.py",
+        "logs.max() + np.log(weights.mean())",
+        "logs[np.isfinite(logs)].mean()",
+        "tests/studies/fit/test_fit.py::test_the_evidence",
+    ),
 ]
