@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-oldest verify verify-coverage verify-errors lint dsmts sbml-suite benchmark
+.PHONY: demo test test-oldest verify verify-coverage verify-errors verify-ranks lint dsmts sbml-suite benchmark
 
 demo: $(VENV)/.has-base
 	$(BIN)/syconia run fig-wasp-boundary

@@ -967,8 +967,8 @@ ERRORS = [
     error(
         "rhythm: phase is counted in half turns",
         "studies/run/rhythm.py",
-        "np.exp(2j * np.pi * (crossings",
-        "np.exp(1j * np.pi * (crossings",
+        "np.exp(2j * np.pi * (turns",
+        "np.exp(1j * np.pi * (turns",
         "tests/studies/run/test_rhythm.py::test_the_mean_departs_although_each_replicate_keeps_the_rhythm",
     ),
     error(

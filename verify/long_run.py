@@ -92,13 +92,34 @@ def _two_cycle(first, last):
     for _ in range(999):
         cycle.append(cycle[-1] * np.exp(2.3 * (1 - cycle[-1] / 60)))
     gate = Gate.across(np.array(cycle[-8:])[:, None], is_discrete=True)  # it defines what is estimated
-    is_low, is_high = np.sqrt(n) <= gate.low, np.sqrt(n) >= gate.high
-    values, settled = _leading(matrix)
-    waiting, rate = settled * is_low, 0
-    for _ in range(200):
-        rate += (waiting @ matrix) @ is_high
-        waiting = (waiting @ matrix) * ~(is_low | is_high)
-    return amplitude, 1 / rate, -1 / np.log(-values.real.min())
+    period = _mean_lap(matrix, np.sqrt(n), gate, chances[0], last - first - 8)
+    return amplitude, period, -1 / np.log(-_leading(matrix)[0].real.min())
+
+
+def _mean_lap(matrix, roots, gate, chances, within):
+    """Of the laps that begin within so many generations, however long they then take."""
+    is_low, is_high = roots <= gate.low, roots >= gate.high
+    rises = np.outer(~is_high, is_high)
+    shares = np.divide(gate.high - roots[:, None], roots - roots[:, None], where=rises, out=np.zeros_like(matrix))
+
+    def step(armed, idle):
+        """A population is armed once it has been low, and until it is high."""
+        armed, idle = armed @ matrix, idle @ matrix
+        return armed * ~is_high + idle * is_low, idle * ~is_low, armed * is_high
+
+    def wait(armed, idle):
+        total = 0.0
+        for generation in range(200):
+            total += (armed @ (matrix * (generation + shares))) @ is_high
+            armed, idle, _ = step(armed, idle)
+        return total
+
+    armed, idle = chances * is_low, chances * ~is_low
+    laps, first = 0.0, wait(armed, idle)
+    for _ in range(within):
+        armed, idle, crossed = step(armed, idle)
+        laps, idle = laps + crossed.sum(), idle + crossed
+    return (within + wait(armed, idle) - first) / laps
 
 
 def two_cycle(seed):
@@ -116,6 +137,7 @@ def _distance(first, last):
     path = np.random.default_rng(0).uniform(50, 300, 200_000)
     for _ in range(300):
         path = path * np.exp(2.8 * (1 - path / 200))
+    path = np.append(path, path * np.exp(2.8 * (1 - path / 200)))  # it visits two bands in turn
     grid = np.arange(0.05, 800, 0.1)
     ours = np.append(0, np.cumsum(chances.mean(axis=0)))[np.searchsorted(n, grid)]
     return np.abs(ours - np.searchsorted(np.sort(path), grid) / len(path)).sum() * 0.1 / np.ptp(path)

@@ -47,8 +47,22 @@ class Gate:
         return found
 
 
-def lap_sums(crossings: Array) -> Array:
-    """For each path: the time from its first crossing to its last, and the laps in that time."""
-    laps = np.maximum(np.isfinite(crossings).sum(axis=1) - 1, 0)
+def lap_sums(crossings: Array, begun_by: float = np.inf) -> Array:
+    """For each path: the time that its laps take, and their number.
+
+    Taking every lap that fits would favour short ones. Taking those that have begun by some earlier time does not.
+    """
+    finished = np.maximum(np.isfinite(crossings).sum(axis=1) - 1, 0)
+    laps = np.minimum(finished, (crossings <= begun_by).sum(axis=1))
     last = crossings[np.arange(len(crossings)), laps]
     return np.column_stack([np.nan_to_num(last - crossings[:, 0]), laps])
+
+
+def laps_done(crossings: Array, times: Array, lap: float) -> Array:
+    """By path and time. Beyond its first and last crossings, a path is taken to keep to the usual `lap`."""
+    rows = []
+    for own in (own[np.isfinite(own)] for own in crossings):
+        if len(own):
+            beyond = times - np.clip(times, own[0], own[-1])
+            rows.append(np.interp(times, own, np.arange(len(own))) + beyond / lap)
+    return np.reshape(rows, (-1, len(times)))

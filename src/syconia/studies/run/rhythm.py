@@ -20,13 +20,14 @@ from syconia.language.numeric import Array
 from syconia.model.loss.survival import Survival
 from syconia.model.model import Model
 from syconia.model.points import Points
-from syconia.studies.run.laps import lap_sums
+from syconia.studies.run.laps import lap_sums, laps_done
 from syconia.studies.run.oscillation import Reference
 from syconia.studies.run.verdicts import Agreement
 from syconia.theory.kinds import AttractorKind
 from syconia.theory.solutions.trajectory import solve
 
 _PERIODS = 12  # that are compared
+_SPARE = 4  # of those, in which the last laps can finish
 _LAPS = 40  # likewise, of an irregular motion
 _SAMPLES = 24  # in a lap
 _MOST_BURN_IN = 30  # periods or laps
@@ -139,7 +140,8 @@ def _on_a_cycle(
     gate, laps = reference.gate, round(reference.period / reference.lap)
     groups = min(_GROUPS, len(paths))
     crossings = gate.crossings(times, paths)
-    period, error = jackknifed(lambda sums: laps * sums[0] / sums[1], _in_groups(lap_sums(crossings)))
+    begun_by = times[-1] - _SPARE * reference.period
+    period, error = jackknifed(lambda sums: laps * sums[0] / sums[1], _in_groups(lap_sums(crossings, begun_by)))
     interval = student_interval(period, error, groups)
     is_known = bool(np.isfinite(interval).all())
     rhythm["species"] = species[gate.column]
@@ -162,17 +164,20 @@ def _on_a_cycle(
         }
         gaps.append(ends / expected - 1)
     if is_known:
-        rhythm["phase_time"], rhythm["phase_interval"] = _phase_time(crossings[:, ::laps], float(period))
+        moments = np.arange(times[0] + period, times[-1] - period, period)
+        turns = laps_done(crossings, moments, period / laps) / laps if len(moments) else np.empty((0, 0))
+        rhythm["phase_time"], rhythm["phase_interval"] = _phase_time(turns, float(period))
     return gaps
 
 
-def _phase_time(crossings: Array, period: float) -> tuple[float | None, list[float | None]]:
-    """The time in which the mean of the replicates' phases, as unit vectors, shrinks by a factor of e."""
-    crossings = crossings[:, np.isfinite(crossings).mean(axis=0) >= 0.95]
-    crossings = crossings[np.isfinite(crossings).all(axis=1)]
-    if crossings.shape[1] < 2 or len(crossings) < _FEWEST / 2:
+def _phase_time(turns: Array, period: float) -> tuple[float | None, list[float | None]]:
+    """The time in which the mean of the replicates' phases, as unit vectors, shrinks by a factor of e.
+
+    `turns` are by replicate, at times that are a period apart.
+    """
+    if turns.shape[1] < 2 or len(turns) < _FEWEST / 2:
         return None, [None, None]
-    phases = np.exp(2j * np.pi * (crossings - crossings[:, :1]) / period)
+    phases = np.exp(2j * np.pi * (turns - turns[:, :1]))
     last = max(1, int(np.append(np.abs(phases.mean(axis=0)) < 0.3, True).argmax()) - 1)
     first = last // 4  # the jitter in timing a crossing is in both, and so cancels
 
