@@ -7,7 +7,7 @@ import warnings
 import llvmlite.binding as llvm
 
 import syconia
-from benchmarks import calls, chance, engines, exact, long_run, release, scale, structure, studies
+from benchmarks import calls, chance, engines, exact, fitting, long_run, release, scale, structure, studies
 
 SECTIONS = {
     "small": exact.small_models,
@@ -17,6 +17,8 @@ SECTIONS = {
     "chance": chance.chance,
     "viability": chance.viability,
     "long-run": long_run.long_run,
+    "filter": fitting.filtering,
+    "fit": fitting.fitting,
     "calls": calls.calls,
     "release": release.release,
     "workers": scale.workers,

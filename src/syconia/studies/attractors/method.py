@@ -14,7 +14,7 @@ from syconia.language.numeric import Array
 from syconia.model.model import Model
 from syconia.report.digest import MOST_ROWS
 from syconia.report.wording import counted, duration, figure, percent
-from syconia.studies.attractors.result import Attractors, LongRun, tally
+from syconia.studies.attractors.result import RESOLVED, Attractors, LongRun, tally
 from syconia.studies.common.result import UNDECIDED
 from syconia.studies.common.tables import joined
 from syconia.theory.attractors.fates import Loose
@@ -98,7 +98,9 @@ def _described(model: Model, found: Repertoire, end: Motion | Equilibrium, lower
     described["neutral"] = end.neutral
     if end.cycle:
         described["period"] = end.cycle.period
-        described["multipliers"] = [_parts(value) for value in np.exp(end.cycle.multipliers).tolist()]
+        multipliers = np.exp(end.cycle.multipliers)
+        multipliers[np.abs(multipliers) < RESOLVED * np.abs(multipliers).max(initial=0)] = 0
+        described["multipliers"] = [_parts(value) for value in multipliers.tolist()]
         periods = [own.cycle.period for own in found.families.get(end, ()) if own.cycle]
         described["periods"] = [min(periods), max(periods)] if periods else None
     elif end.growth and end.kind == AttractorKind.CHAOS:

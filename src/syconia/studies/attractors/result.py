@@ -27,6 +27,8 @@ from syconia.studies.common.result import UNDECIDED, Result
 from syconia.studies.common.tables import table
 from syconia.theory.kinds import AttractorKind
 
+RESOLVED = 1e-8  # of the largest multiplier; smaller ones are lost in its error
+
 
 class LongRun(TypedDict):
     kind: AttractorKind
@@ -79,10 +81,10 @@ class Attractors(Result):
         facts: Lines = []
         for number, found in enumerate(self.attractors[:MOST_ROWS]):
             if found["multipliers"]:
-                values = ", ".join(complex_figure(*value) for value in found["multipliers"][:6])
-                facts.append((f"multipliers of no. {number}", values))
-            if found["from_start"]:
-                facts.append(("own start", f"leads to no. {number}"))
+                values = (complex_figure(*own) if any(own) else "near 0" for own in found["multipliers"][:6])
+                facts.append((f"multipliers of no. {number}", ", ".join(values)))
+        reached = [number for number, found in enumerate(self.attractors) if found["from_start"]]
+        facts += [("own start", f"leads to no. {number}") for number in reached]
         return facts + left_out(len(self.attractors), "attractors")
 
 

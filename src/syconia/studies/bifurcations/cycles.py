@@ -126,12 +126,15 @@ def about_cycles(cycles: CycleDiagram) -> Iterator[str]:
         if high - low > 1e-6 * max(abs(low), abs(high)):
             low = stretches.pop()[0] if stretches and stretches[-1][2] == count else low
             stretches.append((low, high, count))
-    parts = [f"{count} from {low:.7g} to {high:.7g}" for low, high, count in stretches if count]
+    parts = [
+        f"{counted(count, 'stable cycle')} from {low:.7g} to {high:.7g}" for low, high, count in stretches if count
+    ]
     if len(parts) > _MOST_STRETCHES:
         parts[_MOST_STRETCHES:] = [f"more in {len(parts) - _MOST_STRETCHES} further stretches"]
     searched = f"trial solutions at {counted(len(cycles.searched), 'value')}"
     if parts:
-        yield f"The stable cycles that were followed number {listed(parts)}. Others were sought with {searched}."
+        yield f"Besides any equilibria, the branches that were followed have {listed(parts)}."
+        yield f"Separate ones were sought with {searched}, and can be missed; `attractors` searches one value closely."
     else:
         yield f"No stable cycle was met, on branches from Hopf or flip points or by {searched}."
     yield from dict.fromkeys(f"At {key}={own.value:.7g}: {own.note}" for own in cycles.changes if own.note)

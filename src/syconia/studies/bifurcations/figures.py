@@ -87,7 +87,7 @@ def _draw_branches(result: Bifurcations, panels: list[Any]) -> None:
             _draw_branch(axes, column(rows, key), column(rows, species), rows["stable"].to_numpy(), BLUE, " cycle")
         if len(result.orbits):
             dots = {"ms": 0.7, "mew": 0, "color": GREY, "zorder": 1, "rasterized": True}
-            axes.plot(column(result.orbits, key), column(result.orbits, species), "o", **dots)
+            axes.plot(column(result.orbits, key), column(result.orbits, species), "o", label="long-run values", **dots)
         tables = [table for table in (result.branches, result.cycles, result.orbits) if len(table)]
         if tables:
             values, heights = (np.concatenate([column(table, own) for table in tables]) for own in (key, species))

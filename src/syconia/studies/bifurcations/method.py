@@ -219,13 +219,16 @@ def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> tup
     # A stand-in has the same equilibria, but other solutions.
     unsettled = [stretch for stretch in stretches if not (stretch[2] or doubts or diagram.system.model.origin)]
     for low, high, _ in unsettled[:3]:
-        value = low + 0.4721 * (high - low)
-        basins = Basins(diagram.system.model.with_values({key: value}))
-        basins.attractors()
+        for share in (0.4721, 0.2113):  # solutions settle slowly beside a bifurcation of cycles
+            value = low + share * (high - low)
+            basins = Basins(diagram.system.model.with_values({key: value}))
+            basins.attractors()
+            missed = any(e.stable and e.kind != EquilibriumKind.HELD for e in basins.equilibria)
+            if missed or not basins.census.doubts:
+                break
         said.append(f"Of the trial solutions at {key}={value:.4g}, {trial_ends(basins)}.")
-        missed = any(e.stable and e.kind != EquilibriumKind.HELD for e in basins.equilibria)
         if missed or basins.census.doubts:
-            doubts.append(f"At {key}={value:.4g} trial solutions do not confirm that there is no stable state.")
+            doubts.append(f"At {key}={value:.4g} a stable equilibrium may have been missed; try `attractors` there.")
     if not doubts:
         said.append(f"A separate search at {counted(len(diagram.censuses), 'value')} finds the same stable states.")
     said.append(

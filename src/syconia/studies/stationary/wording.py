@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 from syconia.report.wording import at_least, counted, duration, figure, listed, theory
@@ -28,7 +29,10 @@ def explained(result: Stationary, homes: Sequence[Fate]) -> Iterator[str]:
         yield f"It has {modes}, and the {name} has {counted(len(homes), 'attractor')} with these species."
     else:
         yield f"It has {modes}. No attractor of the {name} was found that keeps these species."
-    if len(result.modes) > len(homes) > 0 and all(fate.kind == FateKind.EQUILIBRIUM for fate in homes):
+    last_few = sum(_is_of_the_last_few(result, mode["state"]) for mode in result.modes)
+    if last_few and len(result.modes) > len(homes) > 0:
+        yield "A mode at the last individual or two holds the populations that are about to be lost."
+    if len(result.modes) - last_few > len(homes) > 0 and all(fate.kind == FateKind.EQUILIBRIUM for fate in homes):
         yield "Noise has made a mode of its own; `bistability` tests whether it holds, and at what sizes."
     if len(result.modes) > 1 and result.peak_period and not result.period:
         yield "Modes along a cycle are only the places where it moves slowly."
@@ -67,3 +71,8 @@ def _rhythm(result: Stationary) -> Iterator[str]:
         if result.period is None:
             cause = f"The {name} does not come to rest here either, so this is not put down to noise."
         yield f"The spectrum of {species} peaks at a period of {duration(model, result.peak_period)}. {cause}{linear}"
+
+
+def _is_of_the_last_few(result: Stationary, state: dict[str, float]) -> bool:
+    counts = (sum(state.get(key, math.inf) for key in group) * result.model.size for group in result.surviving)
+    return result.quasi and any(count < 2.5 for count in counts)

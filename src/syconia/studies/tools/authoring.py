@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
-from syconia.errors import SyconiaError
+from syconia.errors import Notice, SyconiaError
 from syconia.formats.replacing import write_text
 from syconia.formats.writing import to_toml
 from syconia.studies.common.scenario import Source, as_scenario
@@ -66,6 +67,8 @@ def export(model: Source, to: str | os.PathLike[str], *, overwrite: bool = False
         from syconia.formats.sbml.writing import to_sbml
 
         write_text(target, to_sbml(chosen))
+        if chosen.observations:
+            warnings.warn("SBML has no place for [observations], so they are left out.", Notice, stacklevel=2)
     else:
         raise SyconiaError(f"cannot tell the format of {target}; end its name with .xml, .sbml or .toml")
     return target

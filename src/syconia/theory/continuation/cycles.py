@@ -77,7 +77,7 @@ class CycleDiagram:
             self._follow_births()
             for value, start in hints or ():
                 self._search(value, [start])
-            searches = 32 if model.discrete else 8
+            searches = 32 if self.flow.season else 8  # seasons lock cycles of many periods, each over a short range
             for value in seed_values(*span, searches) if hints is None else seed_values(*span, 4)[1:-1]:
                 self._search(value)
             for _ in range(2 if hints is None else 1):
