@@ -106,12 +106,8 @@ def from_many_starts(shop: Workshop, walkers: Array) -> Maximum:
     shop.seconds += float(seconds.sum())
     best = int(heights.argmax())
     agreeing = int((heights > heights[best] - 0.01).sum())
-    doubt = (
-        ""
-        if agreeing > 1
-        else f"only one of {len(starts)} starts reached the highest maximum, so there may be a higher"
-    )
-    return Maximum(ends[best], float(heights[best]), 0.0, doubt, agreeing)
+    doubt = f"only one of {len(starts)} starts reached the highest maximum, so there may be a higher; try another seed"
+    return Maximum(ends[best], float(heights[best]), 0.0, "" if agreeing > 1 else doubt, agreeing)
 
 
 def _ascend(target: Target, tick: Tick, starts: Array) -> tuple[Array, ...]:

@@ -39,13 +39,13 @@ def _poisson(datum: float, mean: Array) -> Array:
 
 
 def _binomial(datum: float, trials: Array, chance: Array) -> Array:
-    """A deterministic model's trials need not be whole."""
+    """A deterministic model's trials need not be whole. The chance then fades to 0 at one too few, with no cliff."""
     from scipy.special import gammaln, xlog1py
 
     misses = trials - datum
     ways = gammaln(trials + 1) - gammaln(misses + 1) - math.lgamma(datum + 1)
     found = ways + _times_log(datum, chance) + xlog1py(np.maximum(misses, 0), -chance)
-    return np.where((misses > -1e-9) & (chance <= 1), found, -np.inf)
+    return np.where((misses > 1e-9 - 1) & (chance <= 1), found, -np.inf)
 
 
 def _negative_binomial(datum: float, mean: Array, k: Array) -> Array:

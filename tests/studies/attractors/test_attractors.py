@@ -126,3 +126,12 @@ def test_a_forced_epidemic_is_biennial():
 def test_what_has_no_periodic_long_run_is_refused(model, message):
     with pytest.raises(syconia.SyconiaError, match=message):
         found(model())
+
+
+def test_a_multiplier_that_is_lost_in_rounding_is_not_given():
+    """Measles in Aron and Schwartz (1984). By Liouville's formula the third is about exp(-136)."""
+    infection = "1800*(1 + 0.02*cos(2*pi*t))*S*I"
+    equations = {"S": f"0.02 - 0.02*S - {infection}", "E": f"{infection} - 35.86*E", "I": "35.84*E - 100.02*I"}
+    measles = syconia.Model(species={"S": 0.056, "E": 0.0005, "I": 0.0002}, equations=equations, size=1e7)
+    annual = next(own for own in syconia.attractors(measles, starts=4).attractors if own["from_start"])
+    assert [any(parts) for parts in annual["multipliers"]] == [True, True, False]

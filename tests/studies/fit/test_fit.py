@@ -108,3 +108,16 @@ def test_the_chance_of_being_bistable_or_beyond_a_threshold():
 def test_a_fit_needs_priors():
     with pytest.raises(syconia.SyconiaError, match="give a prior"):
         fit(syconia.Model(**arrivals().to_dict() | {"uncertainty": {}}))
+
+
+@pytest.mark.parametrize("weather", [{"correlation": 0.9}, {"every": 3}])
+def test_a_run_of_bad_years_is_not_forgotten(weather):
+    environment = {"e": {"draw": "normal(0, 0.3)"} | weather}
+    model = syconia.Model(species={"N": 9}, environment=environment, next={"N": "poisson(N*exp(e))"})
+    with pytest.raises(syconia.SyconiaError, match="bears on what follows"):
+        syconia.viability(model, draws={"N": [9], "last N": [3], "last t": [4]}, from_last=True, until=2)
+
+
+def test_draws_that_lack_a_fitted_value_are_noticed():
+    with pytest.warns(syconia.Notice, match="no column for a"):
+        syconia.simulate(arrivals(), draws={"unused": [1, 2]}, until=1)

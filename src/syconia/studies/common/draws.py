@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from syconia.errors import ModelError, SyconiaError, at_key, unknown
+from syconia.errors import ModelError, Notice, SyconiaError, at_key, unknown
 from syconia.formats.tables import read_sheet
 from syconia.language.expression import TIME
 from syconia.language.spelling import standard_name
+from syconia.model.chance.variables import family
 from syconia.model.model import Model
 from syconia.model.variants import with_tables
 from syconia.theory.cycles.forcing import season_of
@@ -34,11 +36,14 @@ def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
         with at_key("draws"):
             columns = _from_table(model, given, from_last)
     notices = model.notices
+    lacking = sorted({own.family for own in model.randomness.uncertain} - set(map(family, columns)))
+    if lacking:
+        notices += (f"The draws have no column for {', '.join(lacking)}, so the model's own point values are used.",)
     if from_last:
-        _check_resumable(model, float(columns.pop(TIME)[0]))
+        time = float(columns.pop(TIME)[0])
+        _check_resumable(model, time)
+        _check_weather(model.at_point({key: float(np.median(own)) for key, own in columns.items()}), time)
         model = model.at_point({key: _typical(model, own) for key, own in columns.items() if model.is_start(key)})
-        if any(own.rule(model.vector[:, None])[-1].any() for own in model.randomness.environment):
-            notices += ("The environment begins afresh, and does not remember its last value in the data.",)
     rows = max(map(len, columns.values()))
     kept = max(1, _MOST_VALUES // len(columns))
     if rows > kept:
@@ -47,6 +52,8 @@ def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
         notices += (f"Of the {rows:,} rows of draws, {kept:,} evenly spaced ones are used.",)
     changed = with_tables(model, uncertainty=columns)
     changed.notices = notices
+    for notice in notices[len(model.notices) :]:
+        warnings.warn(notice, Notice, stacklevel=2)
     return changed
 
 
@@ -126,3 +133,15 @@ def _name_of(model: Model, title: str) -> str | None:
     known = _families(model)
     alike = [family] if family in known else [key for key in known if key.casefold() == family.casefold()]
     return alike[0] + bracket + members if len(alike) == 1 else None
+
+
+def _check_weather(model: Model, time: float) -> None:
+    """A new run draws the environment afresh, which would forget a run of bad years."""
+    for own in model.randomness.environment:
+        is_mid_spell = not math.isclose((time / own.every + 0.5) % 1, 0.5)
+        if is_mid_spell or own.rule(model.vector[:, None])[-1].any():
+            raise ModelError(
+                f"the value of {own.family} at the end of the data bears on what follows, and a new run cannot begin "
+                "with it; leave out `from_last`, or use an environment with no correlation that is drawn anew then",
+                ("from_last",),
+            )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -16,6 +18,7 @@ from syconia.studies.common.settled import Mode, by_share
 from syconia.theory.noise.modes import peaks
 
 _BINS = {1: 40, 2: 18}
+_REDRAWS = 40
 _CLEAR = 4.5  # standard errors, by which a peak must stand above the pass to a higher one
 _RIPPLE = {1: 0.9, 2: 0.6}  # a ridge across the bins has shallower dips than this
 
@@ -39,6 +42,7 @@ def sampled_modes(model: Model, window: Window, survival: Survival) -> list[Mode
         return bool(is_deep and excess.mean() > _CLEAR * excess.std(ddof=1) / GROUPS**0.5)
 
     tops, numbers = peaks(heights.sum(axis=0), _side_by_side(shape), is_real)
+    wavering = _wavering(visits, heights, tops, partial(peaks, pairs=_side_by_side(shape), is_real=is_real))
     modes = []
     for number, top in enumerate(tops):
         sums = np.column_stack([visits[:, numbers == number].sum(axis=1), visits.sum(axis=1)])
@@ -50,11 +54,23 @@ def sampled_modes(model: Model, window: Window, survival: Survival) -> list[Mode
             Mode(
                 typical / model.size,
                 float(share),
-                np.clip(student_interval(share, error, GROUPS), 0, 1).tolist(),
+                np.clip(student_interval(share, np.hypot(error, wavering[number]), GROUPS), 0, 1).tolist(),
                 is_brink,
             )
         )
     return by_share(modes)
+
+
+def _wavering(visits: Array, heights: Array, tops: Any, divide: Callable[[Array], tuple[Any, Array]]) -> Array:
+    """The standard error in each mode's share that comes from where the valleys were drawn."""
+    rng = np.random.default_rng(0)
+    chances = visits.sum(axis=0) / visits.sum()
+    shares = []
+    for _ in range(_REDRAWS if len(tops) > 1 else 0):
+        numbers = divide(heights[rng.integers(GROUPS, size=GROUPS)].sum(axis=0))[1]
+        if len(set(numbers[tops].tolist())) == len(tops):
+            shares.append([chances[numbers == numbers[top]].sum() for top in tops])
+    return np.asarray(np.std(shares, axis=0) if shares else np.zeros(len(tops)))
 
 
 def _directions(counts: Array) -> list[Array]:

@@ -36,7 +36,7 @@ def residual_checks(predictions: pd.DataFrame) -> list[ResidualCheck]:
         worst = int(np.abs(values).argmax())
         chances = {
             "are off centre": 2 * stats.norm.sf(abs(values.mean()) * count**0.5),
-            "are too wide": stats.chi2.sf(centred @ centred, count - 1),
+            "are too scattered": stats.chi2.sf(centred @ centred, count - 1),
             "follow one another": 2 * stats.norm.sf(abs(correlation + 1 / count) * count**0.5),
             f"have an outlier in row {rows['row'].iloc[worst]}": 2 * count * stats.norm.sf(abs(values[worst])),
         }

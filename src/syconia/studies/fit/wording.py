@@ -29,7 +29,7 @@ def explained(result: Fit, fitted: Fitted) -> Iterator[str]:
     if not result.doubts:
         fewest = min(own["effective"] for own in result.estimates.values())
         yield f"The chains agree, and every value has at least {fewest:,.0f} effective draws."
-    if fitted.maximum.agreeing:
+    if fitted.maximum.agreeing > 1:
         yield f"{counted(fitted.maximum.agreeing, 'start')} climbed to the highest maximum."
     if result.uninformed:
         yield f"For {listed(result.uninformed)} the posterior is much as the prior, and `best` means little."

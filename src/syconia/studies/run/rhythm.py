@@ -164,9 +164,10 @@ def _on_a_cycle(
         }
         gaps.append(ends / expected - 1)
     if is_known:
-        moments = np.arange(times[0] + period, times[-1] - period, period)
-        turns = laps_done(crossings, moments, period / laps) / laps if len(moments) else np.empty((0, 0))
-        rhythm["phase_time"], rhythm["phase_interval"] = _phase_time(turns, float(period))
+        turn = float(period)
+        moments = np.arange(times[0] + turn, times[-1] - turn, turn)
+        turns = laps_done(crossings, moments, turn / laps) / laps if len(moments) else np.empty((0, 0))
+        rhythm["phase_time"], rhythm["phase_interval"] = _phase_time(turns, turn)
     return gaps
 
 

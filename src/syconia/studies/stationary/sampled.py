@@ -28,6 +28,7 @@ from syconia.theory.noise.spectrum import peak_of
 
 _SETTLING = 30  # of the slowest deterministic times, in the first window
 _BINS = 120
+_REDRAWS = 200
 _CLEAR = 4  # standard errors, by which a peak of the spectrum must rise
 
 
@@ -158,6 +159,9 @@ def _spectrum(
             top = peak_of(frequencies[first:], (waves @ covariance(own))[first:, column])
             return np.array(2 * np.pi / top if top else np.nan)
 
-        best, spread = jackknifed(period, sums)
+        # A peak can jump between ripples, which a jackknife is too gentle to show.
+        redrawn = np.random.default_rng(0).integers(GROUPS, size=(_REDRAWS, GROUPS))
+        best = period(sums.sum(axis=0))
+        spread = np.nanstd([best, *(period(sums[chosen].sum(axis=0)) for chosen in redrawn)])
         peak = Peak(column, float(best), student_interval(best, spread, GROUPS).tolist()) if np.isfinite(best) else None
     return frequencies, np.concatenate([power[..., None], student_interval(power, power_error, GROUPS)], axis=2), peak

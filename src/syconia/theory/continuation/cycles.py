@@ -66,6 +66,7 @@ class CycleDiagram:
         self.restless: list[float] = []  # searched values at which some solution settled on nothing
         self.neutral = False  # whether a family of neutral cycles was met
         self.cut_short = False  # whether cycles were left that are long, have doubled often, or came after the budget
+        self.left: list[Sketch] = []  # stable cycles that were found after the budget had ended
         self.born_stable: dict[float, bool] = {}  # by the value of each Hopf point
         self._points = equilibria.bifurcations if equilibria else []
         self._reached: list[float] = []  # the values at which branches have merged with their parents
@@ -231,7 +232,7 @@ class CycleDiagram:
 
     def _search(self, value: float, starts: Sequence[Array] = ()) -> None:
         """Follow any stable cycle that trial solutions reach, and that no branch has."""
-        if self._work_left <= 0 and len(self.searched) >= 8:
+        if self._work_left <= 0 and len(self.searched) >= (32 if self.model.is_forced else 8):
             return
         flow = self.flow.at(value)
         large = self._large(flow, value)
@@ -263,6 +264,7 @@ class CycleDiagram:
             else:
                 self.cut_short = True
                 self._unfollowed.append(float(value))
+                self.left.append(Sketch.of(cycle))
 
     def _large(self, flow: Flow, value: float) -> Array:
         """A density for each species that is as large as any that is known near this value."""
