@@ -186,7 +186,10 @@ def _phase_time(turns: Array, period: float) -> tuple[float | None, list[float |
         return np.asarray(np.log(abs(sums[0]) / abs(sums[1])) / ((last - first) * period))
 
     rate, error = jackknifed(rate_of, _in_groups(phases[:, [first, last]]))
-    slowest, fastest = student_interval(rate, error, min(_GROUPS, len(phases))).tolist()
+    ends = student_interval(rate, error, min(_GROUPS, len(phases)))
+    if ends[0] > 0:  # slips of phase can be few, and a count is more nearly normal in its square root
+        ends = (rate + ends) ** 2 / (4 * rate)
+    slowest, fastest = ends.tolist()
     times = [1 / own if own > 1e-12 / period else None for own in (float(rate), fastest, slowest)]
     return times[0] if times[2] else None, times[1:]
 

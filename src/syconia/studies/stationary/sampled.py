@@ -162,6 +162,7 @@ def _spectrum(
         # A peak can jump between ripples, which a jackknife is too gentle to show.
         redrawn = np.random.default_rng(0).integers(GROUPS, size=(_REDRAWS, GROUPS))
         best = period(sums.sum(axis=0))
-        spread = np.nanstd([best, *(period(sums[chosen].sum(axis=0)) for chosen in redrawn)])
+        others = np.array([best, *(period(sums[chosen].sum(axis=0)) for chosen in redrawn)])
+        spread = np.sqrt(np.nanmean((others - best) ** 2))  # about the estimate, since the jumps can be all one way
         peak = Peak(column, float(best), student_interval(best, spread, GROUPS).tolist()) if np.isfinite(best) else None
     return frequencies, np.concatenate([power[..., None], student_interval(power, power_error, GROUPS)], axis=2), peak
