@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TIMES = ("time", "t", "year", "day", "date")
+_LATEST_YEAR = 9999
 _SERIES = ("series", "replicate", "site", "population")
 
 
@@ -191,12 +192,16 @@ class _Reader:
         numbers = sheet.numbers(self.columns if is_dated else [*self.columns, self.time], may_lack=self.columns)
         values = np.array(numbers[: len(self.columns)]).T
         self._check(values)
+        if not is_dated and _plain(sheet.header[self.time]) == "date" and min(numbers[-1]) > _LATEST_YEAR:
+            cause = f"the date {texts[0]} may be a spreadsheet's day number or a code; write it as 2024-03-31"
+            raise self._error(f"{cause}, or call the column time to have it read as a plain number", 0)
         moments: list[Any] = self._dates(texts) if is_dated else numbers[-1]
         written = [text.removesuffix(" 00:00:00") for text in texts] if is_dated else [f"{own:.10g}" for own in moments]
 
         names = self._names()
         groups = {name: [place for place, own in enumerate(names) if own == name] for name in dict.fromkeys(names)}
         groups = {name: sorted(places, key=moments.__getitem__) for name, places in groups.items()}
+        self._doubt_lone_rows(groups)
         origins = self._origins([moments[places[0]] for places in groups.values()], is_dated)
         unit = self._unit() if is_dated else ""
         found = []
@@ -222,6 +227,12 @@ class _Reader:
                 f"{self.sheet.header[self.series]} is empty; name the series in every row", names.index("")
             )
         return [f"{float(own):g}" if re.fullmatch(r"[-0-9.]+e[-+][0-9]+", own) else own for own in names]
+
+    def _doubt_lone_rows(self, groups: dict[str, list[int]]) -> None:
+        lone = [name for name, places in groups.items() if len(places) == 1]
+        if 0 < len(lone) < len(groups):
+            row = self.sheet.rows[groups[lone[0]][0]][0]
+            self.notices.append(f"The series {lone[0]!r} has only row {row}; check the spelling of its name.")
 
     def _check(self, values: Array) -> None:
         for observation, column in zip(self.model.observations, values.T, strict=True):

@@ -125,9 +125,15 @@ def test_dates_and_excel(tmp_path):
         ("year,count\n1990,9\n1991,many\n", "row 3.*many"),
         ("year,count\n1990,9\n1990,8\n", "row 3.*row 2 too"),
         ("date,count\n01/02/1990,9\n03/04/1990,8\n", "row 2.*day or the month first"),
+        ("date,count\n37031,9\n37396,8\n", "row 2.*day number"),
         ("year,birds\n1990,9\n", "no column 'count'"),
     ],
 )
 def test_what_is_ambiguous_names_its_row(tmp_path, text, message):
     with pytest.raises(syconia.SyconiaError, match=message):
         of_file(tmp_path, text)
+
+
+def test_a_misspelt_series_is_noticed(tmp_path):
+    with pytest.warns(syconia.Notice, match="'Nroth' has only row 3"):
+        of_file(tmp_path, "site,year,count\nNorth,1,9\nNroth,2,11\nNorth,3,14\n")
