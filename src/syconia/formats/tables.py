@@ -162,7 +162,8 @@ def _with_header(source: str, rows: list[Row], is_wanted: Callable[[str], bool])
     titled = [sum(is_wanted(cell.strip()) for cell in cells) for _, cells in rows[: min(_GLANCE, len(rows) - 1)]]
     if max(titled, default=0) > 1:  # then rows of words, or a title with numbers, cannot mislead
         place = titled.index(max(titled))
-        has_units = not any(re.match(r"[-+.]?[0-9]", _tidied(cell)) for cell in rows[place + 1][1])
+        following = map(_tidied, rows[place + 1][1])
+        has_units = not any(_NUMERIC.fullmatch(cell) or _DATE.fullmatch(cell) for cell in following)
         below = rows[place + 2 if has_units and not _is_data(rows[place + 1][1]) else place + 1 :]
         return Sheet(source, [cell.strip() for cell in rows[place][1]], below) if below else None
     if first is None or all(_NUMERIC.fullmatch(cell.strip() or "0") for cell in rows[first - 1][1]):

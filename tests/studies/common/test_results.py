@@ -35,7 +35,7 @@ def test_a_declaration_gives_the_flag_and_the_scenario_key(command, cli, write):
     for key, declaration in declarations(registry.settings_of(command)).items():
         assert declaration.flag(key) in usage
         with pytest.raises(syconia.SyconiaError, match=f"line 3: {key}"):
-            syconia.load(write(f'model = "fig-wasp"\ncommand = "{command}"\n{key} = 1979-05-27\n'))
+            syconia.load(write(f'model = "fig-wasp"\ncommand = "{command}"\n{key} = 07:32:00\n'))
 
 
 def test_the_repeat_line_gives_the_same_run(cli):

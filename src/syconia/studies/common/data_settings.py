@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from syconia.errors import ModelError
@@ -22,7 +23,7 @@ def _table(value: Any) -> Any:
 
 
 def _origin(value: Any) -> Any:
-    return value if isinstance(value, int | float) else str(value)
+    return str(value) if isinstance(value, str | date) else fields.real(value)
 
 
 def _shared(key: str) -> Any:
