@@ -115,7 +115,7 @@ def _check_resumable(model: Model, time: float) -> None:
         season = season_of(model)
     except SyconiaError:
         season = None
-    if season is None or not math.isclose((time / season.period + 0.5) % 1, 0.5):
+    if season is None or _is_partway(time, season.period):
         raise ModelError(
             f"the data end at t={time:g}, and a new run begins at t=0, when this model's seasons or interventions are "
             "not the same; end the data after a whole number of seasons, or use a model without them",
@@ -138,10 +138,13 @@ def _name_of(model: Model, title: str) -> str | None:
 def _check_weather(model: Model, time: float) -> None:
     """A new run draws the environment afresh, which would forget a run of bad years."""
     for own in model.randomness.environment:
-        is_mid_spell = not math.isclose((time / own.every + 0.5) % 1, 0.5)
-        if is_mid_spell or own.rule(model.vector[:, None])[-1].any():
+        if _is_partway(time, own.every) or own.rule(model.vector[:, None])[-1].any():
             raise ModelError(
                 f"the value of {own.family} at the end of the data bears on what follows, and a new run cannot begin "
                 "with it; leave out `from_last`, or use an environment with no correlation that is drawn anew then",
                 ("from_last",),
             )
+
+
+def _is_partway(time: float, period: float) -> bool:
+    return not math.isclose((time / period + 0.5) % 1, 0.5)

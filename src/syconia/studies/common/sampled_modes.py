@@ -41,8 +41,9 @@ def sampled_modes(model: Model, window: Window, survival: Survival) -> list[Mode
         is_deep = heights[:, dip].sum() < _RIPPLE[len(axes)] * heights[:, peak].sum()
         return bool(is_deep and excess.mean() > _CLEAR * excess.std(ddof=1) / GROUPS**0.5)
 
-    tops, numbers = peaks(heights.sum(axis=0), _side_by_side(shape), is_real)
-    wavering = _wavering(visits, heights, tops, partial(peaks, pairs=_side_by_side(shape), is_real=is_real))
+    divide = partial(peaks, pairs=_side_by_side(shape), is_real=is_real)
+    tops, numbers = divide(heights.sum(axis=0))
+    wavering = _wavering(visits, heights, tops, divide)
     modes = []
     for number, top in enumerate(tops):
         sums = np.column_stack([visits[:, numbers == number].sum(axis=1), visits.sum(axis=1)])
