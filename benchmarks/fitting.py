@@ -54,14 +54,14 @@ def _data(model: syconia.Model, rows: int) -> pd.DataFrame:
 
 
 def _filtering(model: syconia.Model, data: pd.DataFrame) -> tuple[float, float]:
-    """The seconds of a whole call on one core, and the events in the filters that give its estimate."""
+    """The seconds of a whole call on one core, and the events in its filters."""
     settings: dict[str, Any] = {"particles": _PARTICLES, "replicates": _FILTERS, "seed": 1, "jobs": 1}
     call = partial(syconia.likelihood, _certain(model), data=data, origin=0, progress=False, **settings)
     events, run = [], _Pass.run
 
     def counted(one: _Pass, tick: Any, watch: Any, blind: bool) -> Any:
         scores = run(one, tick, watch, blind)
-        events.append(0 if watch else one.marcher.events)
+        events.append(one.marcher.events)
         return scores
 
     with mock.patch.object(_Pass, "run", counted):

@@ -237,6 +237,7 @@ CASES = {
         "logistic that is soon lost, 512 particles": partial(long_run.survivors, 4, replicates=512),
         "two sources, 256 particles": long_run.two_modes,
         "a damped cycle, 256 particles": long_run.noise_cycle,
+        "a broad peak, 256 particles": long_run.broad_cycle,
     },
     "threshold": {
         "1 to 10 founders": founders,

@@ -1,8 +1,10 @@
 """How often each 95% interval holds the exact answer. Run as `python -m verify.coverage [WORD ...]`.
 
 Only the cases whose study or name holds one of the words are run. The table goes to standard output.
+Set FIRST_SEED to judge an interval on seeds that were not seen while it was changed.
 """
 
+import os
 import sys
 import warnings
 from collections import defaultdict
@@ -14,6 +16,7 @@ from tqdm import tqdm
 from .cases import CASES
 
 SEEDS = 400
+FIRST_SEED = int(os.environ.get("FIRST_SEED", 0))
 REQUIRED = 0.93
 FEWEST = 100  # an interval that fewer seeds printed, such as a mean among rare survivors, cannot be judged
 
@@ -34,7 +37,7 @@ def share_used(check):
 
 def measure(study, case):
     """For each interval of one case: its name, how often it held, of how many, and its width over the width needed."""
-    tasks = (joblib.delayed(run_seed)(study, case, seed) for seed in range(SEEDS))
+    tasks = (joblib.delayed(run_seed)(study, case, seed) for seed in range(FIRST_SEED, FIRST_SEED + SEEDS))
     results = joblib.Parallel(-1, return_as="generator")(tasks)
     used = defaultdict(list)
     for checks in tqdm(results, f"{study}: {case}", SEEDS, leave=False, disable=None):

@@ -55,6 +55,20 @@ def noise_cycle(seed):
     yield Check("power", 1000 / abs(1 - 0.6j - 0.6) ** 2, row["power"], row["low"], row["high"])
 
 
+def broad_cycle(seed):
+    """A strongly damped spiral in continuous time. Its rates are linear, and its peak is low and lopsided."""
+    events = {
+        "arrive": {"rate": "max(0, 200 - Y)", "change": {"X": 1}},
+        "leave": {"rate": "0.5*X + 50", "change": {"X": -1}},
+        "breed": {"rate": "X", "change": {"Y": 1}},
+        "die": {"rate": "0.5*Y + 50", "change": {"Y": -1}},
+    }
+    model = syconia.Model(species={"X": 100, "Y": 100}, events=events)
+    result = syconia.stationary(model, method="particles", replicates=256, **seed)
+    # The power is as (w^2 + 1.25)/((1.25 - w^2)^2 + w^2), which is highest at w^2 = sqrt(5) - 1.25.
+    yield Check("period", 2 * np.pi / (5**0.5 - 1.25) ** 0.5, result.period, *result.period_interval)
+
+
 def tent(seed):
     start = np.random.default_rng(seed["seed"]).uniform(0.1, 0.9)
     model = syconia.Model(

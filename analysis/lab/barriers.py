@@ -41,6 +41,9 @@ def across_range(lab: Lab, name: str, key: str, values: Sequence[float], what: s
     known = data.dropna(subset="action")
     steps = [f"{math.log(10) / row['action']:.3g} at {key} = {row[key]:g}" for _, row in known.iterrows()]
     answer = f"tenfold for each rise in size of {', '.join(steps)}" if steps else "undecided"
-    return Finding(
-        f"The mean time for which {what} grows {answer}.", f"How size prolongs the time {what}", "for ever", answer
-    )
+    said = f"The mean time for which {what} grows {answer}."
+    unchecked = known[known["slope"].isna()][key]
+    if len(unchecked):
+        places = ", ".join(f"{value:g}" for value in unchecked)
+        said += f" At {key} = {places} that rests on the action alone: mean times were too costly to check it against."
+    return Finding(said, f"How size prolongs the time {what}", "for ever", answer)

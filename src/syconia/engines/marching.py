@@ -20,12 +20,14 @@ _NEVER = 1e300
 
 
 class Marcher(Driver):
-    """The model has no environment. Whoever changes `schedule.parameters` says so with `reload`.
+    """The model has no environment. Whoever changes the `weather` in `schedule.parameters` says so with `reload`.
 
     A particle that meets an impossible rate, or passes a limit, is `dropped` until it is replaced.
     """
 
-    def __init__(self, engine: str, model: Model, batch: Batch, max_events: float, signed: bool) -> None:
+    def __init__(
+        self, engine: str, model: Model, batch: Batch, max_events: float, signed: bool, weather: frozenset[str]
+    ) -> None:
         job = Job(model, np.array([_NEVER]), (), max_events)
         probe = batch.points[:1]
         probe = replace(probe, parameters=0 * probe.parameters - int(signed))
@@ -41,10 +43,11 @@ class Marcher(Driver):
         self.dropped: Rows = np.empty(0, dtype=np.intp)
         self._everyone = np.arange(len(batch))
         self._acts = bool(model.interventions)
-        self.reload()
+        self._refresh = self.method.refresher(weather)
+        self._load_constants(slice(None))
 
     def reload(self) -> None:
-        self._load_constants(slice(None))
+        self._refresh(self.rows, self.schedule)
 
     def march(self, until: float, tick: Tick) -> None:
         """Whatever is due at that time is done before they stop."""
@@ -82,6 +85,9 @@ class Marcher(Driver):
             self.rows[self.dropped, table.STATE] = table.FAULT
         if self._acts:
             self.schedule.take(ancestors, luck() if self.job.model.has_random_times else None)
+
+    def _share_done(self) -> float:
+        return 0  # it does not know how far it will be asked to go
 
     def _note_extinctions(self, chosen: Rows) -> None:
         pass

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -66,6 +66,19 @@ class Workers:
             return closing(self._cluster.results((task.work for task in tasks), self._jobs))
         return self._locally(tasks, in_processes and self.count > 1)
 
+    def in_order(
+        self, tasks: Sequence[Task], in_processes: bool, on_result: Callable[[Any], object] | None = None
+    ) -> list[Any]:
+        """The result of each task. `on_result` sees each as it comes."""
+        numbered = (Task(partial(_numbered, number, task.work), task.progress) for number, task in enumerate(tasks))
+        results = [None] * len(tasks)
+        with self.doing(numbered, in_processes) as finished:
+            for number, result in finished:
+                results[number] = result
+                if on_result:
+                    on_result(result)
+        return results
+
     @contextmanager
     def _locally(self, tasks: Iterator[Task], in_processes: bool) -> Iterator[Iterator[Any]]:
         cancelled = threading.Event()
@@ -107,6 +120,10 @@ class Workers:
                     results.close()
             while busy:
                 time.sleep(0.005)
+
+
+def _numbered(number: int, work: Callable[[Tick], Any], tick: Tick) -> tuple[int, Any]:
+    return number, work(tick)
 
 
 @contextmanager

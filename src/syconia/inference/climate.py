@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from syconia.engines.marching import Marcher
-from syconia.engines.native.scores import SPARE, scores
+from syconia.engines.native.scores import SPARE, further_on, scores
 from syconia.language.numeric import Array
 from syconia.model.chance.laws import DISTRIBUTIONS
-from syconia.model.chance.luck import Words, absorb, series
+from syconia.model.chance.luck import Words, series
 from syconia.model.chance.variables import Variable
 
 
@@ -31,7 +31,7 @@ class Climate:
         self.next_change = 0.0
 
     def change(self, parameters: Array) -> None:
-        keys = absorb(self._keys, np.array([self._changes], dtype=np.uint64))
+        keys = further_on(self._keys, self._changes * self._particles)
         found = scores(keys, 0, self._particles, self._none, self._none, self._room)
         if self._remembers:
             if self._changes:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,14 +17,31 @@ from syconia.inference.filtering import ParticleFilter, Stop
 from syconia.inference.resampling import systematic
 from syconia.inference.target import Target
 from syconia.language.numeric import Array
-from syconia.model.errors_of_observation import ERROR_LAWS
 from syconia.model.observed import Observed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SAMPLED = 4000  # particles, over all the filters, that the bands and the residuals rest on
+_SAMPLED = 4000  # particles, over all the filters, that the bands rest on
+_RANKED = 1000  # of those, for the residuals, where each gives a whole distribution
 BANDS = {"low": 0.025, "lower": 0.25, "median": 0.5, "upper": 0.75, "high": 0.975}
+
+
+@dataclass
+class Findings:
+    """What an examiner saw. It can travel between workers."""
+
+    over_limit: float = 0.0  # the most in one series, as a share of the particles
+    faults: float = 0.0
+    fault: RateError | None = None
+    data: list[dict[str, Any]] = field(default_factory=list)
+    states: list[dict[str, Any]] = field(default_factory=list)
+
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Of the data, and of the state."""
+        import pandas as pd
+
+        return pd.DataFrame(self.data), pd.DataFrame(self.states)
 
 
 class Examiner:
@@ -34,19 +51,15 @@ class Examiner:
         self.observed = observed
         self.data = data
         self.rng = rng
-        self.over_limit = 0.0  # the most in one series, as a share of the particles
-        self.faults = 0.0
-        self.fault: RateError | None = None
-        self._data: list[dict[str, Any]] = []
-        self._states: list[dict[str, Any]] = []
+        self.findings = Findings()
         self._collapsed: dict[int, Array] = {}
 
     def __call__(self, stop: Stop) -> None:
         filters, particles = stop.weights.shape
-        marcher = stop.marcher
-        self.over_limit = max(self.over_limit, marcher.over_limit / stop.weights.size)
-        self.faults = max(self.faults, marcher.faults / stop.weights.size)
-        self.fault = self.fault or marcher.fault
+        marcher, findings = stop.marcher, self.findings
+        findings.over_limit = max(findings.over_limit, marcher.over_limit / stop.weights.size)
+        findings.faults = max(findings.faults, marcher.faults / stop.weights.size)
+        findings.fault = findings.fault or marcher.fault
 
         is_live = np.ones(stop.weights.size, dtype=bool)
         is_live[marcher.dropped] = False
@@ -64,7 +77,7 @@ class Examiner:
         was_lost |= totals == 0
         after = systematic(stop.weights, self.rng.random((filters,))).reshape(filters, -1)[totals > 0].ravel()
         counts = stop.counts.reshape(filters * particles, -1)[self.rng.choice(after, _SAMPLED) if len(after) else []]
-        gain = special.logsumexp(stop.gains) - math.log(filters)
+        gain = np.logaddexp.reduce(stop.gains) - math.log(filters)
         self.note(
             stop.series, stop.row, values, counts / self.observed.model.size, effective=float(effective), gain=gain
         )
@@ -76,25 +89,17 @@ class Examiner:
         for column, (key, datum) in enumerate(zip(self.data.columns, series.values[row].tolist(), strict=True)):
             expected = _bands(observed.draw(column, values, self.rng))
             residual = self._residual(column, datum, values)
-            self._data.append(place | {"column": key, "value": datum, **expected, "residual": residual, **more})
+            self.findings.data.append(place | {"column": key, "value": datum, **expected, "residual": residual, **more})
         for key, own in list(zip(observed.given.species, densities[:, observed.own].T, strict=True))[:30]:
-            self._states.append(place | {"species": key, **_bands(own)})
+            self.findings.states.append(place | {"species": key, **_bands(own)})
 
     def _residual(self, column: int, datum: float, values: Mapping[str, Array]) -> float:
         """The normal score of the datum's rank among those expected. Ties are broken at random."""
         if math.isnan(datum):
             return math.nan
-        law = self.observed.law(column, values)
-        step = int(ERROR_LAWS[self.observed.observations[column].kind].is_whole)
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            below, up_to = np.nanmean(law.cdf(datum - step)), np.nanmean(law.cdf(datum))
+        some = {key: own[:_RANKED] for key, own in values.items()}
+        below, up_to = self.observed.ranks(column, datum, some)
         return float(special.ndtri(np.clip(below + self.rng.random() * (up_to - below), 1e-9, 1 - 1e-9)))
-
-    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Of the data, and of the state."""
-        import pandas as pd
-
-        return pd.DataFrame(self._data), pd.DataFrame(self._states)
 
 
 def _bands(values: Array) -> dict[str, float]:
@@ -103,14 +108,14 @@ def _bands(values: Array) -> dict[str, float]:
     return dict(zip(BANDS, ends.tolist(), strict=True))
 
 
-def examine(target: Target, vectors: Array, particles: int, rng: np.random.Generator, blind: bool = False) -> Examiner:
+def examine(target: Target, vectors: Array, particles: int, rng: np.random.Generator, blind: bool = False) -> Findings:
     """With one filter, or one solution, for each set of parameters."""
     likelihood = target.likelihood
     examiner = Examiner(likelihood.observed, target.data, rng)
     if isinstance(likelihood, ParticleFilter):
         keys = rng.integers(2**64, size=vectors.shape[2:], dtype=np.uint64)
         likelihood(vectors, keys, particles, ignore, examiner, blind)
-        return examiner
+        return examiner.findings
     for number, own in enumerate(vectors):
         paths = likelihood.paths(number, own)[0]
         for row in range(paths.shape[1]):
@@ -118,4 +123,4 @@ def examine(target: Target, vectors: Array, particles: int, rng: np.random.Gener
                 key: np.resize(each, _SAMPLED) for key, each in likelihood.values(number, own, paths, row).items()
             }
             examiner.note(number, row, values, paths[:, row])
-    return examiner
+    return examiner.findings

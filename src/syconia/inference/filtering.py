@@ -27,7 +27,7 @@ from syconia.model.loss.vanishing import set_parameters
 from syconia.model.observed import Observed
 from syconia.model.points import Points
 
-_ROWS = 16_384  # in a batch, so that it stays in the processor's cache
+_ROWS = 32_768  # in a batch: enough that the time in Python is small, and few enough for the processor's cache
 _MOST_EVENTS = 1e8  # between two rows, in one particle
 # Rough costs, for budgets.
 _SECONDS_PER_STOP = 8e-8
@@ -121,9 +121,8 @@ class _Pass:
             np.broadcast_to(owner.max_count, rows),
             luck=self._luck(0) if model.has_random_times else None,
         )
-        self.marcher = Marcher(
-            owner.engine, owner._steady, batch, _MOST_EVENTS, bool(model.chances) or bool((vectors < 0).any())
-        )
+        is_signed = bool(model.chances) or bool((vectors < 0).any())
+        self.marcher = Marcher(owner.engine, owner._steady, batch, _MOST_EVENTS, is_signed, model.randomness.weather)
         self.weather = [Climate(own, vectors, self.keys, particles, species) for own in model.randomness.environment]
         self.total = np.where(self.is_possible, 0.0, -np.inf)
         self.stops = 0
@@ -140,7 +139,7 @@ class _Pass:
             if watch or not is_empty:
                 values = self._values(time)
                 weights, gains = self._weigh(series.values[row], values)
-                self.total += gains
+                self.total += 0 if is_empty else gains
                 if watch:
                     watch(
                         Stop(self.number, row, values, marcher.counts.reshape(*self.shape, -1), weights, gains, marcher)
@@ -192,9 +191,10 @@ class _Pass:
         np.fmax(self.observed.log_chance(data, values), -np.inf, out=logs)
         logs.ravel()[self.marcher.dropped] = -np.inf
         largest = logs.max(axis=1)
-        logs -= np.where(np.isfinite(largest), largest, 0)[:, None]
+        is_alive = np.isfinite(largest)
+        logs -= np.where(is_alive, largest, 0)[:, None]
         weights = np.exp(logs, out=logs)
-        return weights, np.where(np.isfinite(largest), largest + np.log(weights.mean(axis=1)), -np.inf)
+        return weights, np.where(is_alive, largest + np.log(weights.sum(axis=1) / self.shape[1]), -np.inf)
 
     def _resample(self, weights: Array, offsets: Array, row: int) -> None:
         """Systematically. A filter that has collapsed is spared any further work."""

@@ -66,17 +66,14 @@ class Workshop:
 
         count = min(len(inputs[0]), 1 if self.workers.count == 1 else pieces * self.workers.count)
         parts = zip(*(np.array_split(own, count) for own in inputs), strict=True)
-        tasks = (
-            Task(partial(_numbered, number, work, self.target, part), self._beat) for number, part in enumerate(parts)
-        )
+        tasks = [Task(partial(_quietly, work, self.target, part), self._beat) for part in parts]
         try:
-            with self.workers.doing(tasks, in_processes=True) as finished:
-                results = dict(finished)
+            results = self.workers.in_order(tasks, in_processes=True)
         except BrokenExecutor:
             raise SyconiaError(
                 "a worker process died, perhaps for lack of memory; repeat the command to go on"
             ) from None
-        found = tuple(np.concatenate(own) for own in zip(*(results[number] for number in range(count)), strict=True))
+        found = tuple(np.concatenate(own) for own in zip(*results, strict=True))
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as unfinished, unfinished.open("wb") as file:
@@ -87,11 +84,9 @@ class Workshop:
         self.bar.update(0)
 
 
-def _numbered(
-    number: int, work: Callable[..., Arrays], target: Target, inputs: Arrays, tick: Tick
-) -> tuple[int, Arrays]:
+def _quietly(work: Callable[..., Arrays], target: Target, inputs: Arrays, tick: Tick) -> Arrays:
     with warnings.catch_warnings(action="ignore", category=Notice):  # a worker builds the model again
-        return number, tuple(work(target, tick, *inputs))
+        return tuple(work(target, tick, *inputs))
 
 
 def _evaluate(target: Target, tick: Tick, scores: Array, keys: Words, particles: int) -> Arrays:

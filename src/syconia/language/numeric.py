@@ -69,8 +69,10 @@ def array_function(exprs: Sequence[Expr], names: Sequence[str]) -> Callable[...,
     function = _generate(tuple(exprs), tuple(names), True)
 
     def evaluate_all(*values: Any) -> Array:
-        arrays = [np.asarray(value, dtype=float) for value in values]
-        result = np.empty((len(exprs), *np.broadcast_shapes(*{array.shape for array in arrays})))
+        # Sums of NumPy's scalars are far quicker than those of arrays without a dimension.
+        arrays = [np.float64(own) if isinstance(own, float) else np.asarray(own, dtype=float) for own in values]
+        shapes = {array.shape for array in arrays if array.ndim}
+        result = np.empty((len(exprs), *(shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes))))
         with np.errstate(all="ignore"):
             for index, column in enumerate(function(*arrays)):
                 result[index] = column

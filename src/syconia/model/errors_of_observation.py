@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,17 +12,23 @@ import numpy as np
 from syconia.language.numeric import Array
 
 _TINY = 1e-300
+_LARGEST = 1e18  # of a mean or a number of trials, beyond which NumPy cannot draw
 
 
 @dataclass(frozen=True)
 class ErrorLaw:
-    """`log_chance` takes a datum and then arrays of arguments. It is nan or -inf where those are impossible."""
+    """`log_chance` and `up_to` take a datum and then arrays of arguments, and `draw` a generator and then those.
+
+    `log_chance` is nan or -inf where the arguments are impossible. The other two need them to be `sound`.
+    """
 
     arguments: tuple[str, ...]
     needs: str  # of a datum
     allows: Callable[[Array], Array]
     log_chance: Callable[..., Array]
-    frozen: Callable[..., Any]  # takes `scipy.stats`, and then the arguments
+    up_to: Callable[..., Array]
+    draw: Callable[..., Any]
+    sound: Callable[..., Array]
     is_whole: bool = False
 
 
@@ -64,35 +70,83 @@ def _lognormal(datum: float, mean: Array, sd: Array) -> Array:
     return np.asarray(_normal(math.log(datum), mean, sd) - math.log(datum))
 
 
+def _poisson_up_to(datum: float, mean: Array) -> Array:
+    from scipy.special import pdtr
+
+    return np.asarray(pdtr(datum, mean))
+
+
+def _binomial_up_to(datum: float, trials: Array, chance: Array) -> Array:
+    from scipy.special import betainc
+
+    misses = np.rint(trials) - datum
+    return np.where(misses > 0, betainc(misses, datum + 1, 1 - chance), 1.0)
+
+
+def _negative_binomial_up_to(datum: float, mean: Array, k: Array) -> Array:
+    from scipy.special import betainc
+
+    return np.asarray(betainc(k, datum + 1, k / (k + mean)))
+
+
+def _normal_up_to(datum: float, mean: Array, sd: Array) -> Array:
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr((datum - mean) / (sd + _TINY)))
+
+
+def _is_countable(values: Array) -> Array:
+    return np.asarray((values >= 0) & (values < _LARGEST))
+
+
 _COUNT = "a whole number of 0 or more"
 ERROR_LAWS = {
-    "poisson": ErrorLaw(("mean",), _COUNT, _is_count, _poisson, lambda stats, mean: stats.poisson(mean), True),
+    "poisson": ErrorLaw(
+        arguments=("mean",),
+        needs=_COUNT,
+        allows=_is_count,
+        log_chance=_poisson,
+        up_to=_poisson_up_to,
+        draw=lambda rng, mean: rng.poisson(mean),
+        sound=_is_countable,
+        is_whole=True,
+    ),
     "binomial": ErrorLaw(
-        ("trials", "chance"), _COUNT, _is_count, _binomial, lambda stats, n, p: stats.binom(np.rint(n), p), True
+        arguments=("trials", "chance"),
+        needs=_COUNT,
+        allows=_is_count,
+        log_chance=_binomial,
+        up_to=_binomial_up_to,
+        draw=lambda rng, trials, chance: rng.binomial(np.rint(trials).astype(np.int64), chance),
+        sound=lambda trials, chance: _is_countable(np.rint(trials)) & (chance >= 0) & (chance <= 1),
+        is_whole=True,
     ),
     "negative_binomial": ErrorLaw(
-        ("mean", "k"),
-        _COUNT,
-        _is_count,
-        _negative_binomial,
-        lambda stats, mean, k: stats.nbinom(k, k / (k + mean)),
-        True,
+        arguments=("mean", "k"),
+        needs=_COUNT,
+        allows=_is_count,
+        log_chance=_negative_binomial,
+        up_to=_negative_binomial_up_to,
+        draw=lambda rng, mean, k: rng.poisson(np.minimum(rng.gamma(k, mean / k), _LARGEST)),
+        sound=lambda mean, k: _is_countable(mean) & (k > 0) & (k < np.inf),
+        is_whole=True,
     ),
     "normal": ErrorLaw(
-        ("mean", "sd"), "a number", np.isfinite, _normal, lambda stats, mean, sd: stats.norm(mean, sd + _TINY)
+        arguments=("mean", "sd"),
+        needs="a number",
+        allows=np.isfinite,
+        log_chance=_normal,
+        up_to=_normal_up_to,
+        draw=lambda rng, mean, sd: rng.normal(mean, np.abs(sd)),  # NumPy refuses a zero with a minus sign
+        sound=lambda mean, sd: np.isfinite(mean) & (sd >= 0),
     ),
     "lognormal": ErrorLaw(
-        ("meanlog", "sdlog"),
-        "a number above 0",
-        lambda data: data > 0,
-        _lognormal,
-        lambda stats, mean, sd: stats.lognorm(sd + _TINY, scale=np.exp(mean) + _TINY),
+        arguments=("meanlog", "sdlog"),
+        needs="a number above 0",
+        allows=lambda data: data > 0,
+        log_chance=_lognormal,
+        up_to=lambda datum, mean, sd: _normal_up_to(math.log(datum), mean, sd),
+        draw=lambda rng, mean, sd: rng.lognormal(mean, np.abs(sd)),
+        sound=lambda mean, sd: (mean < np.inf) & (sd >= 0),  # where there are none, the meanlog is -inf
     ),
 }
-
-
-def law_at(kind: str, arguments: Sequence[Array]) -> Any:
-    """SciPy's distribution, whose methods give nan where the arguments are impossible."""
-    from scipy import stats
-
-    return ERROR_LAWS[kind].frozen(stats, *arguments)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from syconia.errors import ModelError
 from syconia.language import fields
 from syconia.language.numeric import Array, array_function
 from syconia.model.chance.variables import family
-from syconia.model.errors_of_observation import ERROR_LAWS, law_at
+from syconia.model.errors_of_observation import ERROR_LAWS
 from syconia.model.model import Model
 from syconia.model.variants import with_tables
 
@@ -45,24 +46,39 @@ class Observed:
 
     def log_chance(self, data: Array, values: Mapping[str, Any]) -> Array:
         """Of one row, without its missing values. It is nan or -inf where that is impossible."""
-        total: Any = 0.0
-        for column, datum in enumerate(data.tolist()):
-            if not math.isnan(datum):
-                law = ERROR_LAWS[self.observations[column].kind]
-                total = total + law.log_chance(datum, *self.arguments(column, values))
-        return np.asarray(total)
-
-    def law(self, column: int, values: Mapping[str, Any]) -> Any:
-        shape = np.broadcast_shapes(*(np.shape(own) for own in values.values()))
-        return law_at(
-            self.observations[column].kind, [np.broadcast_to(own, shape) for own in self.arguments(column, values)]
-        )
+        parts = [
+            ERROR_LAWS[self.observations[column].kind].log_chance(datum, *self.arguments(column, values))
+            for column, datum in enumerate(data.tolist())
+            if not math.isnan(datum)
+        ]
+        return np.asarray(reduce(np.add, parts) if parts else 0.0)
 
     def draw(self, column: int, values: Mapping[str, Any], rng: np.random.Generator) -> Array:
         """A datum for each of the values, or nan."""
-        shape = np.broadcast_shapes(*(np.shape(own) for own in values.values()))
+        law = ERROR_LAWS[self.observations[column].kind]
+        is_sound, arguments = self._sound_arguments(column, values)
+        drawn = np.full(is_sound.shape, np.nan)
+        drawn[is_sound] = law.draw(rng, *arguments)
+        return drawn
+
+    def ranks(self, column: int, datum: float, values: Mapping[str, Any]) -> tuple[float, float]:
+        """The chance of less than the datum, and of no more than it, on average over the values; or nan."""
+        law = ERROR_LAWS[self.observations[column].kind]
+        is_sound, arguments = self._sound_arguments(column, values)
+        if not is_sound.any():
+            return math.nan, math.nan
         with np.errstate(all="ignore"):
-            return np.asarray(self.law(column, values).ppf(rng.uniform(1e-16, 1, shape)))
+            up_to = float(law.up_to(datum, *arguments).mean())
+            if not law.is_whole:
+                return up_to, up_to
+            return float(law.up_to(datum - 1, *arguments).mean()) if datum else 0.0, up_to
+
+    def _sound_arguments(self, column: int, values: Mapping[str, Any]) -> tuple[Array, list[Array]]:
+        """Which of the values give possible arguments, and those arguments."""
+        shape = np.broadcast_shapes(*(np.shape(own) for own in values.values()))
+        arguments = [np.broadcast_to(own, shape) for own in self.arguments(column, values)]
+        is_sound = ERROR_LAWS[self.observations[column].kind].sound(*arguments)
+        return is_sound, [own[is_sound] for own in arguments]
 
 
 def _unused(key: str, model: Model) -> str:

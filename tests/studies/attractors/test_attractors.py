@@ -29,6 +29,7 @@ def test_the_cycle_of_an_enriched_prey(tmp_path):
 
 def test_a_point_within_a_cycle_and_their_exponents():
     result = found(rings(size=100))
+    assert sorted(own["kind"] for own in result.attractors) == ["cycle", "equilibrium"]
     cycle, point = sorted(result.attractors, key=lambda own: own["kind"])
     rho = (1 + 0.6**0.5) / 2
     assert (cycle["period"], point["exponent"]) == pytest.approx((2 * np.pi, -0.1))
@@ -92,7 +93,9 @@ def test_a_yearly_harvest():
 
 
 def test_a_brief_season_is_not_stepped_over():
-    (cycle,) = found(seasonal("if(mod(t, 2) < 0.001, 1000, 0) - N")).attractors
+    attractors = found(seasonal("if(abs(mod(t, 2) - 1.3) < 0.0005, 1000, 0) - N")).attractors
+    assert [own["kind"] for own in attractors] == ["cycle"]
+    (cycle,) = attractors
     assert (cycle["period"], cycle["exponent"]) == pytest.approx((2, -1))
     assert cycle["range"]["N"][1] == pytest.approx(1000 * np.expm1(-0.001) / np.expm1(-2), rel=1e-6)
 

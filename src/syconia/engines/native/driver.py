@@ -89,6 +89,19 @@ class Method:
     def _constants(self) -> Callable[..., Array]:
         return array_function(self.layout.constants, [*self.model.parameters, SIZE, *held_names(self.model)])
 
+    def refresher(self, families: frozenset[str]) -> Callable[[Array, Schedule], None]:
+        """A function that rewrites, in all rows, the constants that rest on these parameters."""
+        exprs = [expr for expr in self.layout.constants if not families.isdisjoint(families_in([expr]))]
+        fields = [self.layout.fields[expr] for expr in exprs]
+        function = array_function(exprs, [*self.model.parameters, SIZE, *held_names(self.model)])
+
+        def refresh(rows: Array, schedule: Schedule) -> None:
+            values = function(*schedule.parameters.T, schedule.sizes, *schedule.held.T)
+            for field, own in zip(fields, values, strict=True):
+                rows[:, field] = own
+
+        return refresh
+
     def track(self, call: Call, row: Memory) -> None:
         """Called on each state."""
         if self.layout.lowest:
@@ -281,7 +294,7 @@ class Driver:
         self.rows[among, first : first + constants.shape[1]] = constants
 
     def _advance(self, queue: Rows, tick: Tick) -> None:
-        rows, slices = self.rows, 0
+        slices = 0
         while len(queue):
             width = self.method.width(len(queue), slices if self.log is None else math.inf)
             queue = np.ascontiguousarray(queue, dtype=np.int64)
@@ -293,7 +306,10 @@ class Driver:
             if len(queue) and elapsed is not None:
                 self.budget = max(1, int(self.budget * min(30, _SLICE / max(elapsed, 1e-6))))
             slices += 1
-            tick(float(rows[:, table.CLOCK].mean() / (self.job.times[-1] or 1)))
+            tick(self._share_done())
+
+    def _share_done(self) -> float:
+        return float(self.rows[:, table.CLOCK].mean() / (self.job.times[-1] or 1))
 
     def _on_fault(self, row: int) -> None:
         if self.outlook:

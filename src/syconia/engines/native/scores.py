@@ -16,6 +16,7 @@ from syconia.native.compiler import Compiled
 from syconia.native.values import POINTER, WORD, Value, Variable
 
 SPARE = _WIDTH = 16
+_STRIDE = 2 * STEP % 2**64  # from the words of one score to those of the next
 _SINE = [(-1) ** term / math.factorial(2 * term + 1) for term in reversed(range(10))]
 
 
@@ -26,9 +27,17 @@ def scores(keys: Words, first: int, count: int, correlations: Array, latest: Arr
     `room`, which must be `SPARE` longer than they need.
     """
     assert len(room) >= keys.size * count + SPARE
-    given = [np.ascontiguousarray(np.broadcast_to(own, keys.shape)) for own in (keys, correlations, latest)]
+    full = (
+        own if own.shape == keys.shape else np.broadcast_to(own, keys.shape) for own in (keys, correlations, latest)
+    )
+    given = [np.ascontiguousarray(own) for own in full]
     _kernel().main(room.ctypes.data, *(own.ctypes.data for own in given), keys.size, first, count)
     return room[: keys.size * count].reshape(*keys.shape, count)
+
+
+def further_on(keys: Words, places: int) -> Words:
+    """Keys whose first score is these keys' at that place."""
+    return keys + np.uint64(places * _STRIDE % 2**64)
 
 
 @cache
@@ -41,9 +50,7 @@ def _kernel() -> Compiled:
             own = found.at(index * count)
             key = keys.view(WORD)[index].spread(_WIDTH)
             with code.each(0, count, _WIDTH) as place:  # what spills over is the next key's to write again
-                own.view(width=_WIDTH)[place] = _normal(
-                    key + (offsets + (first + place).spread(_WIDTH)) * (2 * STEP % 2**64)
-                )
+                own.view(width=_WIDTH)[place] = _normal(key + (offsets + (first + place).spread(_WIDTH)) * _STRIDE)
             own[0] = (first > 0).choose(latest[index], own[0])
             correlation = correlations[index]
             with code.when(correlation.differs(0)):

@@ -77,6 +77,13 @@ class PatternMethod(Method):
         values[self.size : self.size + len(extras)] = extras
         return values[self.cells.species :].T
 
+    def refresher(self, families: frozenset[str]) -> Callable[[Array, Schedule], None]:
+        def refresh(rows: Array, schedule: Schedule) -> None:
+            constants = self.constants(schedule, slice(None))
+            rows[:, self.layout.first_constant :][:, : constants.shape[1]] = constants
+
+        return refresh
+
     def track(self, call: Call, row: Memory) -> None:
         if self.layout.lowest:
             call.track(row, row[self.field(self.tracked_cell)])

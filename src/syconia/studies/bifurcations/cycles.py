@@ -140,9 +140,7 @@ def about_cycles(cycles: CycleDiagram) -> Iterator[str]:
     yield from dict.fromkeys(f"At {key}={own.value:.7g}: {own.note}" for own in cycles.changes if own.note)
     if cycles.left:
         seen = [f"period {own.period:.4g} at {key}={own.value:.4g}" for own in cycles.left[:_MOST_STRETCHES]]
-        yield (
-            f"Further stable cycles were seen but not followed, among them {listed(seen)}; narrow the range for those."
-        )
+        yield f"Some stable cycles were not followed to their ends, among them {listed(seen)}; narrow the range."
     if cycles.cut_short:
         yield (
             "Long cycles, such as those that have doubled many times, were not all followed, so there are more points."

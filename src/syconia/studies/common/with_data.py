@@ -14,7 +14,7 @@ from syconia.engines import engine_name
 from syconia.ensemble.workers import Workers
 from syconia.errors import ModelError
 from syconia.inference.data import Data, read_data
-from syconia.inference.examining import Examiner
+from syconia.inference.examining import Findings
 from syconia.inference.target import Target
 from syconia.model.doubts import doubts
 from syconia.model.limits import MAX_COUNT
@@ -128,14 +128,14 @@ def about_collapse(model: Model, data: Data, found: Collapse) -> str:
     )
 
 
-def about_dropped(examiner: Examiner, limit: float) -> Iterator[str]:
-    if examiner.fault:
+def about_dropped(findings: Findings, limit: float) -> Iterator[str]:
+    if findings.fault:
         yield (
-            f"Particles that met an impossible rate were taken not to fit ({percent(min(1, examiner.faults))}): "
-            f"{examiner.fault}."
+            f"Particles that met an impossible rate were taken not to fit ({percent(min(1, findings.faults))}): "
+            f"{findings.fault}."
         )
-    if examiner.over_limit > 1e-3:
+    if findings.over_limit > 1e-3:
         yield (
-            f"{percent(min(1, examiner.over_limit))} of the particles passed {limit:,.0f} individuals, and were taken "
+            f"{percent(min(1, findings.over_limit))} of the particles passed {limit:,.0f} individuals, and were taken "
             "not to fit; raise `max_count` if the data allow so many."
         )

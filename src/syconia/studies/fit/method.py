@@ -48,8 +48,8 @@ def fit_to_data(target: Target, workers: Workers, seed: int, folder: Path | None
     scores = chains.scores.reshape(-1, len(priors))
     count = int(np.clip(_EXAMINED_PARTICLES / fitted.particles, 20, _EXAMINED))
     vectors = priors.vectors(scores[rng.integers(len(scores), size=count)])
-    examiner = examine(target, vectors, fitted.particles, rng)
-    predictions, filtered = examiner.tables()
+    findings = examine(target, vectors, fitted.particles, rng)
+    predictions, filtered = findings.tables()
     many = priors.vectors(scores[rng.integers(len(scores), size=4 * _EXAMINED)])
     uninformed, confounded = _unlearned(priors.names, scores)
     evidence, evidence_error = chains.evidence()
@@ -84,19 +84,19 @@ def fit_to_data(target: Target, workers: Workers, seed: int, folder: Path | None
     if target.engine and settings.compare:
         effort = replace(effort, iterations=None, particles=None, budget=_FOR_COMPARISON)
         result = _with_comparison(result, replace(target, engine=None), workers, folder, effort, rng)
-    said = [*explained(result, fitted), *about_dropped(examiner, target.max_count)]
+    said = [*explained(result, fitted), *about_dropped(findings, target.max_count)]
     return replace(result, verdict=verdict_of(result), explanation=" ".join(said))
 
 
 def _why_hopeless(target: Target, rng: np.random.Generator) -> SyconiaError:
     scores = np.vstack([target.priors.at_point_values(), rng.standard_normal((63, len(target.priors)))])
-    examiner = examine(target, target.priors.vectors(scores), 200, rng)
-    rows = examiner.tables()[0]
+    findings = examine(target, target.priors.vectors(scores), 200, rng)
+    rows = findings.tables()[0]
     if target.engine is None:  # a solution has no particles, but it has impossible data
         rows["effective"] = np.where(rows["residual"].abs() < 5.9, np.inf, 0)
     collapse = collapse_of(target.data, rows)
     cause = about_collapse(target.model, target.data, collapse) if collapse else "Widen the priors, or check the model."
-    said = ["no values from the priors make these data possible.", *about_dropped(examiner, target.max_count), cause]
+    said = ["no values from the priors make these data possible.", *about_dropped(findings, target.max_count), cause]
     return SyconiaError(f"{target.data.source}: {' '.join(said).removesuffix('.')}")
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from syconia.engines.interface import Tick
 from syconia.ensemble.statistics import student_interval
 from syconia.ensemble.workers import Task, Workers
-from syconia.inference.examining import examine
-from syconia.inference.filtering import Scores
+from syconia.inference.examining import Examiner, Findings
+from syconia.inference.filtering import ParticleFilter, Scores
 from syconia.inference.maximum import log_mean
 from syconia.inference.target import Target
-from syconia.language.numeric import Array
+from syconia.model.chance.luck import Words
 from syconia.progress import progress_bar
 from syconia.report.wording import counted, roughly
 from syconia.studies.common.result import UNDECIDED
@@ -27,27 +27,24 @@ _WANTED_ERROR = 0.02
 _BUDGET = 8.0  # nominal seconds
 _MOST_PARTICLES = 100_000
 _TRUSTED_ERROR = 0.4  # beyond this, a few filters carry the mean, and the error is not known either
-_EXAMINED = 200_000  # particles
+_IN_A_TASK = 20_000  # particles
 
 
 def estimate(target: Target, workers: Workers, seed: int, settings: Settings) -> Likelihood:
     rng = np.random.default_rng(seed)
     filters = settings.replicates
     particles = settings.particles or _FIRST_PARTICLES
-    scores = _filters(target, workers, rng, filters, particles)
+    scores, findings = _filters(target, workers, rng, filters, particles)
     if settings.particles is None:  # the first were only a trial
         error = np.nan_to_num(log_mean(scores.log_likelihood)[1], nan=np.inf)
         wanted = min((error / _WANTED_ERROR) ** 2, _BUDGET / scores.seconds.sum(), _MOST_PARTICLES / particles)
         particles = int(max(particles, roughly(particles * wanted)))
-        scores = _filters(target, workers, rng, filters, particles)
+        scores, findings = _filters(target, workers, rng, filters, particles)
     value, error = log_mean(scores.log_likelihood)
 
-    watched = min(particles, _EXAMINED)
-    vectors = target.priors.vectors(np.empty((int(np.clip(_EXAMINED / 10 / watched, 1, filters)), 0)))
-    examiner = examine(target, vectors, watched, rng)
-    if examiner.fault and examiner.faults > 0.5:
-        raise examiner.fault
-    predictions, filtered = examiner.tables()
+    if findings.fault and findings.faults > 0.5:
+        raise findings.fault
+    predictions, filtered = findings.tables()
     is_sure = error <= _TRUSTED_ERROR
     collapse = collapse_of(target.data, predictions)
     doubts = [about_collapse(target.model, target.data, collapse)] if collapse else []
@@ -57,7 +54,7 @@ def estimate(target: Target, workers: Workers, seed: int, settings: Settings) ->
     said = [
         *doubts,
         _in_full(target, value, error, filters, particles, bool(doubts)),
-        *about_dropped(examiner, target.max_count),
+        *about_dropped(findings, target.max_count),
     ]
     is_known = math.isfinite(value)
     return Likelihood(
@@ -81,20 +78,29 @@ def estimate(target: Target, workers: Workers, seed: int, settings: Settings) ->
     )
 
 
-def _filters(target: Target, workers: Workers, rng: np.random.Generator, filters: int, particles: int) -> Scores:
+def _filters(
+    target: Target, workers: Workers, rng: np.random.Generator, filters: int, particles: int
+) -> tuple[Scores, Findings]:
+    """The first few filters are examined as they run."""
     keys = rng.integers(2**64, size=filters, dtype=np.uint64)
-    parts = np.array_split(keys, int(np.clip(filters * particles / 16_384, 1, filters)))
-    found = {}
-    tasks = (Task(partial(_numbered, number, target, part, particles)) for number, part in enumerate(parts))
-    with progress_bar("filters", filters) as bar, workers.doing(tasks, in_processes=False) as finished:
-        for number, scores in finished:
-            found[number] = scores
-            bar.update(len(scores.seconds))
-    return Scores.join([found[number] for number in range(len(parts))])
+    first, *others = np.array_split(keys, int(np.clip(filters * particles / _IN_A_TASK, 1, filters)))
+    tasks = [Task(partial(_examined, target, first, particles, int(rng.integers(2**63))))]
+    tasks += [Task(partial(_plain, target, part, particles)) for part in others]
+    with progress_bar("filters", filters) as bar:
+        results = workers.in_order(tasks, in_processes=False, on_result=lambda own: bar.update(len(own[0].seconds)))
+    return Scores.join([scores for scores, _ in results]), results[0][1]
 
 
-def _numbered(number: int, target: Target, keys: Array, particles: int, tick: Tick) -> tuple[int, Scores]:
-    return number, target(np.empty((len(keys), 0)), keys, particles, tick)
+def _plain(target: Target, keys: Words, particles: int, tick: Tick) -> tuple[Scores, None]:
+    return target(np.empty((len(keys), 0)), keys, particles, tick), None
+
+
+def _examined(target: Target, keys: Words, particles: int, seed: int, tick: Tick) -> tuple[Scores, Findings]:
+    particle_filter = target.likelihood
+    assert isinstance(particle_filter, ParticleFilter)
+    examiner = Examiner(particle_filter.observed, target.data, np.random.default_rng(seed))
+    scores = particle_filter(target.priors.vectors(np.empty((len(keys), 0))), keys, particles, tick, examiner)
+    return scores, examiner.findings
 
 
 def _in_full(target: Target, value: float, error: float, filters: int, particles: int, in_doubt: bool) -> str:

@@ -123,7 +123,8 @@ class Question:
             **found,
         )
         verdict = UNDECIDED if result.doubts else result.verdict
-        return replace(result, verdict=verdict, explanation=" ".join(explained(result, self.homes)))
+        said = explained(result, self.homes, sum(mode.at_brink for mode in modes))
+        return replace(result, verdict=verdict, explanation=" ".join(said))
 
 
 class Peak(NamedTuple):

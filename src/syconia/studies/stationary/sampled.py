@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,11 +26,12 @@ from syconia.studies.common.switching import whole
 from syconia.studies.stationary.question import Peak, Question
 from syconia.studies.stationary.result import Stationary
 from syconia.studies.stationary.settings import Method
-from syconia.theory.noise.spectrum import peak_of
+from syconia.theory.noise.spectrum import fitted_peak
 
 _SETTLING = 30  # of the slowest deterministic times, in the first window
 _BINS = 120
 _REDRAWS = 200
+_DEGREE = 4  # of the curve that is fitted to a peak
 _CLEAR = 4  # standard errors, by which a peak of the spectrum must rise
 
 
@@ -155,14 +158,21 @@ def _spectrum(
     if sure.any():
         first = int(np.argmin(power[: sure.argmax(), column]))
 
-        def period(own: Array) -> Array:
-            top = peak_of(frequencies[first:], (waves @ covariance(own))[first:, column])
-            return np.array(2 * np.pi / top if top else np.nan)
+        def period(own: Array, degree: int) -> float:
+            top = fitted_peak(frequencies[first:], (waves @ covariance(own))[first:, column], window.interval, degree)
+            return 2 * np.pi / top if top else np.nan
 
-        # A peak can jump between ripples, which a jackknife is too gentle to show.
-        redrawn = np.random.default_rng(0).integers(GROUPS, size=(_REDRAWS, GROUPS))
-        best = period(sums.sum(axis=0))
-        others = np.array([best, *(period(sums[chosen].sum(axis=0)) for chosen in redrawn)])
-        spread = np.sqrt(np.nanmean((others - best) ** 2))  # about the estimate, since the jumps can be all one way
-        peak = Peak(column, float(best), student_interval(best, spread, GROUPS).tolist()) if np.isfinite(best) else None
+        peak = _peak(column, period, sums)
     return frequencies, np.concatenate([power[..., None], student_interval(power, power_error, GROUPS)], axis=2), peak
+
+
+def _peak(column: int, period: Callable[[Array, int], float], sums: Array) -> Peak | None:
+    """A peak can jump between ripples, which a bootstrap shows and a jackknife does not."""
+    best = period(sums.sum(axis=0), _DEGREE)
+    if math.isnan(best):
+        return None
+    redrawn = np.random.default_rng(0).integers(GROUPS, size=(_REDRAWS, GROUPS))
+    others = np.array([best, *(period(sums[chosen].sum(axis=0), _DEGREE) for chosen in redrawn)])
+    spread = np.sqrt(np.nanmean((others - best) ** 2))  # about the estimate, since the jumps can be all one way
+    misfit = best - period(sums.sum(axis=0), _DEGREE - 1)
+    return Peak(column, best, student_interval(best, np.hypot(spread, misfit), GROUPS).tolist())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
 from syconia.report.wording import at_least, counted, duration, figure, listed, theory
@@ -12,7 +11,8 @@ from syconia.theory.attractors.fates import Fate
 from syconia.theory.kinds import FateKind
 
 
-def explained(result: Stationary, homes: Sequence[Fate]) -> Iterator[str]:
+def explained(result: Stationary, homes: Sequence[Fate], last_few: int) -> Iterator[str]:
+    """`last_few` of the modes are at the brink of a loss."""
     model, name = result.model, theory(result.model)
     yield from result.doubts
     if result.quasi:
@@ -29,7 +29,6 @@ def explained(result: Stationary, homes: Sequence[Fate]) -> Iterator[str]:
         yield f"It has {modes}, and the {name} has {counted(len(homes), 'attractor')} with these species."
     else:
         yield f"It has {modes}. No attractor of the {name} was found that keeps these species."
-    last_few = sum(_is_of_the_last_few(result, mode["state"]) for mode in result.modes)
     if last_few and len(result.modes) > len(homes) > 0:
         yield "A mode at the last individual or two holds the populations that are about to be lost."
     if len(result.modes) - last_few > len(homes) > 0 and all(fate.kind == FateKind.EQUILIBRIUM for fate in homes):
@@ -71,8 +70,3 @@ def _rhythm(result: Stationary) -> Iterator[str]:
         if result.period is None:
             cause = f"The {name} does not come to rest here either, so this is not put down to noise."
         yield f"The spectrum of {species} peaks at a period of {duration(model, result.peak_period)}. {cause}{linear}"
-
-
-def _is_of_the_last_few(result: Stationary, state: dict[str, float]) -> bool:
-    counts = (sum(state.get(key, math.inf) for key in group) * result.model.size for group in result.surviving)
-    return result.quasi and any(count < 2.5 for count in counts)

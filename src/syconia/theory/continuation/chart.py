@@ -21,6 +21,8 @@ class Chart:
         self.ranges = ranges
         self.k = int(present.sum())
         self.moving = np.concatenate([np.flatnonzero(present), system.n + np.arange(len(ranges))])
+        self._block = np.ix_(present, self.moving)
+        self._diagonal = np.diag_indices(self.k)
         low, high = ranges.T
         wide = (low > 0) & (high > 50 * low)
         # A unit far above a parameter's range makes its coordinate linear.
@@ -61,13 +63,13 @@ class Chart:
         point = self.to_point(coordinates)
         residual, _, jacobian = system.evaluate(point)
         residual = residual[self.present]
-        jacobian = jacobian[self.present][:, self.moving]
+        jacobian = jacobian[self._block]
         # Per-capita growth has no root at zero, so the branch crosses the boundary instead of turning along it.
         density = point[self.moving[: self.k]]
         divisor = np.where(self.per_capita & (density != 0), density, 1)
         residual = residual / divisor
         jacobian = jacobian / divisor[:, None]
-        jacobian[np.arange(self.k), np.arange(self.k)] -= self.per_capita * residual / divisor
+        jacobian[self._diagonal] -= self.per_capita * residual / divisor
         if len(self.laws):
             laws = system.conserved[self.laws]
             totals, slopes = system.totals_at(point)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 from scipy.optimize import brentq
 
 from syconia.language.numeric import Array
@@ -40,14 +41,14 @@ class Curve:
         point = guess
         for _ in range(iterations):
             residual, jacobian = self.equations(point)
-            try:
-                step = np.linalg.solve(np.vstack([jacobian, normal]), np.append(residual, 0))
-            except np.linalg.LinAlgError:
+            # LAPACK is called directly, since NumPy's checks cost more than solving so few equations.
+            *_, step, is_singular = dgesv(np.concatenate([jacobian, normal[None]]), np.concatenate([residual, [0]]))
+            if is_singular:
                 return None if residual.any() else point
             length = np.abs(step).max()
             if not length < 1:
                 return None
-            point = point - step
+            point = point - np.asarray(step)
             if length < self.accuracy:
                 return point
         return None

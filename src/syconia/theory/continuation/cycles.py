@@ -66,13 +66,13 @@ class CycleDiagram:
         self.restless: list[float] = []  # searched values at which some solution settled on nothing
         self.neutral = False  # whether a family of neutral cycles was met
         self.cut_short = False  # whether cycles were left that are long, have doubled often, or came after the budget
-        self.left: list[Sketch] = []  # stable cycles that were found after the budget had ended
+        self.left: list[Sketch] = []  # stable cycles that were left for lack of budget
         self.born_stable: dict[float, bool] = {}  # by the value of each Hopf point
         self._points = equilibria.bifurcations if equilibria else []
         self._reached: list[float] = []  # the values at which branches have merged with their parents
         self._lines: list[Array] = []
-        self._work_left = _WORK if hints is None else _WORK / 8
-        self._unfollowed: list[float] = []  # values at which a stable cycle was left for lack of budget
+        whole = 3 * _WORK if model.is_forced else _WORK  # seasons lock many separate cycles
+        self._work_left = whole if hints is None else whole / 8
 
         with np.errstate(all="ignore"), progress_bar("cycles", self._work_left) as self._bar:
             self._follow_births()
@@ -85,8 +85,8 @@ class CycleDiagram:
                 for value in self._between_changes():
                     self._search(value)
         # Among irregular motions, windows of stable cycles are countless, and no budget could hold them.
-        for value in self._unfollowed[:1]:
-            self._doubt(not self.restless, "The budget ended before a stable cycle was followed further", value)
+        for sketch in self.left[:1]:
+            self._doubt(not self.restless, "The budget ended before a stable cycle was followed further", sketch.value)
         self.changes.sort(key=lambda change: change.value)
 
     def stable_at(self, value: float) -> list[Sketch]:
@@ -175,7 +175,7 @@ class CycleDiagram:
         is_stable = stable[-1] if stable else cycle.growth < 0
         self._doubt(stop == Stop.LOST and is_stable, "A stable cycle could not be followed further", sketches[-1].value)
         if stop == Stop.SPENT and is_stable:
-            self._unfollowed.append(sketches[-1].value)
+            self.left.append(sketches[-1])
         for change in walker.changes:
             if not any(own.kind == change.kind and self._is_same(own, change) for own in self.changes):
                 self.changes.append(change)
@@ -263,7 +263,6 @@ class CycleDiagram:
                 self._grow_both_ways(cycle)
             else:
                 self.cut_short = True
-                self._unfollowed.append(float(value))
                 self.left.append(Sketch.of(cycle))
 
     def _large(self, flow: Flow, value: float) -> Array:

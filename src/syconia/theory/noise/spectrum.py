@@ -52,3 +52,24 @@ def peak_of(frequencies: Array, power: Array, least_rise: float = 1.01) -> float
         return float(frequencies[top])
     curve, slope, _ = np.polyfit(frequencies[top - 1 : top + 2] - frequencies[top], power[top - 1 : top + 2], 2)
     return float(frequencies[top] - slope / (2 * curve))
+
+
+def fitted_peak(frequencies: Array, power: Array, interval: float, degree: int) -> float | None:
+    """As `peak_of`, for a spectrum with ripples of noise, from records that are this far apart.
+
+    Near a resonance, 1/power is close to a low polynomial in cos(frequency * interval). One is fitted to the whole
+    upper part of the peak, so that its top does not jump from ripple to ripple.
+    """
+    rough = peak_of(frequencies, power)
+    if rough is None:
+        return None
+    top = int(np.abs(frequencies - rough).argmin())
+    level = max(power[top] / 2, power[: top + 1].min())
+    lower = np.flatnonzero(power <= level)
+    upper = slice(lower[lower < top].max(initial=-1) + 1, lower[lower > top].min(initial=len(power)))
+    if len(power[upper]) < 12:
+        return rough
+    weights = power[upper] * np.sqrt(power[upper] - level)
+    curve = np.polynomial.Polynomial.fit(np.cos(frequencies[upper] * interval), 1 / power[upper], degree, w=weights)
+    fine = np.linspace(frequencies[upper][0], frequencies[upper][-1], 2001)
+    return float(fine[curve(np.cos(fine * interval)).argmin()])
