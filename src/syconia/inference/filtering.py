@@ -38,7 +38,7 @@ class Scores(NamedTuple):
     """One for each set of parameters."""
 
     log_likelihood: Array
-    last: Array  # a draw of the densities at the last row of the last series
+    last: Array  # a draw of the densities at the last row of the last series, then of the weather's scores
     seconds: Array  # nominal
 
     @classmethod
@@ -123,7 +123,10 @@ class _Pass:
         )
         is_signed = bool(model.chances) or bool((vectors < 0).any())
         self.marcher = Marcher(owner.engine, owner._steady, batch, _MOST_EVENTS, is_signed, model.randomness.weather)
-        self.weather = [Climate(own, vectors, self.keys, particles, species) for own in model.randomness.environment]
+        end = float(self.series.times[-1])
+        self.weather = [
+            Climate(own, vectors, self.keys, particles, species, end) for own in model.randomness.environment
+        ]
         self.total = np.where(self.is_possible, 0.0, -np.inf)
         self.stops = 0
 
@@ -154,9 +157,9 @@ class _Pass:
         chosen = np.arange(filters) * particles + (offsets[:, -1] * particles).astype(int)
         seconds = nominal_seconds(self.owner.engine, self.model, marcher.events) / filters
         seconds += self.stops * (particles * _SECONDS_PER_STOP + _SECONDS_PER_BATCH / filters)
-        return Scores(
-            self.total, marcher.counts[chosen][:, self.observed.own] / self.model.size, np.full(filters, seconds)
-        )
+        densities = marcher.counts[chosen][:, self.observed.own] / self.model.size
+        last = np.hstack([densities, *(climate.scores_ahead(chosen, marcher) for climate in self.weather)])
+        return Scores(self.total, last, np.full(filters, seconds))
 
     def _reach(self, time: float, tick: Tick) -> None:
         """Weather that is due at that very time waits until after the resampling, unless the data depend on it."""

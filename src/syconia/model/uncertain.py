@@ -19,16 +19,16 @@ Scaled = tuple[str, float]  # an uncertain family, and a factor on all its draws
 _FAR_OUT = 6.0  # a normal score
 
 
-def drawn(model: Model, points: Points, luck: Words, scaled: Scaled | None = None) -> Points:
-    """`points` has a row for each replicate."""
+def drawn(model: Model, points: Points, luck: Words, scaled: Scaled | None = None, rows: Array | None = None) -> Points:
+    """`points` has a row for each replicate. Of listed values, each takes one of the `rows`, or else one at random."""
     if not model.randomness.uncertain:
         return points
     from scipy.special import ndtri
 
     def draw(variable: Variable, vectors: Array) -> Array:
         if variable.kind is None:
-            rows = uniforms_at(series(luck, "rows", variable.members), 0) * len(variable.listed)
-            values = variable.listed[rows.astype(int)]
+            any_row = uniforms_at(series(luck, "rows", variable.members), 0) * len(variable.listed)
+            values = variable.listed[any_row.astype(int) if rows is None else rows]
         else:
             scores = ndtri(uniforms_at(series(luck, variable.label, variable.members), 0))
             values = variable.at_scores(scores, variable.arguments(vectors)[0])

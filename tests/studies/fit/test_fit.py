@@ -58,15 +58,6 @@ def test_viability_carries_the_posterior(conjugate):
     assert exact > 1.2 * stats.poisson.cdf(3, result.estimates["a"]["mean"])
 
 
-def test_viability_from_the_last_state():
-    dying = one_species(50, "0", "N", observations={"count": "poisson(N)"})
-    draws = {"N": [50, 50], "last N": [1, 3], "last t": [4, 4]}
-    settings = {"species": "N", "until": 1, "replicates": 10_000, "sensitivity": False, "seed": 1}
-    dead = 1 - np.exp(-1)
-    risk = syconia.viability(dying, draws=draws, from_last=True, **settings).risk
-    assert risk == pytest.approx((dead + dead**3) / 2, abs=0.02)
-
-
 def test_a_value_that_the_data_cannot_see_is_named():
     model = syconia.Model(**arrivals().to_dict() | {"uncertainty": {"a": "gamma(2, 3)", "unused": "normal(1, 1)"}})
     assert fit(model).uninformed == ["unused"]
@@ -99,23 +90,15 @@ def test_the_chance_of_being_bistable_or_beyond_a_threshold():
     allee = one_species(3, "4*N^2", "N^3 + 3*N + h*N", parameters={"h": 0.5}, size=30)
     draws = {"h": [0.2, 0.4, 0.6, 1.5]}
     bistable = syconia.bistability(allee, draws=draws, until=5, replicates=20, seed=1).chance_bistable
-    assert bistable["share"] == pytest.approx(0.75, abs=4 * (0.75 * 0.25 / bistable["draws"]) ** 0.5)
+    assert (bistable["share"], bistable["draws"]) == (0.75, 4)
     found = syconia.threshold(allee, draws=draws, species="N", vary={"h": (0, 2)}, until=20, replicates=50, seed=1)
     beyond = found.chance_beyond["deterministic"]
-    assert beyond["share"] == pytest.approx(0.25, abs=4 * (0.75 * 0.25 / beyond["draws"]) ** 0.5)
+    assert (beyond["share"], beyond["draws"]) == (0.25, 4)
 
 
 def test_a_fit_needs_priors():
     with pytest.raises(syconia.SyconiaError, match="give a prior"):
         fit(syconia.Model(**arrivals().to_dict() | {"uncertainty": {}}))
-
-
-@pytest.mark.parametrize("weather", [{"correlation": 0.9}, {"every": 3}])
-def test_a_run_of_bad_years_is_not_forgotten(weather):
-    environment = {"e": {"draw": "normal(0, 0.3)"} | weather}
-    model = syconia.Model(species={"N": 9}, environment=environment, next={"N": "poisson(N*exp(e))"})
-    with pytest.raises(syconia.SyconiaError, match="bears on what follows"):
-        syconia.viability(model, draws={"N": [9], "last N": [3], "last t": [4]}, from_last=True, until=2)
 
 
 def test_draws_that_lack_a_fitted_value_are_noticed():

@@ -36,8 +36,8 @@ def room_for_weather(model: Model, until: float) -> int:
 
 
 @lru_cache(maxsize=256)
-def _times_of_draws(every: float, first: int, count: int) -> Array:
-    return tidy(every * np.arange(first, first + count))
+def _times_of_draws(every: float, head_start: float, first: int, count: int) -> Array:
+    return tidy(np.maximum(every * np.arange(first, first + count) - head_start, 0))
 
 
 class _Course:
@@ -51,12 +51,14 @@ class _Course:
         is_steady = unsure.isdisjoint(families_in(variable.rule.exprs))
         is_alike = not variable.rule.differs
         self._is_tabled = variable.kind in COSTLY and is_steady and is_alike
-        self.latest = np.zeros(self.keys.shape)
+        given = variable.first_scores(vectors)
+        self.latest = np.zeros(self.keys.shape) if given is None else np.array(given)
+        self._ahead = int(given is not None)  # from any place but 0, `scores` begins with the latest
         self.place = 0  # of the latest
         self._room = np.empty(0)  # which each stretch uses again
 
     def upcoming(self, count: int) -> Array:
-        return _times_of_draws(self.variable.every, self.place, count)
+        return _times_of_draws(self.variable.every, self.variable.head_start, self.place, count)
 
     def values(self, rows: Rows, times: Array) -> Array:
         """With shape (member, row, time)."""
@@ -64,9 +66,8 @@ class _Course:
         count = int(places[-1]) + 1
         if len(self._room) < len(self.keys) * len(rows) * count + SPARE:
             self._room = np.empty(len(self.keys) * len(rows) * count + SPARE)
-        found = scores(
-            self.keys[:, rows], self.place, count, self.correlation[:, rows], self.latest[:, rows], self._room
-        )
+        first = self.place + self._ahead
+        found = scores(self.keys[:, rows], first, count, self.correlation[:, rows], self.latest[:, rows], self._room)
         self.latest[:, rows] = found[:, :, -1]
         self.place += count - 1
         values = self._at_scores(found, rows)

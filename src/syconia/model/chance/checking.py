@@ -40,5 +40,6 @@ def check_timing(randomness: Randomness, events: Iterable[Event], interventions:
             )
             raise ModelError(cause, ("interventions", item.name, "set"))
     for variable in randomness.environment:
-        for used in sorted(families_in(variable.rule.exprs) & randomness.weather):
+        exprs = [*variable.rule.exprs, *(variable.first_score.exprs if variable.first_score else ())]
+        for used in sorted(families_in(exprs) & randomness.weather):
             raise ModelError(f"this can use parameters only, not {used}", ("environment", variable.written))

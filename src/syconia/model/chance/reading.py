@@ -26,7 +26,7 @@ _VALUES = ("species", "parameters")
 def _entry(entry: Any) -> dict[str, Any]:
     if not isinstance(entry, Mapping):
         return {"draw": entry}
-    entry = fields.table(entry, ("draw", "every", "correlation"))
+    entry = fields.table(entry, ("draw", "every", "correlation", "first_score", "first_lasts"))
     if "draw" not in entry:
         raise ModelError('`draw` is missing; an entry looks like { draw = "normal(0, 0.3)", every = 1 }')
     return dict(entry)
@@ -81,17 +81,36 @@ def read_randomness(
 
 
 def _read_environment(entries: Any, names: Names, scope: Scope, discrete: bool) -> tuple[Variable, ...]:
+    def span(value: Any) -> float:
+        time = fields.positive(value)
+        if discrete and not time.is_integer():
+            raise ModelError(f"expected a whole number of generations, not {time:g}")
+        return time
+
     def read(written: str, entry: Any) -> Variable:
         entry = _entry(entry)
         kind, arguments = parse_law(entry["draw"])
-        every = checked("every", fields.positive, entry.get("every", 1))
-        if discrete and not every.is_integer():
-            raise ModelError(f"expected a whole number of generations, not {every:g}", ("every",))
+        every = checked("every", span, entry.get("every", 1))
+        first_lasts = checked("first_lasts", span, entry.get("first_lasts", every))
+        if first_lasts > every:
+            raise ModelError(f"this is what is left of one spell, so it can be at most {every:g}", ("first_lasts",))
         correlation = checked("correlation", names.constant, entry.get("correlation", 0))
         rule = _rule(names.target(written, _VALUES), [*map(names.constant, arguments), correlation], scope)
         if rule.key != scope.families[family(rule.key)].whole:
             raise ModelError("give all its members at once; the arguments can differ with the index")
-        return Variable("environment", written, rule, False, kind, every=every)
+        first_score = None
+        if "first_score" in entry:
+            first_score = _rule(rule.key, [checked("first_score", names.constant, entry["first_score"])], scope)
+        return Variable(
+            "environment",
+            written,
+            rule,
+            False,
+            kind,
+            every=every,
+            head_start=every - first_lasts,
+            first_score=first_score,
+        )
 
     return tuple(read_entries("environment", entries, read).values())
 

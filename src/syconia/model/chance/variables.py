@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from syconia.errors import ModelError
-from syconia.language.expression import Expr
+from syconia.language.expression import ZERO, Expr
 from syconia.language.numeric import Array
 from syconia.model.chance.laws import DISTRIBUTIONS
 from syconia.model.patterns.cells import Cells
@@ -51,6 +51,8 @@ class Variable:
     kind: str | None = None
     listed: Array = field(default_factory=lambda: np.empty(0))
     every: float = 1.0
+    head_start: float = 0.0  # how much of the first draw's spell is over at t = 0
+    first_score: Rule | None = None
 
     @property
     def family(self) -> str:
@@ -66,6 +68,15 @@ class Variable:
     def label(self) -> str:
         return f"{self.section}.{self.rule.key}"
 
+    def spell_used(self, time: float) -> float:
+        """How long the draw in force just after this time has lasted."""
+        spells = (time + self.head_start) / self.every
+        return 0.0 if abs(spells - round(spells)) < 1e-9 else spells % 1 * self.every
+
+    def outlasts(self, time: float) -> bool:
+        """Whether its past bears on what follows this time."""
+        return self.rule.exprs[-1] is not ZERO or self.spell_used(time) > 0
+
     def arguments(self, vectors: Array) -> tuple[list[Array], Array]:
         """Those of its distribution, and its correlation, each with shape (member, replicate)."""
         distribution = DISTRIBUTIONS[str(self.kind)]
@@ -80,6 +91,15 @@ class Variable:
             cause = f"this is {correlation[wrong][0]:.6g}; give a correlation from -1 to 1"
             raise ModelError(cause, (self.section, self.written, "correlation"))
         return arguments, correlation
+
+    def first_scores(self, vectors: Array) -> Array | None:
+        """With shape (member, replicate), if they are given and not drawn."""
+        if self.first_score is None:
+            return None
+        scores = self.first_score(vectors)[0]
+        if not np.isfinite(scores).all():
+            raise ModelError("this must be a finite number", (self.section, self.written, "first_score"))
+        return scores
 
     def at_scores(self, scores: Array, arguments: list[Array]) -> Array:
         with np.errstate(over="ignore"):
@@ -103,6 +123,11 @@ class Randomness:
         return frozenset(family(rule.key) for rule in (*(own.rule for own in self.uncertain), *self.followers))
 
     @property
+    def first_score_inputs(self) -> set[str]:
+        """The families that the first scores of the environment use."""
+        return families_in(expr for own in self.environment if own.first_score for expr in own.first_score.exprs)
+
+    @property
     def changes_per_time(self) -> float:
         """At most, since those of several variables can fall together."""
         return sum(1 / variable.every for variable in self.environment)
@@ -111,6 +136,7 @@ class Randomness:
         for variable in (*self.environment, *self.uncertain):
             if variable.kind:
                 variable.arguments(vector[:, None])
+                variable.first_scores(vector[:, None])
 
     def require_undrawn(self, keys: Iterable[str]) -> None:
         for key in keys if self.environment else ():

@@ -44,12 +44,13 @@ class Call(Generic[S]):
         self._given = standardised(self._declared, arguments)
         inherited = {key: value for key, value in scenario.settings.items() if key in self._declared}
         self.settings = kind(**kind.inherit(inherited, self._given) | self._given)
+        self.notices: list[str] = []
         self.model = self.model_of(scenario)
         self.folder = None if self.settings.out is None else Path(self.settings.out).expanduser()
         self.record: dict[str, Any] = {}
         self.chosen: set[str] = set()  # settings that the study would treat differently if they were given
         self.cleanup = ExitStack()
-        self.notices = list(self.model.notices)
+        self.notices[:0] = self.model.notices
         unused = scenario.settings.keys() - self._declared.keys()
         if unused and command == scenario.command:
             self.notice(
@@ -65,7 +66,11 @@ class Call(Generic[S]):
 
     def before_varying(self, scenario: Scenario) -> Model:
         """With this call's draws, values and size."""
-        model = scenario._with_draws(self._given.get("draws"), bool(getattr(self.settings, "from_last", False)))
+        from_last = bool(getattr(self.settings, "from_last", False))
+        model = scenario._with_draws(self._given.get("draws"), from_last)
+        for key in [*scenario.set, *(self.settings.set or ())]:
+            if from_last and model.is_start(key):
+                self.notice(f"{key} starts at the value that is set, and not where the fit left it.")
         with at_key("set"):
             model = model.with_values(self.settings.set)
         return model.with_size(self.settings.size or model.size)
@@ -115,7 +120,8 @@ class Call(Generic[S]):
         for other in getattr(self.settings, self.settings.others or "", None) or ():
             words.append(os.fspath(other) if isinstance(other, str | os.PathLike) else "OTHER_MODEL")
         if "draws" in self._given and "draws" not in changes:
-            words[2] = str(saved_model)  # it has the draws
+            words[2] = str(saved_model)  # it has the draws, and goes on from where they end
+            deciding = {key: value for key, value in deciding.items() if key != "from_last"}
         for key, value in {**changes, **deciding}.items():
             if key not in self.chosen:
                 words += self._declared[key].as_flags(key, value)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 import warnings
@@ -11,20 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from syconia.errors import ModelError, Notice, SyconiaError, at_key, unknown
+from syconia.errors import ModelError, Notice, at_key, unknown
 from syconia.formats.tables import read_sheet
-from syconia.language.expression import TIME
 from syconia.language.spelling import standard_name
 from syconia.model.chance.variables import family
 from syconia.model.model import Model
 from syconia.model.variants import with_tables
-from syconia.theory.cycles.forcing import season_of
+from syconia.studies.common.last_state import LAST, going_on, require_last
 
 # The columns with which samplers and spreadsheets keep count. Those that end in __ are Stan's.
 _BOOKKEEPING = re.compile(
     r"|unnamed: ?[0-9]+|\.?(chain|draw|iteration|iter|sample|index|id|row)|\w+__|deviance|log_likelihood|last .+"
 )
-LAST = "last "  # before a species, in the title of its state at the end of a fit's data
 _MOST_VALUES = 120_000  # they are saved with the model
 
 
@@ -35,15 +32,14 @@ def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
     else:
         with at_key("draws"):
             columns = _from_table(model, given, from_last)
+    known = len(model.notices)
+    uncertain = {own.family for own in model.randomness.uncertain}
+    if from_last:
+        model, columns = going_on(model, columns)
     notices = model.notices
-    lacking = sorted({own.family for own in model.randomness.uncertain} - set(map(family, columns)))
+    lacking = sorted(uncertain - set(map(family, columns)))
     if lacking:
         notices += (f"The draws have no column for {', '.join(lacking)}, so the model's own point values are used.",)
-    if from_last:
-        time = float(columns.pop(TIME)[0])
-        _check_resumable(model, time)
-        _check_weather(model.at_point({key: float(np.median(own)) for key, own in columns.items()}), time)
-        model = model.at_point({key: _typical(model, own) for key, own in columns.items() if model.is_start(key)})
     rows = max(map(len, columns.values()))
     kept = max(1, _MOST_VALUES // len(columns))
     if rows > kept:
@@ -52,7 +48,7 @@ def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
         notices += (f"Of the {rows:,} rows of draws, {kept:,} evenly spaced ones are used.",)
     changed = with_tables(model, uncertainty=columns)
     changed.notices = notices
-    for notice in notices[len(model.notices) :]:
+    for notice in notices[known:]:
         warnings.warn(notice, Notice, stacklevel=2)
     return changed
 
@@ -92,35 +88,10 @@ def _places(model: Model, titles: list[str], from_last: bool) -> dict[str, int]:
             places[key] = place
     if not places:
         raise ModelError(f"no column is a parameter or a species; name one, such as {_families(model)[-1]}")
-    return _with_last(model, titles, places) if from_last else places
-
-
-def _with_last(model: Model, titles: list[str], places: dict[str, int]) -> dict[str, int]:
-    for key in (*model.species, TIME):
-        if f"{LAST}{key}" not in titles:
-            raise ModelError(f"there is no column {LAST + key!r}; `from_last` needs the draws of a fit to one series")
-    others = {key: place for key, place in places.items() if not model.is_start(key)}
-    return others | {key: titles.index(f"{LAST}{key}") for key in (*model.species, TIME)}
-
-
-def _typical(model: Model, densities: list[float]) -> float:
-    return float(np.rint(np.median(densities) * model.size) / model.size)
-
-
-def _check_resumable(model: Model, time: float) -> None:
-    """The clock starts again from 0."""
-    if not model.is_forced:
-        return
-    try:
-        season = season_of(model)
-    except SyconiaError:
-        season = None
-    if season is None or _is_partway(time, season.period):
-        raise ModelError(
-            f"the data end at t={time:g}, and a new run begins at t=0, when this model's seasons or interventions are "
-            "not the same; end the data after a whole number of seasons, or use a model without them",
-            ("from_last",),
-        )
+    if from_last:
+        require_last(model, titles)
+        places |= {title: place for place, title in enumerate(titles) if title.startswith(LAST)}
+    return places
 
 
 def _families(model: Model) -> list[str]:
@@ -133,18 +104,3 @@ def _name_of(model: Model, title: str) -> str | None:
     known = _families(model)
     alike = [family] if family in known else [key for key in known if key.casefold() == family.casefold()]
     return alike[0] + bracket + members if len(alike) == 1 else None
-
-
-def _check_weather(model: Model, time: float) -> None:
-    """A new run draws the environment afresh, which would forget a run of bad years."""
-    for own in model.randomness.environment:
-        if _is_partway(time, own.every) or own.rule(model.vector[:, None])[-1].any():
-            raise ModelError(
-                f"the value of {own.family} at the end of the data bears on what follows, and a new run cannot begin "
-                "with it; leave out `from_last`, or use an environment with no correlation that is drawn anew then",
-                ("from_last",),
-            )
-
-
-def _is_partway(time: float, period: float) -> bool:
-    return not math.isclose((time / period + 0.5) % 1, 0.5)

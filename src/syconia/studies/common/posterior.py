@@ -29,9 +29,14 @@ class Chance(TypedDict):
 
 
 def some_draws(model: Model, count: int, seed: int) -> Points:
-    """Starts are whole individuals."""
+    """Starts are whole individuals. A table's rows are not taken twice, so a short one gives fewer."""
+    uncertain = model.randomness.uncertain
+    rows = None
+    if all(variable.kind is None for variable in uncertain):
+        rows = np.random.default_rng([seed, _STAGE]).permutation(len(uncertain[0].listed))[:count]
+        count = len(rows)
     luck = seeds.luck(seeds.shared_keys(seed, _STAGE, 1), 0, count)
-    return drawn(model, Points.of(model)[np.zeros(count, dtype=int)], luck)
+    return drawn(model, Points.of(model)[np.zeros(count, dtype=int)], luck, rows=rows)
 
 
 def at_medians(model: Model, seed: int) -> Model:

@@ -59,7 +59,11 @@ class Scenario:
         """What the scenario sets comes before a table of draws, as it does before [uncertainty]."""
         if from_last and draws is None and not self.settings.get("from_last"):
             raise ModelError("this needs the `draws` of a fit, as in --draws draws.csv", ("from_last",))
-        return self.model if draws is None else with_draws(self.model, draws, from_last).with_values(self.set)
+        if draws is None:
+            return self.model
+        if self.settings.get("from_last"):
+            raise ModelError("the scenario already goes on from the end of a fit; change the `draws` in it", ("draws",))
+        return with_draws(self.model, draws, from_last).with_values(self.set)
 
     def run(self, **overrides: Any) -> Any:
         """Carry out the scenario's own command.

@@ -113,6 +113,8 @@ def about_collapse(model: Model, data: Data, found: Collapse) -> str:
     series = f" of {found['series']}" if found["series"] else ""
     low, high = found["expected"]
     expects = "It expects {} to {} there.".format(*map(figure, (low, high)))
+    if low == high:
+        expects = f"It expects {figure(low or 0)} there."
     if low is None or math.isnan(low):
         expects = "The arguments of its distribution are impossible there; check them."
     own = next(own for own in data.series if own.name == found["series"])

@@ -67,9 +67,9 @@ def _density(values: Array, edges: Array) -> Array:
 
 def _smooth_density(values: Array, edges: Array) -> tuple[Array, Array]:
     """From its quantiles, since few draws of a broad prior fall within a narrow posterior."""
-    quantiles = np.quantile(values, np.linspace(0, 1, 21))
+    quantiles = np.quantile(values, np.linspace(0, 1, 51))
     middles = (quantiles[1:] + quantiles[:-1]) / 2
-    heights = 0.05 / (np.diff(quantiles) + 1e-300)
+    heights = 0.02 / (np.diff(quantiles) + 1e-300)
     return edges, np.interp(edges, middles, heights) * ((edges >= quantiles[0]) & (edges <= quantiles[-1]))
 
 

@@ -8,18 +8,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from syconia.ensemble.workers import Workers
 from syconia.errors import ModelError, SyconiaError
 from syconia.inference.chains import FEWEST_EFFECTIVE, MOST_RHAT
 from syconia.inference.examining import examine
 from syconia.inference.fitting import Effort, Fitted, fit_target
+from syconia.inference.priors import Priors
 from syconia.inference.target import Target
 from syconia.inference.tempering import Hopeless
-from syconia.language.expression import TIME
 from syconia.language.numeric import Array
 from syconia.report.wording import theory
-from syconia.studies.common.draws import LAST
+from syconia.studies.common.last_state import LAST_TIME, last_titles
 from syconia.studies.common.result import UNDECIDED
 from syconia.studies.common.tables import joined
 from syconia.studies.common.with_data import about_collapse, about_dropped, collapse_of
@@ -30,6 +31,7 @@ from syconia.studies.fit.wording import explained, verdict_of
 
 _BUDGET = 1200.0  # nominal seconds
 _FOR_COMPARISON = 120.0
+_PRIOR_DRAWS = 2000
 _EXAMINED = 400  # draws
 _EXAMINED_PARTICLES = 200_000
 _OF_A_FILTER = ["residual", "effective", "gain"]
@@ -74,9 +76,7 @@ def fit_to_data(target: Target, workers: Workers, seed: int, folder: Path | None
         particles=fitted.particles if target.engine else None,
         time=target.data.time,
         draws=_draws(fitted),
-        priors=joined(
-            {}, dict(zip(priors.names, priors.values(rng.standard_normal((2000, len(priors)))).T, strict=True))
-        ),
+        priors=_prior_draws(priors, rng),
         predictions=predictions,
         filtered=filtered,
         bands=examine(target, many, 1, rng, blind=True).tables()[0].drop(columns=_OF_A_FILTER, errors="ignore"),
@@ -86,6 +86,13 @@ def fit_to_data(target: Target, workers: Workers, seed: int, folder: Path | None
         result = _with_comparison(result, replace(target, engine=None), workers, folder, effort, rng)
     said = [*explained(result, fitted), *about_dropped(findings, target.max_count)]
     return replace(result, verdict=verdict_of(result), explanation=" ".join(said))
+
+
+def _prior_draws(priors: Priors, rng: np.random.Generator) -> pd.DataFrame:
+    """Each value covers its ranks evenly, so that its density can be drawn smoothly."""
+    scores = ndtri((np.arange(_PRIOR_DRAWS) + 0.5) / _PRIOR_DRAWS)
+    shuffled = rng.permuted(np.tile(scores[:, None], len(priors)), axis=0)
+    return joined({}, dict(zip(priors.names, priors.values(shuffled).T, strict=True)))
 
 
 def _why_hopeless(target: Target, rng: np.random.Generator) -> SyconiaError:
@@ -159,8 +166,9 @@ def _draws(fitted: Fitted) -> pd.DataFrame:
     more = {"log_likelihood": log_likelihood.ravel()}
     if len(target.data.series) == 1 and not target.model.has_stages:
         last = chains.last[:, kept].reshape(len(steps), -1)
-        more |= {f"{LAST}{key}": own for key, own in zip(target.model.species, last.T, strict=True)}
-        more[f"{LAST}{TIME}"] = np.full(len(steps), target.data.series[0].times[-1])
+        end = float(target.data.series[0].times[-1])
+        more |= dict(zip(last_titles(target.model, end, bool(target.engine)), last.T, strict=True))
+        more[LAST_TIME] = np.full(len(steps), end)
     return pd.concat([table, pd.DataFrame(more)], axis=1)
 
 

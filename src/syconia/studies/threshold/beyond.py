@@ -32,8 +32,8 @@ def chance_beyond(model: Model, simulator: Simulator, search: Search) -> Beyond:
     certain = with_point_values(model)
     plain = calm(model)
     fates = []
-    with progress_bar("draws", _DRAWS) as bar, showing_progress(False):
-        for row in range(_DRAWS):
+    with progress_bar("draws", len(points)) as bar, showing_progress(False):
+        for row in range(len(points)):
             persists = _fate_of(points.model_at(row, plain), search)
             fates.append(None if persists is None else not persists)
             bar.update()

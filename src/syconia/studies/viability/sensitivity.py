@@ -21,7 +21,8 @@ def free_parameters(model: Model) -> list[str]:
     following = {family(key) for key, expr in model.formulas.items() if families_in([expr])}
     following -= {variable.family for variable in model.randomness.uncertain}
     families = dict.fromkeys(map(family, model.parameters))
-    return [key for key in families if key not in following and key not in model.randomness.weather]
+    fixed = following | model.randomness.weather | model.randomness.first_score_inputs
+    return [key for key in families if key not in fixed]
 
 
 def sensitivities(

@@ -48,7 +48,7 @@ class Curve:
             length = np.abs(step).max()
             if not length < 1:
                 return None
-            point = point - np.asarray(step)
+            point = np.asarray(point - step)
             if length < self.accuracy:
                 return point
         return None
