@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-oldest verify verify-coverage verify-errors verify-ranks lint dsmts sbml-suite benchmark
+.PHONY: demo test test-oldest verify verify-coverage verify-errors verify-ranks lint dsmts sbml-suite series benchmark
 
 demo: $(VENV)/.has-base
 	$(BIN)/syconia run fig-wasp-boundary
@@ -38,6 +38,9 @@ dsmts: $(VENV)/.has-dev
 
 sbml-suite: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verify.sbml_suite $(SUITE) $(ONLY)
+
+series: $(VENV)/.has-dev
+	$(BIN)/python -m verify.series $(DATA)
 
 benchmark: $(VENV)/.has-benchmark
 	$(BIN)/python -m benchmarks $(SECTIONS)

@@ -7,7 +7,7 @@ import warnings
 import llvmlite.binding as llvm
 
 import syconia
-from benchmarks import calls, chance, engines, exact, fitting, long_run, release, scale, structure, studies
+from benchmarks import calls, chance, engines, exact, fitting, long_run, release, samplers, scale, structure, studies
 
 SECTIONS = {
     "small": exact.small_models,
@@ -19,6 +19,7 @@ SECTIONS = {
     "long-run": long_run.long_run,
     "filter": fitting.filtering,
     "fit": fitting.fitting,
+    "samplers": samplers.samplers,
     "calls": calls.calls,
     "release": release.release,
     "workers": scale.workers,

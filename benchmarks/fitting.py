@@ -17,7 +17,7 @@ _PARTICLES, _FILTERS = 5000, 32
 _SEASONS = 50
 
 
-def _ricker() -> tuple[syconia.Model, pd.DataFrame]:
+def ricker() -> tuple[syconia.Model, pd.DataFrame]:
     model = syconia.Model(
         species={"N": 148},
         parameters={"r": 0.8, "K": 200, "sigma": 0.25},
@@ -29,7 +29,7 @@ def _ricker() -> tuple[syconia.Model, pd.DataFrame]:
     return model, _data(model, _SEASONS)
 
 
-def _outbreak() -> tuple[syconia.Model, pd.DataFrame]:
+def outbreak() -> tuple[syconia.Model, pd.DataFrame]:
     events = {
         "infection": {"rate": "beta*S*I/763", "change": {"S": -1, "I": 1}},
         "recovery": {"rate": "gamma*I", "change": {"I": -1}},
@@ -98,7 +98,7 @@ def _pypomp(data: pd.DataFrame) -> float:
 
 def filtering() -> None:
     rows = []
-    for name, (model, data) in {"SIR": _outbreak(), "Ricker in weather": _ricker()}.items():
+    for name, (model, data) in {"SIR": outbreak(), "Ricker in weather": ricker()}.items():
         seconds, events = _filtering(model, data)
         plain = cost_of_run(_certain(model), until=len(data), points=len(data) + 1, replicates=20_000).per_event
         rows.append([name, 1e9 * seconds / events, plain, 1e9 * seconds / events / plain])
@@ -113,7 +113,7 @@ def filtering() -> None:
 
 def fitting() -> None:
     rows = []
-    for name, (model, data) in {"SIR": _outbreak(), "Ricker in weather": _ricker()}.items():
+    for name, (model, data) in {"SIR": outbreak(), "Ricker in weather": ricker()}.items():
         seconds, result = timed(partial(syconia.fit, model, data=data, origin=0, seed=1, progress=False))
         rows.append([name, result.verdict, seconds])
     show(["fit on two cores", "verdict", "s"], rows)

@@ -18,6 +18,7 @@ from .checks import Check
 
 DATA_SETS = 200
 FALSE_ALARM = 0.01  # for all the tests together
+AS_FITTED = "as fitted"
 _GENERATIONS = 10
 _COUNTS = [9, 12, 19, 14, 22, 17, 25, 18]
 
@@ -43,7 +44,7 @@ def likelihood(seed):
 
 
 def ranks(seed):
-    """As shares of the draws, and whether the fit converged."""
+    """As shares of the draws, with and without planted errors; and whether the fit converged."""
     rng = np.random.default_rng([seed, 7])
     r, capacity = rng.lognormal(np.log([0.6, 20]), [0.5, 0.3])
     states = [10]
@@ -52,20 +53,34 @@ def ranks(seed):
     data = {"t": range(len(states)), "count": rng.poisson(states)}
     with warnings.catch_warnings(action="ignore"):
         result = syconia.fit(_ricker(), data=data, compare=False, seed=seed, jobs=1, progress=False)
-    return (result.draws["r"] < r).mean(), (result.draws["K"] < capacity).mean(), not result.doubts
+    draws = np.log(result.draws[["r", "K"]].to_numpy())
+    truth = np.log([r, capacity])
+    centre, spread = draws.mean(axis=0), draws.std(axis=0)
+    shares = {
+        AS_FITTED: (draws < truth).mean(axis=0),
+        "planted: as narrow as if each datum counted twice": (centre + (draws - centre) / 2**0.5 < truth).mean(axis=0),
+        "planted: moved by a third of the spread": (draws + spread / 3 < truth).mean(axis=0),
+    }
+    return shares, not result.doubts
+
+
+def are_uniform(title, shares):
+    chances = []
+    for name, own in zip(("r", "K"), shares.T, strict=True):
+        folded = np.abs(2 * own - 1)
+        shift, spread = (stats.kstest(sample, "uniform").pvalue for sample in (own, folded))
+        print(f"| {title} | {name} | {shift:.2g} | {spread:.2g} | {(folded <= 0.95).sum()} of {len(own)} |")
+        chances += [shift, spread]
+    return min(chances) >= FALSE_ALARM / len(chances)
 
 
 def main():
     results = joblib.Parallel(-1, return_as="generator")(joblib.delayed(ranks)(seed) for seed in range(DATA_SETS))
-    *shares, converged = np.array(list(tqdm(results, "fits", DATA_SETS, leave=False, disable=None))).T
-    print(f"{converged.sum():.0f} of {DATA_SETS} fits converged; all are counted.\n")
-    print("| Value | p for a shift | p for a wrong spread | In the 95% interval |\n|---|---|---|---|")
-    chances = []
-    for name, own in zip(("r", "K"), shares, strict=True):
-        folded = np.abs(2 * own - 1)
-        chances += [stats.kstest(sample, "uniform").pvalue for sample in (own, folded)]
-        print(f"| {name} | {chances[-2]:.2f} | {chances[-1]:.2f} | {(folded <= 0.95).sum()} of {DATA_SETS} |")
-    return int(min(chances) < FALSE_ALARM / len(chances))
+    shares, converged = zip(*tqdm(results, "fits", DATA_SETS, leave=False, disable=None), strict=True)
+    print(f"{sum(converged)} of {DATA_SETS} fits converged; all are counted.\n")
+    print("| Draws | Value | p for a shift | p for a wrong spread | In the 95% interval |\n|---|---|---|---|---|")
+    passing = [title for title in shares[0] if are_uniform(title, np.array([own[title] for own in shares]))]
+    return int(passing != [AS_FITTED])
 
 
 if __name__ == "__main__":

@@ -14,13 +14,20 @@ from .findings import Finding
 from .look import COLOURS, axis_label
 from .runner import Lab
 
+_TO_CHECK = 6  # times the replicates, with which splitting can reach the sizes that a slope needs
+
 
 def across_range(lab: Lab, name: str, key: str, values: Sequence[float], what: str) -> Finding:
     """The action at each value. The path, and the check against mean times, are shown for the middle one."""
-    model = syconia.load(name).model
-    results = [
-        lab.study(name, variant=(f"{key}-{value:g}", {"model": model.with_values({key: value})})) for value in values
-    ]
+    scenario = syconia.load(name)
+    model = scenario.model
+    middle = values[len(values) // 2]
+    results = []
+    for value in values:
+        effort = _TO_CHECK if value == middle else 1
+        settings = scenario.settings | {"replicates": effort * scenario.settings["replicates"]}
+        parts = {"model": model.with_values({key: value}), "settings": settings}
+        results.append(lab.study(name, variant=(f"{key}-{value:g}", parts)))
     data = pd.DataFrame(
         {key: values, "action": [own.action for own in results], "slope": [own.slope for own in results]}, dtype=float
     )
@@ -33,7 +40,7 @@ def across_range(lab: Lab, name: str, key: str, values: Sequence[float], what: s
         panels[0].set(xlabel=axis_label(model, key), ylabel="action", ylim=(0, None))
         for axes, plot in zip(panels[1:], plots, strict=True):
             shown.plot(plot, axes)
-            axes.set_title(f"{key} = {values[len(values) // 2]:g}")
+            axes.set_title(f"{key} = {middle:g}")
 
     lab.show(
         name, "The barrier to collapse across the bistable range, and the most likely path.", draw, data, 1 + len(plots)

@@ -32,6 +32,7 @@ from syconia.theory.continuation import regimes
 from syconia.theory.continuation.branches import Diagram
 from syconia.theory.continuation.cycles import CycleDiagram, can_cycle
 from syconia.theory.continuation.tracing import Bifurcation
+from syconia.theory.equilibria.census import Census
 from syconia.theory.equilibria.lift import Lift
 from syconia.theory.kinds import BifurcationKind, EquilibriumKind
 from syconia.theory.standins.resting import with_families
@@ -224,10 +225,11 @@ def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> tup
             basins = Basins(diagram.system.model.with_values({key: value}))
             basins.attractors()
             missed = any(e.stable and e.kind != EquilibriumKind.HELD for e in basins.equilibria)
-            if missed or not basins.census.doubts:
+            is_sure = not basins.census.doubts or _none_is_stable(basins.model)
+            if missed or is_sure:
                 break
         said.append(f"Of the trial solutions at {key}={value:.4g}, {trial_ends(basins)}.")
-        if missed or basins.census.doubts:
+        if missed or not is_sure:
             doubts.append(f"At {key}={value:.4g} a stable equilibrium may have been missed; try `attractors` there.")
     if not doubts:
         said.append(f"A separate search at {counted(len(diagram.censuses), 'value')} finds the same stable states.")
@@ -236,6 +238,12 @@ def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> tup
         "so a closed loop narrower than that spacing could be missed."
     )
     return said, doubts
+
+
+def _none_is_stable(model: Model) -> bool:
+    """Whether algebra proves it, so that solutions which are slow to settle do not matter."""
+    census = Census(model, prove=True, follow=False)
+    return census.exhaustive and all(own.stable is False for own in census.equilibria)
 
 
 def _regimes(plane: regimes.RegimeMap, names: list[str]) -> pd.DataFrame:

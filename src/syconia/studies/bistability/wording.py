@@ -19,6 +19,7 @@ from syconia.report.wording import (
 )
 from syconia.studies.bistability.result import Bistability, Stability, TimeScale, basin_name
 from syconia.studies.common.horizon import Horizon, HorizonSource
+from syconia.studies.common.sampled_modes import ALONG_TWO
 from syconia.theory.kinds import FateKind
 
 _MEANINGS = {
@@ -53,13 +54,23 @@ def of_several(
         f"({between(home['interval'], True)})"
         for home in result.attractors
     )
-    said = [f"{count} attractors of the {theory(result.model)} were found.", *(doubts or [_MEANINGS[verdict]])]
+    said = [
+        f"{count} attractors of the {theory(result.model)} were found.",
+        *(doubts or [_meaning(result, verdict, horizon)]),
+    ]
     if len(result.attractors) < count - 1:
         said.append(f"Replicates were started at {len(result.attractors)} of them.")
     said.append(f"{_scope(result, horizon)}, {leaving}.")
     if over_limit:
         said.append("Replicates that went over a limit may have gone either way; raise `max_count` or `max_events`.")
     return " ".join([*said, *_origin(result, horizon), *_time_scales(result, verdict), *_unmeasured(result)])
+
+
+def _meaning(result: Bistability, verdict: Stability, horizon: Horizon) -> str:
+    changes = [step["interval"] for step in result.time_scales if step["interval"]]
+    if verdict == Stability.UNDECIDED and any(low <= horizon.until <= high for low, high in changes):
+        return "The verdict changes near this very horizon, so give the `until` that matters to you."
+    return _MEANINGS[verdict]
 
 
 def of_one(
@@ -99,6 +110,8 @@ def of_made(result: Bistability, is_exact: bool, horizon: Horizon) -> str:
         f"One attractor of the {theory(model)} was found, at {result.attractors[0]['label']}.",
         f"Yet by {route}, at size {figure(model.size)} the population gathers at {states}. Only noise makes these.",
     ]
+    if not is_exact and len(model.species) > 2:
+        said.append(ALONG_TWO)
     low, high = result.critical_sizes or (None, None)
     if high is None:
         said.append(f"They are still there at size {figure(low)}, beyond which the search could not go.")

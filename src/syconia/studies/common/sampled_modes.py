@@ -17,6 +17,7 @@ from syconia.studies.common.particles import GROUPS, Window
 from syconia.studies.common.settled import Mode, by_share
 from syconia.theory.noise.modes import peaks
 
+ALONG_TWO = "Modes were sought along the two widest directions only, so one of them may be several."
 _BINS = {1: 40, 2: 18}
 _REDRAWS = 40
 _CLEAR = 4.5  # standard errors, by which a peak must stand above the pass to a higher one

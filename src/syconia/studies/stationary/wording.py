@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from syconia.report.wording import at_least, counted, duration, figure, listed, theory
+from syconia.studies.common.sampled_modes import ALONG_TWO
 from syconia.studies.stationary.result import Stationary
 from syconia.studies.stationary.settings import Method
 from syconia.theory.attractors.fates import Fate
@@ -43,6 +44,8 @@ def explained(result: Stationary, homes: Sequence[Fate], last_few: int) -> Itera
         yield f"The master equation had {result.states:,} states, and {cut}."
     else:
         yield "Particles cannot show a mode that they never reach, or one with a shallow dip before it."
+        if len(model.species) > 2:
+            yield ALONG_TWO
     if model.randomness.uncertain:
         yield "Each particle has its own draw of the uncertain values, so this is a mixture over those."
 

@@ -72,9 +72,11 @@ def _sources(result: Viability) -> Iterator[str]:
         yield "The model has no [environment] or catastrophes, which usually add much to the risk."
     if result.across_draws:
         over = int((result.spread["adjusted"] > result.acceptable).sum())
+        share = f"about {over:,}" if over else "none"
         yield (
-            f"The risk is the mean over the uncertain values. It is over {fine_percent(result.acceptable)} for about "
-            f"{over:,} of {counted(len(result.spread), 'draw')}."
+            f"The risk is the mean over the uncertain values. It is estimated at over "
+            f"{fine_percent(result.acceptable)} "
+            f"for {share} of {counted(len(result.spread), 'draw')}."
         )
 
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from syconia.language.numeric import Array
 from syconia.theory.cycles.exponents import log_multipliers
@@ -15,6 +18,7 @@ from syconia.theory.cycles.flow import Flow, Track
 
 NEUTRAL = 1e-6  # a multiplier whose logarithm is smaller than this cannot be told from 1
 MOST_UNKNOWNS = 1200
+_MOST_DENSE = 200  # unknowns
 _SAMPLES = 128  # of a cycle's outline
 
 
@@ -212,9 +216,17 @@ def refined(guess: Cycle) -> Cycle | None:
             return cycle
         measure = cycle.measure(1)[:-1]
         matrix = jacobian[:, :-1] * np.append(np.ones(spare), measure)
-        step = linalg.lstsq(matrix, -residual, cond=1e-9, lapack_driver="gelsy")[0][spare:]
+        step = _newton_step(matrix, -residual)[spare:]
         cycle = cycle.moved(np.append(step * measure / max(1, 2 * np.linalg.norm(step)), 0))
     return None
+
+
+def _newton_step(matrix: Array, sides: Array) -> Array:
+    """A long cycle's matrix is nearly all zeros, and a torus offers ever longer guesses."""
+    if len(sides) > _MOST_DENSE:
+        with suppress(RuntimeError):  # it is singular
+            return np.asarray(splu(csc_array(matrix)).solve(sides))
+    return np.asarray(linalg.lstsq(matrix, sides, cond=1e-9, lapack_driver="gelsy")[0])
 
 
 def shortest(cycle: Cycle) -> Cycle | None:
