@@ -2,8 +2,8 @@
 
     python -m verify.series FOLDER
 
-FOLDER holds great-tits.csv, boarding-school.csv and lynx-hare.csv. The likelihoods are known from the forward algorithm,
-and must hold to 4 standard errors, which is a false alarm in 2,700 with 32 filters.
+FOLDER holds great-tits.csv, boarding-school.csv and lynx-hare.csv. The likelihoods are known exactly, and must hold to
+4 standard errors, which is a false alarm in 2,700 with 32 filters.
 """
 
 import sys

@@ -84,8 +84,8 @@ def test_a_delay_has_a_criticality():
 
 
 def test_a_regime_map_counts_cycles(monkeypatch):
-    monkeypatch.setattr("syconia.theory.continuation.regimes.ROWS", 4)
-    monkeypatch.setattr("syconia.theory.continuation.regimes.CROSS_CUTS", 2)
+    monkeypatch.setattr("syconia.theory.continuation.cuts.ROWS", 4)
+    monkeypatch.setattr("syconia.theory.continuation.cuts.CROSS_CUTS", 2)
     definition = rings(size=100).to_dict()
     definition["parameters"]["b"] = 1
     definition["observables"]["g"] = "mu + b*rho - rho^2"

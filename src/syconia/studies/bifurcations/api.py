@@ -34,4 +34,6 @@ def bifurcations(call: Call[Settings]) -> Bifurcations:
     call.begin()
     if model.is_forced:
         return through_seasons(model, ranges)
-    return (across_structure if model.pattern or model.has_stages else across)(model, ranges, cycles)
+    if model.pattern or model.has_stages:
+        return across_structure(model, ranges, cycles)
+    return across(model, ranges, cycles, jobs=call.settings.jobs)

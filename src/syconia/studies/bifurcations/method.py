@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from syconia.engines.interface import Tick
+from syconia.ensemble.workers import Task, Workers
+from syconia.errors import Notice
 from syconia.language.numeric import Array
 from syconia.language.printing import listing
 from syconia.model.model import Model
@@ -28,7 +33,7 @@ from syconia.studies.common.result import UNDECIDED
 from syconia.studies.common.tables import joined
 from syconia.studies.common.trial_ends import trial_ends
 from syconia.theory.attractors.basins import Basins
-from syconia.theory.continuation import regimes
+from syconia.theory.continuation import cuts, regimes
 from syconia.theory.continuation.branches import Diagram
 from syconia.theory.continuation.cycles import CycleDiagram, can_cycle
 from syconia.theory.continuation.tracing import Bifurcation
@@ -43,7 +48,7 @@ _TURNING = (BifurcationKind.HOPF, BifurcationKind.NEIMARK_SACKER)
 
 
 def across(
-    model: Model, ranges: Spans, cycles: bool, matters: Matters = bool, own: Model | None = None
+    model: Model, ranges: Spans, cycles: bool, matters: Matters = bool, own: Model | None = None, jobs: int | None = 1
 ) -> Bifurcations:
     """Only the points of which `matters` is true are reported. A stand-in's `own` model has the true dynamics."""
     lift = Lift(model, ranges)
@@ -52,7 +57,7 @@ def across(
     if len(ranges) == 1:
         result = along_a_line(lift.model, ranges, with_cycles, matters, own if model.origin else None)
     else:
-        result = across_a_plane(lift.model, ranges, with_cycles)
+        result = across_a_plane(lift.model, ranges, with_cycles, jobs)
     result = replace(result, explanation=f"{result.explanation} {left_out}".strip())
     if not lift.signed:
         return result
@@ -109,10 +114,9 @@ def through_seasons(model: Model, ranges: Spans) -> Bifurcations:
     return _explained(result, list(about_cycles(cycles)), only_stable=False)
 
 
-def across_a_plane(model: Model, ranges: Spans, with_cycles: bool) -> Bifurcations:
+def across_a_plane(model: Model, ranges: Spans, with_cycles: bool, jobs: int | None) -> Bifurcations:
     window = {key: (low, high) for key, (low, high) in ranges.items()}
-    with progress_bar("diagrams", regimes.ROWS + regimes.CROSS_CUTS) as bar:
-        plane = regimes.RegimeMap(model, window, bar.update, with_cycles)
+    plane = regimes.RegimeMap(model, window, _cut_across(model, window, with_cycles, jobs))
     frames = []
     for index, curve in enumerate(plane.curves):
         own = {"curve": np.full(len(curve.points), index), "kind": curve.kind.value}
@@ -128,6 +132,22 @@ def across_a_plane(model: Model, ranges: Spans, with_cycles: bool) -> Bifurcatio
         regimes=_regimes(plane, [*model.species, *ranges]),
     )
     return _explained(result, list(_two_parameters(result, plane)), plane.only_stable)
+
+
+def _cut_across(model: Model, window: cuts.Window, with_cycles: bool, jobs: int | None) -> list[cuts.Cuts]:
+    """Only cycles are slow enough to repay starting processes, and a stand-in cannot be sent to one."""
+    bands = cuts.bands_across(window)
+    workers = Workers(min(Workers(jobs).count, len(bands)))
+    with progress_bar("diagrams", sum(len(band.held) for band in bands)) as bar:
+        if workers.count == 1 or not with_cycles or model.is_stand_in:
+            return [cuts.cut(model, window, band, with_cycles, bar.update) for band in bands]
+        tasks = [Task(partial(_cut_elsewhere, model, window, band)) for band in bands]
+        return workers.in_order(tasks, in_processes=True, on_result=lambda _: bar.update(bar.total / len(bands)))
+
+
+def _cut_elsewhere(model: Model, window: cuts.Window, band: cuts.Band, tick: Tick) -> cuts.Cuts:
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        return cuts.cut(model, window, band, True, partial(tick, 0))
 
 
 def _frame(own: Mapping[str, Any], points: Array, model: Model, ranges: Spans) -> pd.DataFrame:
@@ -163,7 +183,7 @@ def _two_parameters(result: Bifurcations, plane: regimes.RegimeMap) -> Iterator[
     if kinds:
         yield f"It is crossed by curves of these kinds: {', '.join(kinds)}."
     else:
-        yield f"No bifurcation was met on {regimes.ROWS + regimes.CROSS_CUTS} lines across it."
+        yield f"No bifurcation was met on {cuts.ROWS + cuts.CROSS_CUTS} lines across it."
     yield from dict.fromkeys(f"A cusp lies at {listing(cusp['parameters'], 7)}." for cusp in result.points)
     if BifurcationKind.FOLD in kinds and not result.points and not result.doubts:
         smooth = " wherever the rates are smooth" if plane.system.kinks else ""

@@ -21,5 +21,9 @@ class Settings(Common):
 
     cycles: bool | None = setting(fields.flag, None, "Follow cycles too.", default=True)
 
+    jobs: int | None = setting(
+        checks.jobs, "N", "Workers, for cycles in two parameters. By default, all cores.", incidental=True
+    )
+
     def varied(self) -> Spans:
         return self.vary or {}

@@ -27,7 +27,10 @@ def seed_values(low: float, high: float, count: int = SEARCHES) -> Array:
 
 
 class Diagram(Tracing):
-    """Branches are checked against a fresh search at the values in `checks`: by default, between all their changes."""
+    """Branches are checked against a fresh search at the values in `checks`: by default, between all their changes.
+
+    `seeds` are equilibria that a search has already found, each with the parameter's value.
+    """
 
     def __init__(
         self,
@@ -37,13 +40,15 @@ class Diagram(Tracing):
         searches: int = SEARCHES,
         effort: int = 24,
         checks: Sequence[float] | None = None,
+        seeds: Array | None = None,
     ) -> None:
         super().__init__(system, low, high)
         self.doubts: list[str] = []  # why the bifurcations or the stable states may be incomplete or wrong
         self.censuses: dict[float, Census] = {}  # the separate searches, by the parameter's value
         self._effort = effort
         with np.errstate(all="ignore"), self._bar:
-            seeds = self._seeds(searches)
+            self.searched = searches
+            seeds = self._seeds(searches) if seeds is None else seeds
             self.unit = units(system, seeds[:, : system.n])
             self._follow(seeds)
             self._follow_crossings()
@@ -62,7 +67,6 @@ class Diagram(Tracing):
     def _seeds(self, searches: int) -> Array:
         low, high = self.ranges[0]
         if self.system.n <= FEW_SPECIES:
-            self.searched = searches
             return self._search(seed_values(low, high, searches))
         values = seed_values(low, high, min(searches, 5 if self.system.n > 12 else 8))
         self.searched = len(values)

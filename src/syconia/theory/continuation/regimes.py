@@ -2,80 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
 
-from syconia.errors import SyconiaError
 from syconia.language.numeric import Array
 from syconia.language.printing import listing
 from syconia.model.model import Model
 from syconia.progress import progress_bar
-from syconia.theory.continuation.branches import Diagram, seed_values
 from syconia.theory.continuation.chart import Chart, units
 from syconia.theory.continuation.curves import Curve, distance_to
-from syconia.theory.continuation.cycles import CycleDiagram
+from syconia.theory.continuation.cuts import BifurcationCurve, Cuts, Window
 from syconia.theory.continuation.tracing import COVERED, Bifurcation
-from syconia.theory.equilibria.survey import FEW_SPECIES
 from syconia.theory.kinds import BifurcationKind
 from syconia.theory.system import System
-
-ROWS = 48
-COLUMNS = 160
-CROSS_CUTS = 8
-
-
-@dataclass(frozen=True)
-class BifurcationCurve:
-    kind: BifurcationKind
-    points: Array
 
 
 class RegimeMap:
     """One-parameter diagrams across the window give the regimes, and the seeds from which curves are followed."""
 
-    def __init__(
-        self, model: Model, ranges: Mapping[str, tuple[float, float]], advance: Callable[[], None], with_cycles: bool
-    ) -> None:
-        (first, across), (second, up) = ranges.items()
+    def __init__(self, model: Model, ranges: Window, bands: Sequence[Cuts]) -> None:
         self.system = System(model, list(ranges))
-        self.ranges = np.array([across, up])
-        self.curves: list[BifurcationCurve] = []
+        self.ranges = np.array(list(ranges.values()))
+        self.curves = [curve for band in bands for curve in band.of_cycles]
         self.cusps: list[Bifurcation] = []
-        self.cells: list[tuple[float, float, list[Array]]] = []  # both parameters, and the stable equilibria there
-        self.cycles: list[int] = []  # the number that are stable in each cell, if they are wanted
-        self._hints: list[tuple[float, Array]] = []
-        self.doubts: list[str] = []
-        self.only_stable = False
-        seeds = []
+        self.cells = [cell for band in bands for cell in band.cells]
+        self.cycles = [count for band in bands for count in band.cycles]
+        self.doubts = [doubt for band in bands for doubt in band.doubts][:1]
+        self.only_stable = any(band.only_stable for band in bands)
+        seeds = [seed for band in bands for seed in band.seeds]
         n = self.system.n
-        for key, other, span, values in (
-            (first, second, across, _centres(*up, ROWS)),
-            (second, first, up, seed_values(*across, CROSS_CUTS)),
-        ):
-            for row, value in enumerate(values):
-                # Every fourth diagram is checked, at places that spread over the window.
-                checks = [span[0] + (row * 0.1545 + 0.4) % 1 * (span[1] - span[0])] if row % 4 == 0 else []
-                system = System(model.with_values({other: value}), [key])
-                diagram = Diagram(system, *span, searches=10 if n <= FEW_SPECIES else 3, effort=12, checks=checks)
-                self.only_stable |= diagram.only_stable
-                if diagram.doubts and not self.doubts:
-                    self.doubts.append(f"The diagram at {other}={value:.6g} is in doubt. {diagram.doubts[0]}")
-                if diagram.exhausted:
-                    raise SyconiaError(
-                        f"{model.name!r} has too many equilibria for a map of two parameters; "
-                        "vary one, or analyse a few species at a time"
-                    )
-                where = n + 1 if key == first else n  # the column of the parameter that was held
-                seeds += [Bifurcation(b.kind, np.insert(b.point, where, value)) for b in diagram.bifurcations]
-                if key == first:
-                    self.cells += [(x, value, diagram.stable_at(x)) for x in _centres(*span, COLUMNS)]
-                if key == first and with_cycles:
-                    self._count_cycles(diagram, other, value)
-                advance()
         self.unit = units(self.system, np.array([seed.point[:n] for seed in seeds]).reshape(-1, n))
         self._lines: list[tuple[str, Chart, Array]] = []
         self._points_left = 300_000 // (n + 2) ** 2
@@ -87,19 +45,6 @@ class RegimeMap:
         if self._unfollowed:
             place = listing(dict(zip(ranges, self._unfollowed[0][n:], strict=True)))
             self.doubts.append(f"A curve of folds could not be followed at {place}, so a cusp on it could be missed.")
-
-    def _count_cycles(self, diagram: Diagram, other: str, value: float) -> None:
-        """Along one row. Its cycles are where the search in the next row begins."""
-        (key,), (low, high) = diagram.system.varied, diagram.ranges[0]
-        row = CycleDiagram(diagram.system.model, key, (low, high), diagram, self._hints)
-        self.cycles += [len(row.stable_at(x)) for x in _centres(low, high, COLUMNS)]
-        self.curves += [BifurcationCurve(own.kind, np.array([[*own.state, own.value, value]])) for own in row.changes]
-        if row.doubts and not self.doubts:
-            self.doubts.append(f"The cycles at {other}={value:.6g} are in doubt. {row.doubts[0]}")
-        self._hints = []
-        for branch in row.branches:
-            stable = [sketch for sketch, is_stable in zip(branch.sketches, branch.stable, strict=False) if is_stable]
-            self._hints += [(sketch.value, sketch.state) for sketch in stable[len(stable) // 2 :][:1]]
 
     def _follow(self, seed: Bifurcation) -> None:
         chart = Chart(self.system, seed.point[: self.system.n] > 0, self.unit, self.ranges)
@@ -130,10 +75,6 @@ class RegimeMap:
                 self.cusps.append(Bifurcation(BifurcationKind.CUSP, chart.to_point(points[-1])))
             points.append(b)
         self.curves.append(BifurcationCurve(seed.kind, np.array([chart.to_point(point) for point in points])))
-
-
-def _centres(low: float, high: float, count: int) -> Array:
-    return low + (np.arange(count) + 0.5) * (high - low) / count
 
 
 def _progress(curve: Curve, along: Array, heading: Array, point: Array) -> float:

@@ -72,6 +72,7 @@ class Cycle:
         count = len(self.nodes)
         return np.append(np.tile(self.units[self.flow.present], count) * count**0.5, [1, across])
 
+    @cached_property
     def equations(self) -> tuple[Array, Array, int]:
         """The residuals, their Jacobian, and how many spare unknowns come before those of `moved`.
 
@@ -91,8 +92,9 @@ class Cycle:
             stretching = np.zeros((count, k))
             pace[-2] = 1
         else:  # no step slides the nodes along the cycle
-            stretching = flow.speeds(shot.states)[:, present] * self.spans[:, None]
-            pace[:-2] = (flow.speeds(self.nodes)[:, present] / units**2).ravel()
+            speeds = flow.speeds(np.concatenate([shot.states, self.nodes]))[:, present]
+            stretching = speeds[:count] * self.spans[:, None]
+            pace[:-2] = (speeds[count:] / units**2).ravel()
             pace /= np.linalg.norm(pace) + 1e-300
         closing = np.column_stack(
             [blocks.reshape(count * k, count * k), stretching.ravel(), shot.carried[:, present, -1].ravel()]
@@ -172,7 +174,7 @@ def corrected(guess: Cycle, normal: Array, measure: Array, iterations: int = 8) 
     for _ in range(iterations):
         if cycle.gap > 3:
             return None
-        residual, jacobian, spare = cycle.equations()
+        residual, jacobian, spare = cycle.equations
         if np.abs(residual).max() < precision / 10:
             return cycle, moved
         step = _solved(jacobian, spare, normal, np.append(-residual, 0), measure)
@@ -188,7 +190,7 @@ def corrected(guess: Cycle, normal: Array, measure: Array, iterations: int = 8) 
 
 def tangent(cycle: Cycle, along: Array, measure: Array) -> Array:
     """The way in which the cycle changes with the parameter, on the side of `along`. Its measure is 1."""
-    residual, jacobian, spare = cycle.equations()
+    residual, jacobian, spare = cycle.equations
     way = _solved(jacobian, spare, along / measure**2, np.append(0 * residual, 1), measure)
     return np.asarray(way / np.linalg.norm(way / measure))
 
@@ -209,7 +211,7 @@ def refined(guess: Cycle) -> Cycle | None:
     for _ in range(15):
         if cycle.gap > 3:
             return None
-        residual, jacobian, spare = cycle.equations()
+        residual, jacobian, spare = cycle.equations
         if not np.isfinite(jacobian[:, :-1]).all():
             return None
         if np.abs(residual).max() < precision:
