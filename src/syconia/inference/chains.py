@@ -103,6 +103,12 @@ class Chains:
         leaps, walks = accepted[:, is_leap].mean(), accepted[:, ~is_leap].mean() * 0.6 / scores.shape[2]
         self._leaping = float(np.clip(leaps / (leaps + walks + 1e-9), 0.2, 0.8))
 
+    def walkers(self, count: int) -> Walkers:
+        """Some of the later draws."""
+        chains, steps = self.log_likelihood.shape
+        chosen = self.rng.integers(chains, size=count), self.rng.integers(steps // 2, steps, size=count)
+        return Walkers(self.scores, self.log_likelihood, self.last)[chosen]
+
     def kept(self) -> slice:
         """Of the steps, so that there are some thousands of draws at the most."""
         return slice(None, None, math.ceil(self.log_likelihood.size / _MOST_KEPT))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -34,6 +35,7 @@ class Findings:
     over_limit: float = 0.0  # the most in one series, as a share of the particles
     faults: float = 0.0
     fault: RateError | None = None
+    too_sharp: Counter[str] = field(default_factory=Counter)  # by column, whole data whose errors are under one
     data: list[dict[str, Any]] = field(default_factory=list)
     states: list[dict[str, Any]] = field(default_factory=list)
 
@@ -89,6 +91,7 @@ class Examiner:
         for column, (key, datum) in enumerate(zip(self.data.columns, series.values[row].tolist(), strict=True)):
             expected = _bands(observed.draw(column, values, self.rng))
             residual = self._residual(column, datum, values)
+            self.findings.too_sharp[key] += self.observed.is_sharper_than_one(column, datum, values)
             self.findings.data.append(place | {"column": key, "value": datum, **expected, "residual": residual, **more})
         for key, own in list(zip(observed.given.species, densities[:, observed.own].T, strict=True))[:30]:
             self.findings.states.append(place | {"species": key, **_bands(own)})

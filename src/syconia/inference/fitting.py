@@ -19,6 +19,8 @@ from syconia.inference.workshop import Workshop
 from syconia.progress import progress_bar
 
 _MOST_STEPS = 5000
+_REVIEW = 500  # steps, after which chains that stick get more particles
+_STICKY = 0.15  # the share of steps accepted
 
 
 @dataclass(frozen=True)
@@ -51,14 +53,33 @@ def fit_target(target: Target, workers: Workers, seed: int, folder: Path | None,
         if not target.likelihood.is_noisy:
             maximum = from_many_starts(shop, walkers.scores)
             walkers = _with_mode(tempering, walkers, maximum)
-        chains = Chains(shop, walkers, tempering.particles, effort.chains)
-        chains.run(effort.iterations or _MOST_STEPS, math.inf if effort.iterations else effort.budget)
+        chains = _sampled(tempering, walkers, effort)
         if target.likelihood.is_noisy:
             maximum = by_surfaces(shop, chains.proposal, tempering.particles)
         else:
             maximum = _confirmed(target, maximum, chains)
     doubts = [doubt for doubt in (tempering.doubt, maximum.doubt) if doubt]
     return Fitted(target, chains, maximum, tempering.particles, tempering.variance, shop.evaluations, doubts)
+
+
+def _sampled(tempering: Tempering, walkers: Walkers, effort: Effort) -> Chains:
+    """Chains can find ground that tempering did not, where the filter is noisier. They then begin again from there."""
+    shop = tempering.shop
+    steps = effort.iterations or _MOST_STEPS
+    budget = math.inf if effort.iterations else effort.budget
+    chains = Chains(shop, walkers, tempering.particles, effort.chains)
+    for _ in range(2 if tempering.is_tuned and steps > _REVIEW else 0):
+        chains.run(_REVIEW, budget)
+        if chains.diagnostics.shortfall.max() <= 1 or shop.seconds > budget:
+            return chains
+        if chains.accepted > _STICKY:
+            break
+        walkers = tempering.tuned(chains.walkers(tempering.count))
+        if tempering.particles == chains.particles:
+            break
+        chains = Chains(shop, walkers, tempering.particles, effort.chains)
+    chains.run(steps, budget)
+    return chains
 
 
 def _with_mode(tempering: Tempering, walkers: Walkers, maximum: Maximum) -> Walkers:

@@ -76,6 +76,10 @@ class Tempering:
                 break
         if weight < 1 - 1e-9:
             self.doubt = "the budget ended before the sampler had found the posterior"
+        return self.tuned(walkers)
+
+    def tuned(self, walkers: Walkers) -> Walkers:
+        """Choose the particles that suit these draws from the posterior, and weigh them again with so many."""
         for _ in range(4 if self.is_tuned else 0):
             self.shop.say("choosing the particles", 0.22)
             if not self._tune(walkers, _VARIANCE, 1):

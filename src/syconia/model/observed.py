@@ -73,6 +73,15 @@ class Observed:
                 return up_to, up_to
             return float(law.up_to(datum - 1, *arguments).mean()) if datum else 0.0, up_to
 
+    def is_sharper_than_one(self, column: int, datum: float, values: Mapping[str, Any]) -> bool:
+        """Whether the datum is a whole number of individuals, and its error a density far narrower than one."""
+        kind = self.observations[column].kind
+        individuals = datum * self.model.size
+        if ERROR_LAWS[kind].is_whole or not abs(individuals - np.rint(individuals)) < 1e-6:
+            return False
+        sd = np.median(self.arguments(column, values)[1]) * (datum if kind == "lognormal" else 1)
+        return bool(sd * self.model.size < 0.4)
+
     def _sound_arguments(self, column: int, values: Mapping[str, Any]) -> tuple[Array, list[Array]]:
         """Which of the values give possible arguments, and those arguments."""
         shape = np.broadcast_shapes(*(np.shape(own) for own in values.values()))

@@ -104,3 +104,21 @@ def test_a_fit_needs_priors():
 def test_draws_that_lack_a_fitted_value_are_noticed():
     with pytest.warns(syconia.Notice, match="no column for a"):
         syconia.simulate(arrivals(), draws={"unused": [1, 2]}, until=1)
+
+
+def test_the_draws_of_an_undecided_fit_carry_its_doubt(tmp_path):
+    fit(arrivals(), iterations=20, chains=4, out=tmp_path, report=False)
+    with pytest.warns(syconia.Notice, match="was undecided"):
+        syconia.simulate(arrivals(), draws=tmp_path / "draws.csv", until=1)
+
+
+def test_a_density_that_narrows_onto_whole_numbers_is_undecided():
+    tables = {"observations": {"count": "normal(N, unused)"}, "uncertainty": {"unused": "lognormal(log(0.3), 0.3)"}}
+    result = fit(syconia.Model(**arrivals().to_dict() | tables))
+    assert result.verdict == "undecided"
+    assert "less than one individual" in result.doubts[0]
+
+
+def test_counts_that_are_steadier_than_the_model_are_noticed():
+    (check,) = fit(arrivals(), {"t": range(1, 31), "count": [4] * 30}).residual_checks
+    assert check["faults"] == ["are less scattered than the model's noise"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import warnings
@@ -27,8 +28,10 @@ _MOST_VALUES = 120_000  # they are saved with the model
 
 def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
     """`given` is a path, a DataFrame, or lists by name. With `from_last`, the starts are a fit's last states."""
+    is_in_doubt = False
     if isinstance(given, str | os.PathLike):
         columns = _from_file(model, Path(given).expanduser(), from_last)
+        is_in_doubt = _is_of_an_undecided_fit(Path(given).expanduser())
     else:
         with at_key("draws"):
             columns = _from_table(model, given, from_last)
@@ -40,6 +43,8 @@ def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
     lacking = sorted(uncertain - set(map(family, columns)))
     if lacking:
         notices += (f"The draws have no column for {', '.join(lacking)}, so the model's own point values are used.",)
+    if is_in_doubt:
+        notices += ("The fit that gave these draws was undecided, so all that follows from them is in doubt.",)
     rows = max(map(len, columns.values()))
     kept = max(1, _MOST_VALUES // len(columns))
     if rows > kept:
@@ -65,6 +70,14 @@ def _from_file(model: Model, path: Path, from_last: bool) -> dict[str, list[Any]
         if not title and any(cells[column].strip() for _, cells in sheet.rows) and column > min(places.values()):
             raise ModelError(f"column {column + 1} has no title; name it, or remove it", source=str(path))
     return dict(zip(places, sheet.numbers(list(places.values())), strict=True))
+
+
+def _is_of_an_undecided_fit(path: Path) -> bool:
+    try:
+        result = json.loads(path.with_name("result.json").read_text(encoding="utf-8"))
+        return path.name == "draws.csv" and "estimates" in result and bool(result["doubts"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def _from_table(model: Model, table: Any, from_last: bool) -> dict[str, list[Any]]:

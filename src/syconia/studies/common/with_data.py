@@ -117,6 +117,12 @@ def about_collapse(model: Model, data: Data, found: Collapse) -> str:
         expects = f"It expects {figure(low or 0)} there."
     if low is None or math.isnan(low):
         expects = "The arguments of its distribution are impossible there; check them."
+    datum = f"{found['column']} = {figure(found['value'], 7)} at time {found['time']}{series} (row {found['row']})"
+    if low is not None and high is not None and low < found["value"] < high:
+        return (
+            f"Next to no particle fits {datum}, though it is not unusual for the model. Its errors are narrow beside "
+            "the model's own noise; give more `particles`."
+        )
     own = next(own for own in data.series if own.name == found["series"])
     is_first = own.rows[0] == found["row"] and own.times[0] == 0
     fix = "Check that value, or allow more noise, as negative_binomial errors or an [environment] do."
@@ -124,10 +130,7 @@ def about_collapse(model: Model, data: Data, found: Collapse) -> str:
         fix = "No events can have happened by the origin; give an `origin` before the first row."
     elif is_first:
         fix = "That row is at the origin, so change the model's start, or give an earlier `origin`."
-    return (
-        f"The model cannot explain {found['column']} = {figure(found['value'], 7)} at time {found['time']}{series} "
-        f"(row {found['row']}). {expects} {fix}"
-    )
+    return f"The model cannot explain {datum}. {expects} {fix}"
 
 
 def about_dropped(findings: Findings, limit: float) -> Iterator[str]:

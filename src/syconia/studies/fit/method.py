@@ -13,12 +13,13 @@ from scipy.special import ndtri
 from syconia.ensemble.workers import Workers
 from syconia.errors import ModelError, SyconiaError
 from syconia.inference.chains import FEWEST_EFFECTIVE, MOST_RHAT
-from syconia.inference.examining import examine
+from syconia.inference.examining import Findings, examine
 from syconia.inference.fitting import Effort, Fitted, fit_target
 from syconia.inference.priors import Priors
 from syconia.inference.target import Target
 from syconia.inference.tempering import Hopeless
 from syconia.language.numeric import Array
+from syconia.model.chance.variables import families_in
 from syconia.report.wording import theory
 from syconia.studies.common.last_state import LAST_TIME, last_titles
 from syconia.studies.common.result import UNDECIDED
@@ -65,8 +66,8 @@ def fit_to_data(target: Target, workers: Workers, seed: int, folder: Path | None
         evidence_error=evidence_error,
         uninformed=uninformed,
         confounded=confounded,
-        residual_checks=residual_checks(predictions),
-        doubts=_doubts(fitted, predictions),
+        residual_checks=residual_checks(predictions, len(priors)),
+        doubts=[*_spikes(target, findings, predictions), *_doubts(fitted, predictions)],
         observations=target.data.count,
         engine=target.engine,
         approximate=target.engine == "leap",
@@ -154,6 +155,21 @@ def _doubts(fitted: Fitted, predictions: pd.DataFrame | None = None) -> list[str
         collapse = None if predictions is None else collapse_of(target.data, predictions)
         doubts += [about_collapse(target.model, target.data, collapse)] if collapse else []
     return doubts
+
+
+def _spikes(target: Target, findings: Findings, predictions: pd.DataFrame) -> list[str]:
+    """Whole individuals can match whole data exactly, and a density there grows without bound as it narrows."""
+    observed = target.likelihood.observed
+    seen = predictions.dropna(subset="value")["column"].value_counts()
+    return [
+        f"The errors of {key} have shrunk to less than one individual. These data are whole numbers, so a narrower "
+        f"{own.kind} then always seems to fit better, whatever the truth; use poisson, binomial or negative_binomial "
+        "errors, or fix their spread."
+        for key, own, exprs in zip(target.data.columns, observed.observations, observed.exprs, strict=True)
+        if target.engine
+        and findings.too_sharp[key] > seen.get(key, 0) / 3
+        and not target.model.randomness.unsure.isdisjoint(families_in(exprs[1:]))
+    ]
 
 
 def _draws(fitted: Fitted) -> pd.DataFrame:

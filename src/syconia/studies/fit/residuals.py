@@ -20,12 +20,12 @@ class ResidualCheck(TypedDict):
     faults: list[str]
 
 
-def residual_checks(predictions: pd.DataFrame) -> list[ResidualCheck]:
-    """A fit draws its residuals towards 0, so a spread that is too small is not held against it."""
+def residual_checks(predictions: pd.DataFrame, unknowns: int) -> list[ResidualCheck]:
+    """Each unknown draws the residuals towards 0 and widens what was expected, so each excuses two small ones."""
     from scipy import stats
 
     columns = predictions.dropna(subset="residual").groupby("column", sort=False)
-    alarm = _ALARM / (4 * max(1, len(columns)))
+    alarm = _ALARM / (5 * max(1, len(columns)))
     found: list[ResidualCheck] = []
     for column, rows in columns:
         values = rows["residual"].to_numpy()
@@ -37,6 +37,7 @@ def residual_checks(predictions: pd.DataFrame) -> list[ResidualCheck]:
         chances = {
             "are off centre": 2 * stats.norm.sf(abs(values.mean()) * count**0.5),
             "are too scattered": stats.chi2.sf(centred @ centred, count - 1),
+            "are less scattered than the model's noise": stats.chi2.cdf(centred @ centred, count - 1 - 2 * unknowns),
             "follow one another": 2 * stats.norm.sf(abs(correlation + 1 / count) * count**0.5),
             f"have an outlier in row {rows['row'].iloc[worst]}": 2 * count * stats.norm.sf(abs(values[worst])),
         }

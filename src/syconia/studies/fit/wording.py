@@ -54,7 +54,7 @@ def _residuals(result: Fit) -> Iterator[str]:
     if faults:
         yield f"The residuals show that the model misses something, so its intervals may mislead: {'; '.join(faults)}."
     else:
-        yield "The residuals show no bias, excess spread, memory or outlier, though a short series could hide those."
+        yield "The residuals show no bias, wrong spread, memory or outlier, though a short series could hide those."
 
 
 def _comparison(result: Fit, other: Comparison) -> Iterator[str]:
