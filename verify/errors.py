@@ -1001,6 +1001,27 @@ ERRORS = [
         "tests/studies/fit/test_likelihood.py::test_series_are_independent",
     ),
     error(
+        "filter: copying makes individuals younger",
+        "engines/patterns/timers.py",
+        "fields[:] = fields[ancestors]",
+        "fields[:] = fields[ancestors]; self.arena[3:].view(float)[:] += 0.4",
+        "tests/studies/fit/test_likelihood.py::test_a_timed_stage_keeps_its_ages_through_resampling",
+    ),
+    error(
+        "from last: the weather is drawn afresh",
+        "engines/native/weather.py",
+        "int(given is not None)",
+        "0",
+        "tests/studies/fit/test_from_last.py::test_a_bad_year_is_not_forgotten",
+    ),
+    error(
+        "from last: the seasons begin again",
+        "model/later.py",
+        "name(TIME) + self.time",
+        "name(TIME)",
+        "tests/studies/fit/test_from_last.py::test_plans_keep_the_clock_of_the_data",
+    ),
+    error(
         "fit: a leap ignores its proposal",
         "inference/chains.py",
         "densities = proposal.log_density(np.stack([now.scores, offer]))",

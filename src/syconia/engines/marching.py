@@ -10,7 +10,8 @@ import numpy as np
 
 from syconia.engines.interface import Batch, Job, Tick
 from syconia.engines.native import table
-from syconia.engines.native.driver import Driver, method_for
+from syconia.engines.native.driver import Driver, Method, method_for
+from syconia.engines.patterns.timers import TimedDriver
 from syconia.errors import RateError
 from syconia.model.chance.luck import Words
 from syconia.model.model import Model
@@ -25,14 +26,8 @@ class Marcher(Driver):
     A particle that meets an impossible rate, or passes a limit, is `dropped` until it is replaced.
     """
 
-    def __init__(
-        self, engine: str, model: Model, batch: Batch, max_events: float, signed: bool, weather: frozenset[str]
-    ) -> None:
-        job = Job(model, np.array([_NEVER]), (), max_events)
-        probe = batch.points[:1]
-        probe = replace(probe, parameters=0 * probe.parameters - int(signed))
-        choose = import_module(f"syconia.engines.{engine}").choose_method
-        super().__init__(method_for(choose, job, replace(batch, points=probe)), job, batch)
+    def __init__(self, method: Method, job: Job, batch: Batch, weather: frozenset[str]) -> None:
+        super().__init__(method, job, batch)
         layout = self.method.layout
         self.rows[:, layout.zero : layout.first_constant] = -1  # no time of extinction is wanted
         self.now = 0.0
@@ -42,7 +37,7 @@ class Marcher(Driver):
         self.fault: RateError | None = None  # the first
         self.dropped: Rows = np.empty(0, dtype=np.intp)
         self._everyone = np.arange(len(batch))
-        self._acts = bool(model.interventions)
+        self._acts = bool(job.model.interventions)
         self._refresh = self.method.refresher(weather)
         self._load_constants(slice(None))
 
@@ -95,3 +90,23 @@ class Marcher(Driver):
     def _on_fault(self, row: int) -> None:
         if self.fault is None:
             self.fault = self.method.fault(self.rows[row], self.schedule.parameters[row], self.schedule.sizes[row])
+
+
+class _StagedMarcher(Marcher, TimedDriver):
+    """A copy also has the times at which its ancestor's individuals end their stages."""
+
+    def take(self, ancestors: Rows, luck: Callable[[], Words]) -> None:
+        super().take(ancestors, luck)
+        self.counts[self.dropped] = 0  # they may be vast, and have no weight
+        self.copy_heaps(ancestors, self.dropped)
+
+
+def marcher_for(
+    engine: str, model: Model, batch: Batch, max_events: float, signed: bool, weather: frozenset[str]
+) -> Marcher:
+    job = Job(model, np.array([_NEVER]), (), max_events)
+    probe = batch.points[:1]
+    probe = replace(probe, parameters=0 * probe.parameters - int(signed))
+    choose = import_module(f"syconia.engines.{engine}").choose_method
+    method = method_for(choose, job, replace(batch, points=probe))
+    return (_StagedMarcher if method.timers else Marcher)(method, job, batch, weather)

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from syconia.engines.interface import Batch, Tick
-from syconia.engines.marching import Marcher
+from syconia.engines.marching import Marcher, marcher_for
 from syconia.ensemble import seeds
 from syconia.ensemble.forecast import nominal_seconds
 from syconia.inference.climate import Climate
 from syconia.inference.data import Data
+from syconia.inference.priors import has_sound_stages
 from syconia.inference.resampling import systematic
 from syconia.language.expression import TIME
 from syconia.language.numeric import Array
@@ -28,6 +29,7 @@ from syconia.model.observed import Observed
 from syconia.model.points import Points
 
 _ROWS = 32_768  # in a batch: enough that the time in Python is small, and few enough for the processor's cache
+_TIMERS = 1e8  # individuals in stages, in a batch, should all its particles reach the limit
 _MOST_EVENTS = 1e8  # between two rows, in one particle
 # Rough costs, for budgets.
 _SECONDS_PER_STOP = 8e-8
@@ -80,7 +82,8 @@ class ParticleFilter:
         self, vectors: Array, keys: Words, particles: int, tick: Tick, watch: Watcher | None = None, blind: bool = False
     ) -> Scores:
         """`vectors` has shape (series, start or parameter, filter). If `blind`, particles ignore the data."""
-        together = max(1, _ROWS // particles) if watch is None else len(keys)
+        rows = min(_ROWS, int(_TIMERS / self.max_count)) if self._steady.has_stages else _ROWS
+        together = max(1, rows // particles) if watch is None else len(keys)
         parts = []
         with np.errstate(all="ignore"):
             for first in range(0, len(keys), together):
@@ -109,6 +112,7 @@ class _Pass:
         species = len(model.species)
         counts = np.rint(vectors[:species] * model.size)
         self.is_possible = np.isfinite(vectors).all(axis=0) & ((counts >= 0) & (counts <= owner.max_count)).all(axis=0)
+        self.is_possible &= has_sound_stages(model, vectors)
         vectors = np.where(self.is_possible, vectors, model.vector[:, None])
         self.parameters = vectors[species:]
         starts = np.repeat(np.rint(vectors[:species] * model.size), particles, axis=1).T
@@ -122,7 +126,9 @@ class _Pass:
             luck=self._luck(0) if model.has_random_times else None,
         )
         is_signed = bool(model.chances) or bool((vectors < 0).any())
-        self.marcher = Marcher(owner.engine, owner._steady, batch, _MOST_EVENTS, is_signed, model.randomness.weather)
+        self.marcher = marcher_for(
+            owner.engine, owner._steady, batch, _MOST_EVENTS, is_signed, model.randomness.weather
+        )
         end = float(self.series.times[-1])
         self.weather = [
             Climate(own, vectors, self.keys, particles, species, end) for own in model.randomness.environment

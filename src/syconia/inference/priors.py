@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 
 from syconia.errors import ModelError
-from syconia.language.numeric import Array
+from syconia.language.numeric import Array, evaluate
 from syconia.model.chance.laws import DISTRIBUTIONS
 from syconia.model.chance.variables import Variable
 from syconia.model.model import Model
+from syconia.model.patterns.stages import MOST_CV
 from syconia.model.uncertain import with_each_drawn
 
 FURTHEST = 7.0  # a score, beyond which a distribution's ranks lose their digits
@@ -76,3 +77,13 @@ class Priors:
             is_under = self.values(middle[None])[0] < wanted
             low, high = np.where(is_under, middle, low), np.where(is_under, high, middle)
         return np.asarray((low + high) / 2)
+
+
+def has_sound_stages(model: Model, vectors: Array) -> Array | bool:
+    """A prior can reach times that no stage could take, and those get no likelihood."""
+    if not model.has_stages:
+        return True
+    stages = [event.stage for event in model.events if event.stage]
+    values = dict(zip([*model.species, *model.parameters], vectors, strict=True))
+    afters, cvs = (evaluate(exprs, values) for exprs in zip(*stages, strict=True))
+    return np.asarray(((afters > 0) & (afters < np.inf) & (cvs >= 0) & (cvs <= MOST_CV)).all(axis=0))

@@ -12,6 +12,7 @@ from syconia.engines.interface import Tick
 from syconia.errors import ModelError
 from syconia.inference.data import Data
 from syconia.inference.filtering import Scores
+from syconia.inference.priors import has_sound_stages
 from syconia.language.expression import TIME
 from syconia.language.numeric import Array
 from syconia.model.chance.luck import Words
@@ -21,7 +22,7 @@ from syconia.model.points import Points
 from syconia.progress import showing_progress
 from syconia.theory.cycles import kernel
 from syconia.theory.cycles.flow import Flow, frozen
-from syconia.theory.cycles.forcing import Season, moves_timing, stops_until
+from syconia.theory.cycles.forcing import moves_timing, single_season
 from syconia.theory.cycles.laws import PLAIN, Laws
 from syconia.theory.solutions.field import Field
 from syconia.theory.solutions.trajectory import solve
@@ -31,7 +32,7 @@ _TOLERANCE = 1e-9
 _MOST_STEPS = 200_000
 _MOST_SPECIES = 30  # for the compiled solver
 _SECONDS_PER_STEP = 1e-6
-_SECONDS_PER_SOLUTION = {"compiled": 8e-5, "map": 1e-4, "careful": 2e-2}
+_SECONDS_PER_SOLUTION = {"compiled": 8e-5, "map": 1e-4, "careful": 2e-2, "delays": 0.1}
 
 
 class Solver:
@@ -53,23 +54,35 @@ class Solver:
     def _flows(self) -> list[tuple[Flow, Array] | None]:
         """For each series, unless it needs the careful solver: a flow, and which of its records are at the rows."""
         model = self.model
-        is_simple = not (
-            model.discrete or model.has_stages or model.interventions or len(model.species) > _MOST_SPECIES
-        )
+        is_simple = not (model.discrete or model.has_stages or len(model.species) > _MOST_SPECIES)
         if not is_simple or moves_timing(model, model.unknowns):
             return [None] * len(self.data.series)
         if Field.of(model, np.array([list(model.parameters.values())])).centres:
             return [None] * len(self.data.series)
-        laws = Laws(model, None, None)
-        found: list[tuple[Flow, Array] | None] = []
-        for series in self.data.series:
-            stops = np.array(stops_until(model, float(series.times[-1]), series.times.tolist()))
-            season = Season(stops[-1], np.column_stack([stops[:-1], np.diff(stops), 0 * stops[1:]]), ())
-            system = System(frozen(model, season))
-            modes = np.where(system.start > 0, laws.modes, PLAIN)
-            flow = Flow(model, laws, season, system, system.scale, modes, np.empty(0), is_rough=False)
-            found.append((flow, np.searchsorted(stops, series.times)) if len(stops) > 1 else None)
-        return found
+        return [self._flow_through(series.times) for series in self.data.series]
+
+    def _flow_through(self, times: Array) -> tuple[Flow, Array] | None:
+        model = self.model
+        season = single_season(model, times.tolist()) if times[-1] else None
+        if season is None:
+            return None
+        laws = Laws(model, season, None)
+        system = System(frozen(model, season))
+        modes = np.where(system.start > 0, laws.modes, PLAIN)
+        flow = Flow(model, laws, season, system, system.scale, modes, np.empty(0), is_rough=False)
+        ends = np.append(season.pieces[1:, 0], season.period)
+        return flow, np.searchsorted(ends, times, side="right")  # after whatever acts at that time
+
+    @property
+    def seconds_each(self) -> float:
+        """Nominal, for the solutions of all the series at one set of values."""
+        return sum(_SECONDS_PER_SOLUTION["compiled"] if quick else self._seconds_otherwise for quick in self._flows)
+
+    @property
+    def _seconds_otherwise(self) -> float:
+        if self.model.discrete:
+            return _SECONDS_PER_SOLUTION["map"]
+        return _SECONDS_PER_SOLUTION["delays" if self.model.has_stages else "careful"]
 
     def __call__(self, vectors: Array, keys: Words, particles: int, tick: Tick) -> Scores:
         total, seconds = np.zeros((2, vectors.shape[2]))
@@ -87,6 +100,7 @@ class Solver:
         starts, parameters = vectors[:species].T, vectors[species:].T
         paths = np.full((len(starts), len(times), species), np.nan)
         is_possible = np.isfinite(vectors).all(axis=0) & (bool(model.ode_only) | (starts >= 0).all(axis=1))
+        is_possible &= has_sound_stages(model, vectors)
         quick = None if careful else self._flows[number]
         seconds = np.full(len(starts), _SECONDS_PER_SOLUTION["compiled"])
         pending = np.array(is_possible)
@@ -109,7 +123,7 @@ class Solver:
             points = Points(starts[rows] * model.size, parameters[rows], np.full(len(rows), model.size))
             with showing_progress(False):
                 paths[rows] = solve(model, points, times, steps=None if careful else 20_000).densities
-            seconds[rows] += _SECONDS_PER_SOLUTION["map" if model.discrete else "careful"]
+            seconds[rows] += self._seconds_otherwise
         tallies = self.observed.tallies
         paths[:, :, tallies] = np.diff(paths[:, :, tallies], axis=1, prepend=0)
         return paths if model.ode_only else np.maximum(paths, 0), seconds

@@ -8,6 +8,9 @@ from helpers import one_species
 from scipy import special, stats
 
 import syconia
+from syconia.inference.data import read_data
+from syconia.inference.solving import Solver
+from syconia.model.observed import Observed
 
 COUNTS = np.array([4, 2, 5, 3, 6, 4, 1, 5])
 DATA = {"t": range(1, 9), "count": COUNTS}
@@ -122,3 +125,17 @@ def test_a_density_that_narrows_onto_whole_numbers_is_undecided():
 def test_counts_that_are_steadier_than_the_model_are_noticed():
     (check,) = fit(arrivals(), {"t": range(1, 31), "count": [4] * 30}).residual_checks
     assert check["faults"] == ["are less scattered than the model's noise"]
+
+
+def test_the_quick_solver_follows_planned_interventions():
+    plans = {
+        "start": {"at": 0, "release": {"N": 2}},
+        "harvest": {"at": 0.5, "every": 0.7, "until": 3, "cull": {"N": "h"}},
+        "stock": {"at": [1, 2.6], "release": {"N": "t"}},
+    }
+    model = one_species(10, "0", "N", parameters={"h": 0.3}, interventions=plans, observations={"count": "poisson(N)"})
+    solver = Solver(Observed(model), read_data(model, {"t": [0, 1, 2.6, 4], "count": [9, 4, 3, 1]}, None, None, None))
+    at_1 = 12 * 0.7 / np.e + 1
+    at_2 = at_1 * 0.7**3 * np.exp(-1.6) + 2.6
+    assert solver.seconds_each < 1e-3
+    assert solver.paths(0, model.vector[:, None])[0].ravel() == pytest.approx([12, at_1, at_2, at_2 * np.exp(-1.4)])

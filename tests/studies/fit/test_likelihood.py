@@ -137,3 +137,23 @@ def test_what_is_ambiguous_names_its_row(tmp_path, text, message):
 def test_a_misspelt_series_is_noticed(tmp_path):
     with pytest.warns(syconia.Notice, match="'Nroth' has only row 3"):
         of_file(tmp_path, "site,year,count\nNorth,1,9\nNroth,2,11\nNorth,3,14\n")
+
+
+@pytest.mark.parametrize("culled", [0, 0.5])
+def test_a_timed_stage_keeps_its_ages_through_resampling(culled):
+    """Arrivals stay for 1.5. So the counts at t = 1, 2 and 3 share those who came in the half before 1 and before 2."""
+    events = {"arrive": {"rate": 6, "change": {"J": 1}}, "leave": {"after": 1.5, "change": {"J": -1}}}
+    plans = {"cull": {"at": 1.25, "cull": {"J": culled}}}
+    model = syconia.Model(
+        species={"J": 0}, events=events, interventions=plans if culled else {}, observations={"count": "poisson(J)"}
+    )
+    n = np.arange(50)
+    counts = [14, 13, 3]
+
+    def seen(count, mean_of_others, known):
+        return stats.poisson.pmf(count, np.add.outer(known, n)) @ stats.poisson.pmf(n, mean_of_others)
+
+    first = (stats.poisson.pmf(n, 3) * seen(counts[0], 3, n)) @ stats.binom.pmf(n, n[:, None], 1 - culled)
+    last = stats.poisson.pmf(n, 3) * seen(counts[2], 6, n)
+    exact = np.log(first @ seen(counts[1], 3 - 1.5 * culled, np.add.outer(n, n)) @ last)
+    assert_near(likelihood(model, {"t": [1, 2, 3], "count": counts}, origin=0), exact)

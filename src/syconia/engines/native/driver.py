@@ -9,7 +9,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Method:
     """A way of stepping one model. Subclasses arrange a row's fields, and write the kernel."""
 
     order: Literal["C", "F"] = "C"  # of the table and the paths: by replicate, or with the replicates side by side
+    timers: Any = None  # of stages that take time
 
     def __init__(self, model: Model, stop: tuple[Expr, ...], traits: Traits) -> None:
         self.model = model

@@ -62,7 +62,7 @@ class Exact(PatternMethod):
         _Kernel(self, call).write()
 
     def driver(self, job: Job, batch: Batch, log: Array | None = None) -> Driver:
-        return TimedDriver(self, self.timers, job, batch, log) if self.timers else Driver(self, job, batch, log)
+        return (TimedDriver if self.timers else Driver)(self, job, batch, log)
 
     def fault(self, row: Array, parameters: Array, size: float) -> RateError:
         return self.rate_fault(self.rates, row, parameters, size)

@@ -19,6 +19,7 @@ from syconia.engines.patterns.method import PatternMethod
 from syconia.errors import SyconiaError
 from syconia.language.numeric import Array
 from syconia.model.patterns.stages import Stages
+from syconia.model.schedule import Rows
 from syconia.native.code import Code
 from syconia.native.values import POINTER, WORD, Memory, Value, Variable, at_address
 
@@ -171,9 +172,10 @@ def _rise(times: Memory, start: Value, time: Value) -> Value:
 class TimedDriver(Driver):
     """Keeps the arena. A kernel that is called with no budget only brings the heaps to the counts."""
 
-    def __init__(self, method: Method, timers: Timers, job: Job, batch: Batch, log: Array | None = None) -> None:
+    def __init__(self, method: Method, job: Job, batch: Batch, log: Array | None = None) -> None:
         super().__init__(method, job, batch, log)
-        self.timers = timers
+        assert method.timers is not None
+        self.timers = timers = method.timers
         self.arena = np.array([3, 0, 3], dtype=np.int64)
         self._load_constants(slice(None))
         for own in timers.stages.exits:
@@ -188,6 +190,26 @@ class TimedDriver(Driver):
         queue = np.flatnonzero((counts != lengths).any(axis=1) | (not intervention))
         self._make_room(4 * int((counts + 4)[counts > lengths].sum()))
         self._call(1, queue.astype(np.int64), 0)
+
+    def copy_heaps(self, ancestors: Rows, emptied: Rows) -> None:
+        """Each row takes on the times of its ancestor, in a new arena. The `emptied` rows get none."""
+        timers = self.timers
+        fields = self.rows[:, timers.heaps : timers.tree + 2 * timers.leaves]
+        fields[:] = fields[ancestors]
+        heaps = fields[:, : 3 * timers.count].view(np.int64)
+        heaps[emptied, _LENGTH::3] = 0
+        firsts, lengths = heaps[:, _FIRST::3].ravel(), heaps[:, _LENGTH::3].ravel()
+        rooms = lengths + lengths // 4 + 4
+        starts = 3 + np.cumsum(rooms) - rooms
+        old = self.arena
+        self.arena = np.array([3, rooms.max(), 3], dtype=np.int64)
+        self._make_room(int(rooms.sum()))
+        # Whole rooms are copied, since that takes one pass. What lies beyond a heap's length is never read.
+        sources = np.repeat(firsts - starts, rooms) + np.arange(3, 3 + rooms.sum())
+        old.take(sources, out=self.arena[3 : 3 + len(sources)], mode="clip")
+        self.arena[_USED] = 3 + len(sources)
+        heaps[:, _FIRST::3] = starts.reshape(len(heaps), -1)
+        heaps[:, _ROOM::3] = rooms.reshape(len(heaps), -1)
 
     def _make_room(self, slots: int) -> bool:
         """Return whether the arena had to grow."""

@@ -33,6 +33,8 @@ def _score_titles(model: Model, variable: Variable) -> list[str]:
 
 
 def require_last(model: Model, titles: list[str]) -> None:
+    if model.has_stages:
+        raise ModelError("a fit does not record the ages within a timed stage; leave out `from_last`")
     for title in (*last_titles(model, 0, False), LAST_TIME):
         if title not in titles:
             raise ModelError(f"there is no column {title!r}; `from_last` needs the draws of a fit to one series")

@@ -66,9 +66,6 @@ def begin_with_data(
 
 def _engine(call: Call[S]) -> str:
     model = call.model
-    model.require_no_stages(
-        "the particle filter", "write the stage as a chain of classes with rates, or use `fit --deterministic`"
-    )
     if call.scenario.agents:
         call.notice("The scenario's own agents are not used: the filter follows the model's counts.")
     for item in (item for item in model.interventions if item.takes_turns):

@@ -16,6 +16,7 @@ from syconia.inference.chains import FEWEST_EFFECTIVE, MOST_RHAT
 from syconia.inference.examining import Findings, examine
 from syconia.inference.fitting import Effort, Fitted, fit_target
 from syconia.inference.priors import Priors
+from syconia.inference.solving import Solver
 from syconia.inference.target import Target
 from syconia.inference.tempering import Hopeless
 from syconia.language.numeric import Array
@@ -32,6 +33,7 @@ from syconia.studies.fit.wording import explained, verdict_of
 
 _BUDGET = 1200.0  # nominal seconds
 _FOR_COMPARISON = 120.0
+_FEWEST_SOLUTIONS = 10_000  # that a deterministic fit needs
 _PRIOR_DRAWS = 2000
 _EXAMINED = 400  # draws
 _EXAMINED_PARTICLES = 200_000
@@ -192,6 +194,11 @@ def _with_comparison(
     result: Fit, target: Target, workers: Workers, folder: Path | None, effort: Effort, rng: np.random.Generator
 ) -> Fit:
     try:
+        solver = target.likelihood
+        assert isinstance(solver, Solver)
+        if solver.seconds_each * _FEWEST_SOLUTIONS > effort.budget:
+            slow = f"this {theory(result.model)} is slow to solve; `fit --deterministic` gives it the time"
+            return replace(result, no_comparison=slow)
         fitted = fit_target(target, workers, result.seed, folder, effort)
     except Hopeless:
         return replace(result, no_comparison=f"no values make the data possible under the {theory(result.model)}")

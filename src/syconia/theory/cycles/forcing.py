@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -49,11 +49,37 @@ def season_of(model: Model) -> Season | None:
         times = tidy(first + every * np.arange(round(period / every)))
         for time in np.ceil(times) if model.discrete else times:
             acting[float(tidy(time % period)) or period].append(item)
+    return _in_pieces(model, period, acting)
 
+
+def single_season(model: Model, stops: Sequence[float]) -> Season | None:
+    """Once through, with a piece ending at each of these times; or None if the interventions need a fuller solver."""
+    end = float(stops[-1])
+    acting: dict[float, list[Intervention]] = defaultdict(list)
+    for item in (item for item in model.interventions if item.rate is None):
+        if item.when is not None or item.takes_turns or not item.targets <= model.species.keys():
+            return None
+        times = evaluate(item.at or [item.every or ZERO], model.parameters)
+        if item.every is not None:
+            every, until = evaluate([item.every, item.until or number(end)], model.parameters)
+            if not every * _MOST_PIECES > end:
+                return None
+            times = tidy(times[0] + every * np.arange(end / every + 1))
+            times = times[times <= until]
+        if len(set(times)) < len(times) or (times < 0).any():
+            return None
+        for time in tidy(times[times <= end]).tolist():
+            acting[time].append(item)
+    return _in_pieces(model, end, acting, stops)
+
+
+def _in_pieces(
+    model: Model, period: float, acting: Mapping[float, list[Intervention]], more_stops: Sequence[float] = ()
+) -> Season:
     leaps = list({tuple(item.name for item in items): tuple(items) for items in acting.values()}.values())
     first_leap = 2 if model.discrete else 1
-    stops = np.arange(period + 1).tolist() if model.discrete else stops_until(model, period, list(acting))
-    pieces = []
+    stops = np.arange(period + 1).tolist() if model.discrete else stops_until(model, period, [*acting, *more_stops])
+    pieces = [(0.0, 0.0, first_leap + leaps.index(tuple(acting[0])))] if 0 in acting else []
     for beginning, end in pairwise(stops):
         pieces.append((beginning, end - beginning, int(model.discrete)))
         if end in acting:
