@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-oldest verify verify-coverage verify-errors verify-ranks lint dsmts sbml-suite series benchmark
+.PHONY: demo test test-slow test-oldest verify verify-coverage verify-errors verify-ranks lint dsmts sbml-suite series benchmark
 
 demo: $(VENV)/.has-base
 	$(BIN)/syconia run fig-wasp-boundary
 
 test: $(VENV)/.has-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.has-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 # Run it with the oldest Python that is allowed, for which those versions have wheels.
 test-oldest:

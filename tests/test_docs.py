@@ -19,6 +19,7 @@ def blocks(page):
 
 @pytest.mark.filterwarnings("ignore::syconia.Notice")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+@pytest.mark.slow
 def test_code(page, cli):
     said = []
     for language, code in blocks(page):

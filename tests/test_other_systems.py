@@ -35,6 +35,7 @@ def python(code, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_no_file_or_message_depends_on_the_default_encoding(write):
     write(GREEK)
     narrow = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": "cp437"}
@@ -117,6 +118,7 @@ def test_the_repeat_line_suits_the_windows_shells(windows):
     )
 
 
+@pytest.mark.slow
 def test_agents_run_in_workers_without_fork_or_signal_masks_or_a_main_guard():
     code = """
 import multiprocessing, os, signal, syconia
@@ -153,6 +155,7 @@ def from_each_kernel():
 
 
 @pytest.mark.skipif(not llvm.get_process_triple().startswith("x86_64"), reason="it names an Intel processor")
+@pytest.mark.slow
 def test_a_processor_without_fused_or_rounding_instructions_gives_the_same_results():
     code = "import test_other_systems; print(test_other_systems.from_each_kernel())"
     assert json.loads(python(code, SYCONIA_CPU="x86-64")) == from_each_kernel()

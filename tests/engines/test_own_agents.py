@@ -189,6 +189,7 @@ except syconia.SyconiaError as error:
 """
 
 
+@pytest.mark.slow
 def test_a_class_from_a_package_or_a_cell_reaches_the_workers_as_it_stands_at_each_call(write, tmp_path):
     (tmp_path / "meadow").mkdir()
     for name, text in PACKAGE.items():

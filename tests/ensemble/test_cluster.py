@@ -43,6 +43,7 @@ def meanwhile(work):
         thread.join()
 
 
+@pytest.mark.slow
 def test_results_equal_the_local_ones_although_a_worker_is_killed(write):
     source = write((ROOT / "agents" / "prey_predators.py").read_text(), "mine.py")
     path = write(
@@ -69,6 +70,7 @@ def test_results_equal_the_local_ones_although_a_worker_is_killed(write):
     assert agents.trajectories.equals(run(scenario).trajectories)
 
 
+@pytest.mark.slow
 def test_one_worker_of_one_thread_does_the_work_and_a_client_stays_open():
     class Where(mesa.Model):
         def __init__(self, rng=None):

@@ -207,6 +207,7 @@ def workers_of(process):
     return [child for child in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(child.cmdline())]
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_no_worker_and_resumes():
     process = started("commensalism", "--engine", "agents", "--until", "4", "--replicates", "200")
     wait_for(batches)
@@ -220,6 +221,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes():
     assert_same("out", "fresh")
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_replaced():
     process = started("commensalism", "--engine", "agents", "--until", "4", "--replicates", "200", "--seed", "1")
     wait_for(batches)

@@ -24,6 +24,7 @@ def checked(paper, load=syconia.load):
 
 
 @pytest.mark.parametrize("paper", EXPECTED)
+@pytest.mark.slow
 def test_verdicts(paper):
     least, exceptions = EXPECTED[paper]
     rows = checked(paper)
@@ -34,6 +35,7 @@ def test_verdicts(paper):
         assert "(2.700998, 5.715856); (2.215935, 0.8052694)" in rows["D21"]["computed"]
 
 
+@pytest.mark.slow
 def test_changing_a_model_changes_the_result():
     bistable = checked(
         "zhao", lambda name: syconia.load(name).with_values({"d": 20, "Pk": 29} if name == "prey-refuge" else {})
@@ -59,6 +61,7 @@ def test_a_claim_that_needs_a_missing_equilibrium_says_so():
     assert row["computed"] == "interior equilibria: the claim needs 1, and the search found 0"
 
 
+@pytest.mark.slow
 def test_a_paper_is_reproduced_with_its_pages(cli):
     found = cli("reproduce", "sun", "--seed", 1, "--out", "out", "--json")
     assert {"paper", "claim", "verdict", "computed"} <= found["claims"][0].keys()
@@ -70,6 +73,7 @@ def test_a_paper_is_reproduced_with_its_pages(cli):
 
 @pytest.mark.filterwarnings("ignore::syconia.Notice")
 @pytest.mark.parametrize("name", [name for name in shipped() if isinstance(syconia.load(name), syconia.Scenario)])
+@pytest.mark.slow
 def test_every_scenario_runs_alone(name):
     scenario = syconia.load(name)
     assert shipped()[name].read_text(encoding="utf-8").startswith("# ")

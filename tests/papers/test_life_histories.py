@@ -24,6 +24,7 @@ def stepped(scenario, steps, **settings):
     return population
 
 
+@pytest.mark.slow
 def test_the_forest_reduces_to_shangs_jump_process():
     settings = {"until": 6, "points": 2, "set": {"n": 5, "x": 2, "y": 10, "b": 0.1, "d": 0.05}}
     forest = run(variant("forest-as-shang"), replicates=1200, **settings).outcomes
@@ -109,6 +110,7 @@ def test_searching_parasitoids_are_nicholson_and_baileys():
         assert_alike(agents["final H"], wrong["final H"])
 
 
+@pytest.mark.slow
 def test_a_grid_outlasts_one_patch():
     patch = syconia.passage("nicholson-bailey", size=40, to="H <= 0 or P <= 0", until=45, replicates=20_000, seed=1)
     assert patch.probability > 0.999

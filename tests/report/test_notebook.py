@@ -1,6 +1,7 @@
 """A real Jupyter kernel shows models, results and progress."""
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 CELLS = {
@@ -18,6 +19,7 @@ with showing_progress(True), progress_bar("replicates", 2) as bar:
 }
 
 
+@pytest.mark.slow
 def test_in_a_kernel():
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code) for code in CELLS.values()])
     NotebookClient(notebook, kernel_name="python3", timeout=200).execute()

@@ -109,6 +109,7 @@ def live_page(browser, model):
         server.communicate()
 
 
+@pytest.mark.slow
 def test_the_live_page_steps_and_follows_its_sliders(browser):
     with live_page(browser, "forest"):
         expect(browser.get_by_text("time 0: n = 9, x = 5, y = 30")).to_be_visible(timeout=60_000)
@@ -141,6 +142,7 @@ def test_a_run_in_a_plane_shows_its_nullclines_and_the_basin_boundary():
     }
 
 
+@pytest.mark.slow
 def test_the_live_page_draws_the_patches(browser, tmp_path):
     path = syconia.export(logistic_patches({"grid": [6, 6]}, until=10), tmp_path / "grid.toml")
     with live_page(browser, path):

@@ -133,6 +133,7 @@ def test_a_switching_rate_whose_hazard_starts_late(rng, watched, wait):
         assert np.median(np.ptp(intervals, axis=1)) / truth == pytest.approx(0.57, abs=0.08)
 
 
+@pytest.mark.slow
 def test_the_crossing_of_a_half(rng):
     values, totals = np.linspace(-1.2, 1.0, 7), np.full(7, 1000)
     fits = [Trials(values, rng.binomial(totals, special.expit(values)), totals) for _ in range(2 * TRIALS)]

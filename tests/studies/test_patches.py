@@ -54,6 +54,7 @@ def test_the_vectorised_ode_is_that_written_by_hand(moving):
     assert ours.iloc[:, 1:161].to_numpy() == pytest.approx(theirs.iloc[:, 1:].to_numpy(), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_run_keeps_totals_and_knows_what_is_lost(tmp_path):
     model = linear_patches({"grid": [6, 6]}, observables={"all": "sum(N[patch])/36", "first": "N[1]"})
     result = run(model, until=3, points=11, replicates=4000, out=tmp_path)
@@ -92,6 +93,7 @@ def test_synchrony_is_the_correlation_between_patches():
     assert found["correlation"][:2].tolist() == pytest.approx([0.25, 0], abs=0.025)  # over four standard errors
 
 
+@pytest.mark.slow
 def test_a_threshold_in_a_dispersal_rate():
     """One source among sinks that are all its neighbours. It is lost where leaving outweighs its growth."""
     model = linear_patches(

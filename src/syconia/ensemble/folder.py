@@ -140,6 +140,7 @@ def _check_same(folder: Path, earlier: Mapping[str, Any], record: Mapping[str, A
     for key in sorted(before.keys() | now.keys()):
         was, asked = before.get(key), now.get(key)
         extends = key == "replicates" and was and asked and (asked > was or both_adaptive)
+        extends = extends or key == "compare"  # the two fits of a model are kept apart
         extends = extends or (key == "iterations" and asked and asked > (was or 0))
         if key == "agents":
             if _behaviour(was) != _behaviour(asked):

@@ -50,7 +50,7 @@ def read_dates(texts: Sequence[str]) -> list[datetime]:
                 parser.parse(text, default=datetime(year, 1, 1), dayfirst=day_first) for year in (2000, 2004)
             )
         except (ValueError, OverflowError):
-            raise BadDate(place, f"{text!r} is no date; write it as 2024-03-31") from None
+            raise BadDate(place, f"{text!r} is no date; write it as 2024-03-31, or remove the row") from None
         if first != second:
             raise BadDate(place, f"{text!r} has no year; write it as 2024-03-31")
         found.append(first.astimezone(UTC).replace(tzinfo=None) if first.tzinfo else first)

@@ -266,6 +266,11 @@ class _Reader:
         if self.origin is None:
             if self.model.is_forced and len(set(firsts)) > 1:
                 raise self._error("its series begin at different times, and the model depends on t; give one `origin`")
+            if is_dated and self.model.is_forced:
+                self.notices.append(
+                    f"The model's t = 0 is taken to be {firsts[0]:%Y-%m-%d}, the first date. If its seasons or "
+                    "interventions count from another day, give that as `origin`."
+                )
             return firsts
         with at_key("origin"):
             if not is_dated:

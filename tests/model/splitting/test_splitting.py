@@ -175,6 +175,7 @@ def test_a_tally_does_not_make_individuals_move_in_groups():
     assert {abs(step) for event in built.events for step in event.change.values()} == {1}
 
 
+@pytest.mark.slow
 def test_frequencies_stay_on_the_simplex():
     fitness = {"fx": "a*x + 3*y", "fy": "2*x + y", "mean": "x*fx + y*fy"}
     built = split({"x": "x*(fx - mean)", "y": "y*(fy - mean)"}, {"x": 0.3, "y": 0.7}, fitness, size=30, a=1)

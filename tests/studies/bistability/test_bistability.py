@@ -27,6 +27,7 @@ def test_shallow_states_switch_at_the_exact_rates():
 
 
 @pytest.mark.usefixtures("short_watch")
+@pytest.mark.slow
 def test_the_same_states_hold_at_size_100():
     assert examined("prey-refuge", set=SHALLOW, size=100, until=300, replicates=50).stochastic == "bistable"
 
@@ -112,6 +113,7 @@ def test_a_birth_rate_that_is_zero_by_cancellation_cannot_restore_a_species():
     assert 1 / result.switching[0]["exact_rate"] == pytest.approx(stay)
 
 
+@pytest.mark.slow
 def test_a_loss_before_an_explosion_counts():
     """The master equation gives 0.7334 for losing either species by t = 30."""
     low, high = examined("nicholson-ode", until=30, max_count=3000).attractors[0]["interval"]
@@ -119,6 +121,7 @@ def test_a_loss_before_an_explosion_counts():
     assert high - low < 0.14
 
 
+@pytest.mark.slow
 def test_states_that_only_noise_creates_are_not_denied():
     """The stationary law is beta-binomial, with two modes below size 500 and one above."""
     there, back = {"X": -1, "Y": 1}, {"X": 1, "Y": -1}

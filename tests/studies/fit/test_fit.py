@@ -115,6 +115,7 @@ def test_the_draws_of_an_undecided_fit_carry_its_doubt(tmp_path):
         syconia.simulate(arrivals(), draws=tmp_path / "draws.csv", until=1)
 
 
+@pytest.mark.slow
 def test_a_density_that_narrows_onto_whole_numbers_is_undecided():
     tables = {"observations": {"count": "normal(N, unused)"}, "uncertainty": {"unused": "lognormal(log(0.3), 0.3)"}}
     result = fit(syconia.Model(**arrivals().to_dict() | tables))
@@ -139,3 +140,12 @@ def test_the_quick_solver_follows_planned_interventions():
     at_2 = at_1 * 0.7**3 * np.exp(-1.6) + 2.6
     assert solver.seconds_each < 1e-3
     assert solver.paths(0, model.vector[:, None])[0].ravel() == pytest.approx([12, at_1, at_2, at_2 * np.exp(-1.4)])
+
+
+def test_the_guesses_give_way_to_the_medians_of_a_fit():
+    draws = {"chain": [0] * 21, "draw": range(21), "a": np.linspace(1, 3, 21), "log_likelihood": [0] * 21}
+    settings = {"species": "N", "below": 0, "until": 1, "replicates": 2000, "sensitivity": False, "seed": 1}
+    risk = syconia.viability(arrivals(), draws=draws, **settings).sources["demographic"]
+    assert risk == pytest.approx(np.exp(-2), abs=4 * (np.exp(-2) / 2000) ** 0.5)
+    with pytest.warns(syconia.Notice, match="point value of a is far"):
+        syconia.simulate(arrivals(), draws={"a": draws["a"]}, until=1)

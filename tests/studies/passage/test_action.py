@@ -54,6 +54,7 @@ def climb(birth, death, start, end):
     return quad(lambda n: np.log(death(n) / birth(n)), start, end)[0]
 
 
+@pytest.mark.slow
 def test_a_deeper_state_on_the_side_sets_the_mean_time():
     """From the low state, a population is far likelier to break out, and stay, than to die."""
     schlogl = one_species(1, "6*N + 6*N^3", "11*N^2 + N^4", size=10)  # at rest at 0, 1, 2 and 3
@@ -70,6 +71,7 @@ def test_a_deeper_state_on_the_side_sets_the_mean_time():
     assert action(tilted, "N <= 0").action == pytest.approx(exact, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_prey_outlast_their_predators():
     """The predator is lost first, and the prey alone then have the logistic's barrier, which is K."""
     assert action("rosenzweig-macarthur", "N <= 0", replicates=1).action == pytest.approx(2.5, rel=1e-3)
@@ -101,3 +103,13 @@ def test_a_slope_that_disagrees_is_undecided(monkeypatch):
 def test_what_has_no_action_is_refused(source, settings, message):
     with pytest.raises(syconia.SyconiaError, match=message):
         action(source, "N <= 0", **settings)
+
+
+def test_the_longer_of_two_close_stays_sets_the_action():
+    """In Schlögl's model, the last climb from the low state to zero is steep, and a rough path leaps it."""
+    rates = {"3*x^2": 1, "0.684*x^3": -1, "0.25": 1, "2.95*x": -1}
+    events = {f"e{at}": {"rate": rate, "change": {"x": step}} for at, (rate, step) in enumerate(rates.items())}
+    found = syconia.passage(syconia.Model(species={"x": 4}, events=events, size=1000), to="x <= 0", method="action")
+    low = min(np.roots([-0.684, 3, -2.95, 0.25]))
+    exact = quad(lambda x: np.log((3 * x**2 + 0.25) / (0.684 * x**3 + 2.95 * x)), 0, low)[0]
+    assert found.action == pytest.approx(exact, rel=0.005)

@@ -77,6 +77,7 @@ def test_splitting_finds_one_in_a_hundred_million():
     assert result.interval[1] / result.interval[0] < 1.2**2
 
 
+@pytest.mark.slow
 def test_splitting_is_unbiased_and_its_interval_matches_its_spread():
     arrivals, exact = model({"N": 0}, ("2*t", {"N": 1})), stats.poisson.sf(11, 2)
     results = [sampled(arrivals, "N >= 12", "splitting", until=2**0.5, replicates=16_000, seed=s) for s in range(25)]
@@ -86,6 +87,7 @@ def test_splitting_is_unbiased_and_its_interval_matches_its_spread():
     assert low < np.var(chances, ddof=1) / np.mean(np.square(errors)) < high
 
 
+@pytest.mark.slow
 def test_splitting_in_two_species_and_in_generations():
     settings = {"to": "y <= 0", "until": 30, "set": {"mu": 2, "y": 38}}
     assert near(

@@ -31,6 +31,7 @@ def test_chaos_is_compared_by_distribution(size, verdict):
     assert (result.verdict, result.rhythm["kind"], result.rhythm["verdict"]) == ("departs", "chaos", verdict)
 
 
+@pytest.mark.slow
 def test_a_delay_equation_has_a_rhythm():
     rhythm = run("blowflies", until=20, replicates=20).rhythm
     assert rhythm["period"]["ensemble"] == pytest.approx(rhythm["period"]["deterministic"], rel=0.02)

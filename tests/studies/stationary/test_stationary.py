@@ -78,6 +78,7 @@ def test_particles_match_the_survivors_when_loss_is_quick():
     assert np.ptp(result.mean_interval["N"]) < 0.1
 
 
+@pytest.mark.slow
 def test_noise_sustains_cycles_by_both_methods():
     exact = stationary("sirs", size=150, method="exact")
     sampled = stationary("sirs", size=150, method="particles")
@@ -122,6 +123,7 @@ def test_endless_growth_has_no_distribution():
         stationary(one_species(50, "2*N", "N"), method="particles", replicates=64, max_count=1000)
 
 
+@pytest.mark.slow
 def test_bistability_finds_the_states_that_noise_makes():
     result = syconia.bistability(two_sources(100), seed=1, progress=False)
     assert (result.deterministic, result.stochastic, result.noise_induced) == ("monostable", "switching", True)

@@ -229,6 +229,7 @@ def in_theory(model, species, varied, span):
     return Thresholds(model, [list(model.species).index(species)], varied, span, 100)
 
 
+@pytest.mark.slow
 def test_extinction_in_a_finite_time_is_a_threshold_although_the_empty_state_can_be_invaded():
     """Rosenzweig's square-root predation. In u = sqrt(V), SciPy's solution first reaches zero at K = 135.02."""
     model = syconia.Model(

@@ -112,6 +112,7 @@ def covers(fate, peaks):
 
 
 @pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.slow
 def test_every_solution_ends_at_a_listed_attractor(discrete):
     rng, undecided = np.random.default_rng(1), 0
     for _ in range(12):

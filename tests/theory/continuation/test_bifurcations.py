@@ -3,7 +3,7 @@ import pytest
 from helpers import model, one_species, roughly
 
 import syconia
-from syconia.theory.continuation import regimes
+from syconia.theory.continuation import cuts
 from syconia.theory.continuation.branches import Diagram
 from syconia.theory.system import System
 
@@ -64,6 +64,7 @@ def test_branches_are_equilibria_with_the_right_stability():
     assert (away["stable"] == (away["N"] > 175)).all()
 
 
+@pytest.mark.slow
 def test_the_budworms_cusp_and_regimes():
     result = syconia.bifurcations(BUDWORM, vary={"r": (0.2, 0.8), "K": (2, 20)}, progress=False)
     assert [list(p["parameters"].values()) for p in result.points] == [
@@ -74,6 +75,7 @@ def test_the_budworms_cusp_and_regimes():
         assert cell["stable"] == (2 if np.isreal(roots).all() else 1)
 
 
+@pytest.mark.slow
 def test_a_hopf_curve():
     curves = syconia.bifurcations(ROSENZWEIG, vary={"K": (0.5, 6), "m": (0.2, 0.7)}, progress=False).curves
     hopf = curves[curves["kind"] == "hopf"]
@@ -119,8 +121,8 @@ def test_a_hopf_curve_that_ends_on_a_curve_of_folds(monkeypatch):
     """Bazykin's predator and prey."""
     events = [("x", {"x": 1}), ("0.01*x^2", {"x": -1}), ("x*y/(1 + a*x)", {"x": -1, "y": 1}), ("y + d*y^2", {"y": -1})]
     built = model({"x": 2, "y": 2}, *events, parameters={"a": 0.3, "d": 0.1})
-    monkeypatch.setattr(regimes, "ROWS", 4)
-    monkeypatch.setattr(regimes, "CROSS_CUTS", 3)
+    monkeypatch.setattr(cuts, "ROWS", 4)
+    monkeypatch.setattr(cuts, "CROSS_CUTS", 3)
     result = syconia.bifurcations(built, vary={"a": (0.01, 1), "d": (0.01, 1)}, progress=False)
     hopf = result.curves.query("kind == 'hopf'")
     x, y, a, d = (hopf[key] for key in "xyad")

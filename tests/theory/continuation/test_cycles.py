@@ -27,6 +27,7 @@ def test_a_supercritical_hopf_and_its_envelope():
     assert result.cycles["stable"].all()
 
 
+@pytest.mark.slow
 def test_a_subcritical_hopf_and_its_fold_of_cycles():
     result = diagram(rings(size=100), mu=(-0.5, 0.5))
     fold, hopf = result.points
@@ -52,6 +53,7 @@ def test_the_logistic_map_doubles_and_has_an_orbit_diagram():
     assert ((2 * r * x - r - 1) ** 2).to_numpy() == pytest.approx(((r - 3) * (r + 1)).to_numpy(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_homoclinic_orbit():
     """Strogatz's example, moved to positive densities."""
     equations = {"x": "y - 3", "y": "mu*(y - 3) + (x - 3) - (x - 3)^2 + (x - 3)*(y - 3)"}
@@ -83,6 +85,7 @@ def test_a_delay_has_a_criticality():
     assert hopf["criticality"] == "supercritical"
 
 
+@pytest.mark.slow
 def test_a_regime_map_counts_cycles(monkeypatch):
     monkeypatch.setattr("syconia.theory.continuation.cuts.ROWS", 4)
     monkeypatch.setattr("syconia.theory.continuation.cuts.CROSS_CUTS", 2)
@@ -92,3 +95,18 @@ def test_a_regime_map_counts_cycles(monkeypatch):
     definition.pop("events", None)
     cells = diagram(syconia.Model(**definition), mu=(-0.5, 0.2), b=(0.5, 1.2)).regimes
     assert ((cells["cycles"] == 1) == (cells["mu"] > -(cells["b"] ** 2) / 4)).mean() > 0.995
+
+
+def test_a_doubled_cycle_leads_to_its_parent(monkeypatch):
+    """The logistic map's window of period 3 opens at 1 + sqrt(8), and doubles at 3.8414990."""
+    monkeypatch.setattr("syconia.theory.continuation.cycles.seed_values", lambda *_: [3.845])
+    monkeypatch.setattr("syconia.theory.continuation.cycles.CycleDiagram._between_changes", lambda _: [])
+    model = syconia.Model(species={"x": 0.5}, parameters={"r": 3.845}, next={"x": "r*x*(1 - x)"}, size=1e6)
+    points = diagram(model, r=(3.82, 3.848)).points
+    assert [own["parameters"]["r"] for own in points if own["period"] == 3] == pytest.approx([1 + 8**0.5, 3.841499])
+
+
+def test_a_loop_of_cycles_counts_once():
+    following = {"H": "H*exp(r*(1 - H/10) - 0.4*P)", "P": "H*(1 - exp(-0.4*P))"}
+    model = syconia.Model(species={"H": 4, "P": 2}, parameters={"r": 1}, next=following, size=100)
+    assert "1 stable cycle from 2.46224" in diagram(model, r=(2.44, 2.51)).explanation

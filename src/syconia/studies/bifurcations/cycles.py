@@ -148,5 +148,8 @@ def about_cycles(cycles: CycleDiagram) -> Iterator[str]:
     if cycles.neutral:
         yield "Neutral cycles, which neither attract nor repel, are not counted."
     if cycles.restless:
-        values = ", ".join(f"{value:.4g}" for value in sorted(set(cycles.restless))[:5])
-        yield f"At {key}={values}, some settle on no cycle; `attractors` tells whether that is a torus or chaos."
+        values = [f"{value:.4g}" for value in sorted(set(cycles.restless))]
+        where = f"{key}={', '.join(values)}"
+        if len(values) > 5:
+            where = f"{len(values)} of those values, from {key}={values[0]} to {values[-1]}"
+        yield f"At {where}, some settle on no cycle; `attractors` tells whether that is a torus or chaos."

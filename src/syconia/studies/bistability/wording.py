@@ -117,6 +117,8 @@ def of_made(result: Bistability, is_exact: bool, horizon: Horizon) -> str:
         said.append(f"They are still there at size {figure(low)}, beyond which the search could not go.")
     else:
         said.append(f"They are there at size {figure(low, 5)}, and at {figure(high, 5)} only one is left.")
+        if len(model.species) > 1:
+            said.append("Peaks with only a shallow dip between them count as one, so that size is a convention.")
     leaving = "; ".join(
         f"{percent(own['left'])} of replicates leave {own['label']} ({between(own['interval'], True)})"
         for own in result.noise_states

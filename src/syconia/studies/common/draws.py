@@ -6,6 +6,7 @@ import json
 import os
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from syconia.language.spelling import standard_name
 from syconia.model.chance.variables import family
 from syconia.model.model import Model
 from syconia.model.variants import with_tables
-from syconia.studies.common.last_state import LAST, going_on, require_last
+from syconia.studies.common.last_state import LAST, Columns, going_on, medians, require_last
 
 # The columns with which samplers and spreadsheets keep count. Those that end in __ are Stan's.
 _BOOKKEEPING = re.compile(
@@ -28,22 +29,27 @@ _MOST_VALUES = 120_000  # they are saved with the model
 
 def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
     """`given` is a path, a DataFrame, or lists by name. With `from_last`, the starts are a fit's last states."""
-    is_in_doubt = False
-    if isinstance(given, str | os.PathLike):
-        columns = _from_file(model, Path(given).expanduser(), from_last)
-        is_in_doubt = _is_of_an_undecided_fit(Path(given).expanduser())
+    path = Path(given).expanduser() if isinstance(given, str | os.PathLike) else None
+    if path:
+        columns, titles = _from_file(model, path, from_last)
     else:
         with at_key("draws"):
-            columns = _from_table(model, given, from_last)
+            columns, titles = _from_table(model, given, from_last)
     known = len(model.notices)
     uncertain = {own.family for own in model.randomness.uncertain}
+    is_of_a_fit = {"chain", "draw", "log_likelihood"} <= set(titles)
+    if is_of_a_fit:  # the model's own values were only guesses
+        model = model.at_point(medians(model, {key: own for key, own in columns.items() if not key.startswith(LAST)}))
     if from_last:
         model, columns = going_on(model, columns)
+
     notices = model.notices
     lacking = sorted(uncertain - set(map(family, columns)))
     if lacking:
         notices += (f"The draws have no column for {', '.join(lacking)}, so the model's own point values are used.",)
-    if is_in_doubt:
+    for title in [title for title in titles if title.partition(" (")[0] in lacking][:1]:
+        notices += (f"To start as one series did, rename its column, such as {title!r}, to the species alone.",)
+    if path and _is_of_an_undecided_fit(path):
         notices += ("The fit that gave these draws was undecided, so all that follows from them is in doubt.",)
     rows = max(map(len, columns.values()))
     kept = max(1, _MOST_VALUES // len(columns))
@@ -52,13 +58,27 @@ def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
         columns = {key: [values[row] for row in chosen] for key, values in columns.items()}
         notices += (f"Of the {rows:,} rows of draws, {kept:,} evenly spaced ones are used.",)
     changed = with_tables(model, uncertainty=columns)
+    notices += () if is_of_a_fit else tuple(_about_point_values(changed))
     changed.notices = notices
     for notice in notices[known:]:
         warnings.warn(notice, Notice, stacklevel=2)
     return changed
 
 
-def _from_file(model: Model, path: Path, from_last: bool) -> dict[str, list[Any]]:
+def _about_point_values(model: Model) -> Iterator[str]:
+    apart = []
+    for variable in model.randomness.uncertain:
+        low, high = np.quantile(variable.listed, [0.05, 0.95])
+        if len(variable.listed) >= 20 and not low <= model.vector[variable.rule.columns].mean() <= high:
+            apart.append(variable.written)
+    if apart:
+        yield (
+            f"The point value of {', '.join(apart[:6])} is far from the middle of its draws. The deterministic model "
+            "uses that value, as does a risk without uncertainty; change it in the model if it was only a guess."
+        )
+
+
+def _from_file(model: Model, path: Path, from_last: bool) -> tuple[Columns, list[str]]:
     if not path.is_file():
         raise ModelError(f"there is no file {path}; check the path", ("draws",))
     sheet = read_sheet(path, lambda title: _name_of(model, title) is not None)
@@ -69,7 +89,7 @@ def _from_file(model: Model, path: Path, from_last: bool) -> dict[str, list[Any]
     for column, title in enumerate(sheet.header[1:], 1):
         if not title and any(cells[column].strip() for _, cells in sheet.rows) and column > min(places.values()):
             raise ModelError(f"column {column + 1} has no title; name it, or remove it", source=str(path))
-    return dict(zip(places, sheet.numbers(list(places.values())), strict=True))
+    return dict(zip(places, sheet.numbers(list(places.values())), strict=True)), sheet.header
 
 
 def _is_of_an_undecided_fit(path: Path) -> bool:
@@ -80,10 +100,11 @@ def _is_of_an_undecided_fit(path: Path) -> bool:
         return False
 
 
-def _from_table(model: Model, table: Any, from_last: bool) -> dict[str, list[Any]]:
+def _from_table(model: Model, table: Any, from_last: bool) -> tuple[Columns, list[str]]:
     columns = list(table.items())
-    places = _places(model, [str(title) for title, _ in columns], from_last)
-    return {key: np.ravel(columns[place][1]).tolist() for key, place in places.items()}
+    titles = [str(title) for title, _ in columns]
+    places = _places(model, titles, from_last)
+    return {key: np.ravel(columns[place][1]).tolist() for key, place in places.items()}, titles
 
 
 def _places(model: Model, titles: list[str], from_last: bool) -> dict[str, int]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from syconia.errors import ModelError, at_key
+from syconia.language import fields
 from syconia.language.expression import TIME
 from syconia.model.chance.variables import Variable
 from syconia.model.later import from_time
@@ -54,7 +55,9 @@ def going_on(model: Model, columns: Mapping[str, list[Any]]) -> tuple[Model, Col
             f"The model's clock goes on from t={time:g}, where the data end. Reported times count from there."
         )
     if over:
-        notices.append(f"By then {listed(over)} can act no more; times in the model count from the origin of the data.")
+        notices.append(
+            f"In {model.name}, {listed(over)} can act no more by then; its times count from the origin of the data."
+        )
     scores: Columns = {}
     for variable in (own for own in model.randomness.environment if own.outlasts(time)):
         titles = _score_titles(model, variable)
@@ -64,10 +67,19 @@ def going_on(model: Model, columns: Mapping[str, list[Any]]) -> tuple[Model, Col
         else:
             notices.append(f"The draws do not say how {variable.family} stood at the end, so it is drawn afresh.")
 
-    typical = {key: float(np.rint(np.median(own) * model.size) / model.size) for key, own in starts.items()}
-    later = later.at_point(typical | {key: float(np.median(own)) for key, own in scores.items()})
+    later = later.at_point(medians(later, starts | scores))
     later.notices = (*model.notices, *notices)
     return later, kept | starts | scores
+
+
+def medians(model: Model, columns: Columns) -> dict[str, float]:
+    """Starts are whole individuals."""
+    found = {}
+    for key, values in columns.items():
+        with at_key("draws", key):
+            middle = float(np.median([fields.real(value) for value in values]))
+        found[key] = round(middle * model.size) / model.size if model.is_start(key) else float(f"{middle:.6g}")
+    return found
 
 
 def _with_first_score(model: Model, variable: Variable) -> tuple[Model, list[str]]:

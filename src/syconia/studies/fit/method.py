@@ -38,6 +38,7 @@ _PRIOR_DRAWS = 2000
 _EXAMINED = 400  # draws
 _EXAMINED_PARTICLES = 200_000
 _OF_A_FILTER = ["residual", "effective", "gain"]
+_EDGE = 3.5  # a normal score
 _UNINFORMED = 0.9  # of the prior's spread
 
 
@@ -125,6 +126,7 @@ def _estimates(fitted: Fitted) -> dict[str, Estimate]:
             "interval": [low, high],
             "rhat": float(diagnostics.rhat[place]),
             "effective": float(min(diagnostics.bulk[place], diagnostics.tail[place])),
+            "best_at_edge": bool(abs(fitted.maximum.scores[place]) > _EDGE),
             "prior_score": float(scores[:, place].mean()),
         }
     return found

@@ -33,6 +33,7 @@ class Estimate(TypedDict):
     interval: list[float]
     rhat: float
     effective: float  # draws, in the bulk or in the tails, whichever are fewer
+    best_at_edge: bool  # of the prior's range, so that the likelihood may go on rising
     prior_score: float  # how far out in its prior it lies, as a normal score
 
 
@@ -143,4 +144,5 @@ class Fit(Result):
 
 
 def _cells(estimate: Estimate) -> tuple[str, str]:
-    return figure(estimate["best"], 5), figure(estimate["mean"]) + bracketed(estimate["interval"])
+    best = figure(estimate["best"], 5) + (", at the edge" if estimate["best_at_edge"] else "")
+    return best, figure(estimate["mean"]) + bracketed(estimate["interval"])

@@ -38,7 +38,7 @@ def explained(result: Fit, fitted: Fitted) -> Iterator[str]:
     strained = [key for key, own in result.estimates.items() if abs(own["prior_score"]) > _FAR_OUT]
     if strained:
         yield f"The data pull {listed(strained)} to the edge of the prior; check that, and the units."
-    at_edge = np.compress(np.abs(fitted.maximum.scores) > 3.5, list(result.estimates)).tolist()
+    at_edge = [key for key, own in result.estimates.items() if own["best_at_edge"]]
     at_edge = [key for key in at_edge if key not in strained + result.uninformed]
     if at_edge:
         yield f"The likelihood is highest with {listed(at_edge)} at or beyond the edge of the prior."

@@ -23,6 +23,7 @@ from syconia.studies.passage.slope import Slope, slope_over_sizes
 from syconia.theory.action.barriers import Barrier
 from syconia.theory.action.network import Network, alternatives
 
+_RIVALRY = 7  # the logarithm of the most by which two stays are taken to differ in their prefactors
 _SHOWN = 600  # rows of each leg
 
 
@@ -51,7 +52,6 @@ def by_action(question: Question, simulator: Simulator, replicates: int) -> Pass
         said.append(f"The ODE itself leads to {question}, so there is no barrier, and the time is not exponential.")
     elif network.action is not None:
         found["barriers"] = [{"from": leg.well.label, "action": leg.action} for leg in route]
-        said += _about(question, network, route, bool(doubts))
     if network.action and not doubts:
         slope = slope_over_sizes(question, network, simulator, replicates)
         if isinstance(slope, str):
@@ -59,10 +59,13 @@ def by_action(question: Question, simulator: Simulator, replicates: int) -> Pass
         else:
             found |= {"sizes": slope.table, "slope": slope.slope, "slope_interval": slope.interval}
             agrees = slope.interval[0] <= network.action <= slope.interval[1]
-            (said if agrees else doubts).append(_checked(slope, agrees))
+            rival = None if agrees else _rival(slope, network, network.action)
+            (said if agrees or rival else doubts).append(_checked(slope, agrees, rival))
         if simulator.events:
             found |= sampled_by(simulator, replicates, None)
 
+    if network.action:
+        said[:0] = _about(question, network, route, bool(doubts))
     action = None if doubts else network.action
     result = question.result(Method.ACTION, " ".join([*doubts, *said]), action=action, doubts=doubts, **found)
     return result if action is None else replace(result, verdict=f"action {figure(action, 5)}")
@@ -92,14 +95,24 @@ def _about(question: Question, network: Network, route: list[Barrier], in_doubt:
     yield "The path is the best from several first guesses, so a cheaper one is not ruled out."
 
 
-def _checked(slope: Slope, agrees: bool) -> str:
+def _rival(slope: Slope, network: Network, action: float) -> float | None:
+    """The barrier of a stay that matches the slope, and is so nearly as long that it can still lead at those sizes."""
+    low, high = slope.interval
+    lower = [own.action for own in network.barriers.values() if len(network.wells) > 1 and own.action < 0.99 * action]
+    close = (own for own in lower if (action - own) * slope.table["size"].max() < _RIVALRY)
+    return next((own for own in close if low <= own <= high), None)
+
+
+def _checked(slope: Slope, agrees: bool, rival: float | None) -> str:
+    outcome = f"and so {'agrees' if agrees else 'disagrees'} with the action"
+    if rival:
+        outcome = f"as for the barrier of {rival:.4g}. That stay can be the longer at such sizes, so this is no test"
     sizes = slope.table["size"]
     route = "the master equation" if slope.method == Method.EXACT else "splitting"
     low, high = slope.interval
     return (
         f"Mean times by {route} at sizes {figure(sizes.min())} to {figure(sizes.max())} have a slope of "
-        f"{slope.slope:.4g}, which allows a limit from {low:.3g} to {high:.3g}, and so "
-        f"{'agrees' if agrees else 'disagrees'} with the action."
+        f"{slope.slope:.4g}, which allows a limit from {low:.3g} to {high:.3g}, {outcome}."
     )
 
 

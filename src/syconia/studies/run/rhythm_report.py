@@ -27,6 +27,9 @@ _VERDICTS = {
 def in_brief(model: Model, rhythm: Rhythm) -> str:
     what = "period and amplitude" if rhythm["kind"] == AttractorKind.CYCLE else "long-run distribution"
     motion = {AttractorKind.CYCLE: "cycles", AttractorKind.CHAOS: "is chaotic"}.get(rhythm["kind"], "is quasi-periodic")
+    lost = rhythm["lost"]["share"] if rhythm["replicates"] else 0
+    if rhythm["verdict"] == Agreement.DEPARTS and lost > 0.5:
+        return f"The {theory(model)} {motion}, but most replicates do not last long enough to follow it."
     return f"The {theory(model)} {motion}, and in {what} {_VERDICTS[rhythm['verdict']]}."
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypedDict
 
 import pandas as pd
@@ -64,9 +65,10 @@ class Stationary(Sampled):
     def _listing(self) -> Lines:
         predicted = self.linear_noise or {"state": {}, "sd": {}}
         rows: Lines = [("species", "mean", "sd", "equilibrium", "sd by linear noise")]
+        finely = partial(figure, digits=5)
         for key in list(self.mean)[:MOST_ROWS]:
-            mean = figure(self.mean[key], 5) + bracketed((self.mean_interval or {}).get(key))
-            sd = figure(self.sd[key], 5) + bracketed((self.sd_interval or {}).get(key))
+            mean = finely(self.mean[key]) + bracketed((self.mean_interval or {}).get(key), finely)
+            sd = finely(self.sd[key]) + bracketed((self.sd_interval or {}).get(key), finely)
             theirs = (figure(predicted[part].get(key), 5) for part in ("state", "sd"))
             rows.append((self.model.labels.named(key), mean, sd, *theirs))
         return rows if self.linear_noise else [row[:3] for row in rows]

@@ -59,8 +59,8 @@ def locate(model: Model, simulator: Simulator, search: Search) -> Threshold:
             :1
         ]:
             simulator.notice(
-                f"The share extinct is also near {result._level()} at {search.varied}={value:.4g}, so it may "
-                f"cross again there."
+                f"At {search.varied}={value:.4g} too, the first replicates could not tell the share extinct from "
+                f"{result._level()}, so a second crossing is not ruled out."
             )
     if sample.exploded:
         simulator.notice(

@@ -56,14 +56,20 @@ def _plans(call: Call[Settings], species: str) -> dict[str, Model]:
         with at_key("against", label):
             plans[label] = model = call.model_of(scenario)
             model.require_individuals()
+            call.notices += [own for own in model.notices if own not in call.notices]
             Subject.of(model, species)
             if model.discrete != call.model.discrete or scenario.agents != call.scenario.agents:
                 raise ModelError("plans must all be in generations or all not, and share any agents; assess it alone")
         own, first = (one.to_dict().get("uncertainty", {}).keys() for one in (model, call.model))
         for key in sorted(own ^ first):
+            fix = f'write its distribution in terms of it, as in "lognormal(log({key}), 0.2)"'
+            if any(
+                variable.kind is None for variable in (*model.randomness.uncertain, *call.model.randomness.uncertain)
+            ):
+                fix = "multiply it by a new parameter in the model, and set that"
             call.notice(
                 f"{key} is uncertain in only one of {label} and the first plan, which is part of their difference. To "
-                f'move an uncertain value, write its distribution in terms of it, as in "lognormal(log({key}), 0.2)".'
+                f"move an uncertain value, {fix}."
             )
         for key in ("species", "below", "until"):
             if scenario.settings.get(key) not in (None, getattr(call.settings, key)):

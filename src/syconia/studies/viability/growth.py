@@ -144,7 +144,7 @@ class _Walk:
         if not np.isfinite(self.state[rows]).all():
             raise _Unknown("the other species have no finite solution without it")
         if not (factors > 1e-7).all():
-            raise _Unknown("a trace of it can vanish at once, so it declines faster than at any rate")
+            raise _Unknown("a trace of it can vanish in one step, which no finite rate describes")
         self.logs[rows] += np.log(factors)
         self.state[places] /= factors[:, None]
 

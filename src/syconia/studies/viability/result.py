@@ -113,6 +113,10 @@ class Viability(Sampled):
             return f"{species} falling to {labels.with_unit(self.species, figure(self.below))} or less"
         return f"losing {species}" if self.measures == Measure.LOSS else f"ever being without {species}"
 
+    def _tells_draws_apart(self) -> bool:
+        """With few replicates of each, one loss by chance would make a draw seem risky."""
+        return bool(self.spread["replicates"].iloc[0] * max(self.acceptable, self.risk) >= 2)
+
     def _rests_on_rounding(self) -> bool:
         is_few = (self.below or 0) * self.model.size < _FEW
         return is_few and self.verdict != Outlook.AT_RISK and self.engine is not None and has_no_draws(self.model)
@@ -184,10 +188,11 @@ class Viability(Sampled):
         names = self._source_names()
         if len(names) > 1:
             facts += [(name, estimate(self.sources[key], self.source_intervals[key])) for key, name in names.items()]
-        if self.across_draws:
+        if self.across_draws and self._tells_draws_apart():
             low, high = (f"{self.across_draws[key]:.0%}" for key in ("q05", "q95"))
             low, high = ("under 1%" if end == "0%" else end for end in (low, high))
-            facts.append(("across draws", f"roughly from {low} to {high}, for nine in ten"))
+            span = high if low == high else f"from {low} to {high}"
+            facts.append(("across draws", f"roughly {span}, for nine in ten"))
         for key, own in list(self.sensitivity.items())[:_MOST_LISTED]:
             lower, higher = map(fine_percent, own["risks"])
             change = f"{points(own['change'])} points{bracketed(own['interval'], points)}"

@@ -70,7 +70,9 @@ def _sources(result: Viability) -> Iterator[str]:
         yield f"By source: {'; '.join(steps)}."
     if "environment" not in names:
         yield "The model has no [environment] or catastrophes, which usually add much to the risk."
-    if result.across_draws:
+    if result.across_draws and not result._tells_draws_apart():
+        yield "The risk is the mean over the uncertain values. How it varies between them needs more replicates."
+    elif result.across_draws:
         over = int((result.spread["adjusted"] > result.acceptable).sum())
         share = f"about {over:,}" if over else "none"
         yield (

@@ -65,6 +65,13 @@ class Barrier:
         assert self.path is not None
         return self._lagrangian.states(self.path.places)
 
+    @property
+    def leeway(self) -> float:
+        """The factor by which the action may still be out. A path that leaps in a few steps can be far out."""
+        assert self.path is not None
+        is_leaping = self.path.costs.max() > 0.1 * self.path.costs.sum()
+        return 4 if is_leaping and not self.is_refined else 1.1
+
     def _nearest(self, state: Array) -> Array | None:
         """A place in the goal, found by going down its penalty. None if there is none with these species."""
         lagrangian = self._lagrangian

@@ -180,7 +180,7 @@ class Network:
         return sorted(states, key=lambda state: np.abs(np.sqrt(state) - np.sqrt(home)).sum())
 
     def _decide(self) -> None:
-        """Barriers are refined for as long as any that is still rough could change the answer."""
+        """Barriers are refined for as long as any that is still rough could change the answer, or is on the route."""
         hopeful = {TARGET}
         for _ in self.wells:
             hopeful |= {source for source, end in self.barriers if end in hopeful}
@@ -191,15 +191,12 @@ class Network:
         while True:
             costs = {edge: own.action for edge, own in self.barriers.items() if edge[1] in hopeful}
             self.action = log_mean_time(costs, self.start)
-            deciding = [
-                edge
-                for edge, cost in costs.items()
-                if abs(log_mean_time(costs | {edge: 0.93 * cost}, self.start) - self.action) > 1e-3 * self.action
-            ]
-            rough = [edge for edge in deciding if not self.barriers[edge].is_refined]
+            deciding = [edge for edge in costs if self._can_decide(edge, costs)]
+            reported = [*(self.barriers[edge] for edge in deciding), *self.route()]
+            rough = [barrier for barrier in reported if not barrier.is_refined]
             if not rough:
                 break
-            self.barriers[min(rough, key=lambda edge: costs[edge])].refine()
+            min(rough, key=lambda barrier: barrier.action).refine()
 
         for edge, barrier in self.barriers.items():
             if barrier.doubt and (edge in deciding or barrier.action < 2 * self.action):
@@ -209,6 +206,13 @@ class Network:
                     f"It is easier to end at {self.basins.label(edge[1])}, with an action of {barrier.action:.4g}, and "
                     "the condition cannot be met from there. So most large populations never meet it."
                 )
+
+    def _can_decide(self, edge: Edge, costs: dict[Edge, float]) -> bool:
+        """Whether the answer moves if this barrier is lower or higher by its leeway."""
+        assert self.action is not None
+        leeway = self.barriers[edge].leeway
+        others = [log_mean_time(costs | {edge: costs[edge] * factor}, self.start) for factor in (1 / leeway, leeway)]
+        return any(abs(other - self.action) > 1e-3 * self.action for other in others)
 
     def route(self) -> list[Barrier]:
         """The barriers on the cheapest way to the target."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from syconia.language.numeric import Array
 from syconia.theory.cycles.exponents import product
 from syconia.theory.cycles.flow import Flow
-from syconia.theory.cycles.shooting import Cycle, corrected, node_count, tangent
+from syconia.theory.cycles.shooting import Cycle, corrected, node_count, refined, tangent
 
 Start = tuple[Cycle, Array]
 
@@ -51,3 +52,16 @@ def _leaving(parent: Cycle, shape: Array, distance: float, third: float) -> Star
         if found and found[0].shot.is_whole:
             return found[0], tangent(found[0], way, measure)
     return None
+
+
+def halved(cycle: Cycle) -> Cycle | None:
+    """The parent of a cycle whose two halves have all but met, unless that is an equilibrium."""
+    flow, count = cycle.flow, len(cycle.nodes)
+    if flow.season:
+        is_fixed = count == 2 and not flow.model.is_forced
+        half = None if count % 2 or is_fixed else Cycle(flow, cycle.nodes[: count // 2], cycle.spans[: count // 2])
+    else:
+        is_tiny = (np.ptp(cycle.nodes, axis=0) / cycle.units).max() < 0.05
+        half = None if is_tiny else Cycle(flow, cycle.nodes[:1], np.array([cycle.period / 2])).remeshed(count)
+    found = half and refined(half)
+    return found and replace(found, tolerance=cycle.tolerance)

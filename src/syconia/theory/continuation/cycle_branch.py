@@ -141,6 +141,7 @@ class Walker:
             self.stable.append((self._side or side) < 0)
         self._side = side or self._side
         self.sketches.append(Sketch.of(cycle))
+        self.last = cycle
 
     def _step(self, cycle: Cycle, way: Array, length: float, measure: Array) -> tuple[Cycle, Array, Array] | None:
         """The next cycle, the step to it and the tangent there, unless the step is too long."""

@@ -15,7 +15,7 @@ from syconia.progress import progress_bar
 from syconia.theory.attractors.fates import Loose
 from syconia.theory.attractors.repertoire import typical_peaks
 from syconia.theory.attractors.settling import Settler
-from syconia.theory.continuation.births import Start, doubled, from_flip, from_hopf
+from syconia.theory.continuation.births import Start, doubled, from_flip, from_hopf, halved
 from syconia.theory.continuation.branches import Diagram, seed_values
 from syconia.theory.continuation.curves import distance_to
 from syconia.theory.continuation.cycle_branch import COARSE, FINE, CycleChange, Sketch, Stop, Walker, Window
@@ -58,6 +58,7 @@ class CycleDiagram:
         self.window = Window(*span)
         self.equilibria = equilibria
         self.precision = FINE if hints is None else COARSE
+        self._reach = _ALIKE if hints is None else 5 * _ALIKE  # within which two cycles are one
         self.flow = Flow.of(model, key, equilibria.unit if equilibria else None)
         self.branches: list[CycleBranch] = []
         self.changes: list[CycleChange] = []
@@ -70,6 +71,7 @@ class CycleDiagram:
         self.born_stable: dict[float, bool] = {}  # by the value of each Hopf point
         self._points = equilibria.bifurcations if equilibria else []
         self._reached: list[float] = []  # the values at which branches have merged with their parents
+        self._orphans: list[Sketch] = []  # the ends of doubled branches whose parents are being followed
         self._lines: list[Array] = []
         whole = 3 * _WORK if model.is_forced else _WORK  # seasons lock many separate cycles
         self._work_left = whole if hints is None else whole / 8
@@ -90,11 +92,17 @@ class CycleDiagram:
         self.changes.sort(key=lambda change: change.value)
 
     def stable_at(self, value: float) -> list[Sketch]:
-        found = []
-        for branch in self.branches:
+        """A branch that has gone round its loop twice, or on to another, does not count a cycle twice."""
+        found, places = [], np.empty((0, 2 + 2 * len(self.flow.scale)))
+        for branch, line in zip(self.branches, self._lines, strict=True):
             offsets = np.array([sketch.value for sketch in branch.sketches]) - value
             crossing = np.array(branch.stable, dtype=bool) & ((offsets[:-1] <= 0) != (offsets[1:] <= 0))
-            found += [branch.sketches[index] for index in np.flatnonzero(crossing)]
+            for index in np.flatnonzero(crossing):
+                share = offsets[index] / (offsets[index] - offsets[index + 1])
+                place = line[index] + share * (line[index + 1] - line[index])
+                if not (np.linalg.norm(places - place, axis=1) < _ALIKE / 3).any():
+                    found.append(branch.sketches[index])
+                    places = np.vstack([places, place])
         return found
 
     def edges(self) -> list[float]:
@@ -152,6 +160,8 @@ class CycleDiagram:
         for change in self.changes[known:]:
             if change.kind != BifurcationKind.PERIOD_DOUBLING or change.value in self._reached or not change.cycle:
                 continue
+            if any(self._is_parent(change, orphan) for orphan in self._orphans):
+                continue
             nodes = change.cycle.nodes
             is_too_long = 2 * nodes.size > MOST_UNKNOWNS or (self.flow.season and len(nodes) > _LONGEST / 2)
             deepest = _DOUBLINGS if self.precision is FINE else _DOUBLINGS - 1
@@ -182,13 +192,31 @@ class CycleDiagram:
         if stop == Stop.CLOSED:
             return [*sketches[:-1], sketches[0]], stable
         last = self._last_of(sketches[-1], stop, walker.changes)
+        if last is None and stop == Stop.MERGES:
+            self._follow_parent(walker.last)
+            last = self._last_of(sketches[-1], stop, walker.changes)
         return ([*sketches, last], [*stable, is_stable]) if last else (sketches, stable)
+
+    def _follow_parent(self, cycle: Cycle) -> None:
+        """Of a doubled cycle that a search has found first."""
+        parent = halved(cycle)
+        if parent and not self._is_followed(parent):
+            self._orphans.append(Sketch.of(cycle))
+            self._grow_both_ways(parent)
+
+    def _is_parent(self, change: CycleChange, orphan: Sketch) -> bool:
+        is_half = math.isclose(2 * (change.period or 0), orphan.period, rel_tol=0.02)
+        return is_half and self._is_near(change.value, orphan.value, 0.01)
+
+    def _is_followed(self, cycle: Cycle) -> bool:
+        place = self._line([Sketch.of(cycle)])[0]
+        return any(distance_to(line, place) < self._reach for line in self._lines)
 
     def _retracing(self, sketches: list[Sketch]) -> Stop | None:
         """Whether it is back at its beginning, or has been on another branch for some steps."""
         line = self._line(sketches)
         turns = np.count_nonzero(np.diff(np.diff(line[:, 0]) > 0))
-        if turns >= 2 and distance_to(line[-2:], line[0]) < 0.1 * np.linalg.norm(line[-1] - line[-2]):
+        if turns >= 2 and distance_to(line[-2:], line[0]) < 0.2 * np.linalg.norm(line[-1] - line[-2]):
             return Stop.CLOSED
         recent = line[-6:]
         is_long = np.linalg.norm(recent[-1] - recent[0]) > 5 * _ALIKE
@@ -204,7 +232,8 @@ class CycleDiagram:
         if stop == Stop.EXPLAINED:
             return replace(sketch, value=changes[-1].value)
         parents = [float(own.point[-1]) for own in self._points if own.kind in ("hopf", "flip")]
-        parents += [own.value for own in self.changes if own.kind == BifurcationKind.PERIOD_DOUBLING]
+        doublings = [own for own in self.changes if own.kind == BifurcationKind.PERIOD_DOUBLING]
+        parents += [own.value for own in doublings if self._is_parent(own, sketch)]
         nearest = min(parents, key=lambda value: abs(value - sketch.value), default=math.inf)
         if stop != Stop.MERGES or not self._is_near(sketch.value, nearest, 0.01):
             return None
@@ -253,9 +282,7 @@ class CycleDiagram:
             self.restless.append(float(value))
         for cycle in (motion.cycle for motion in settler.motions if motion.cycle):
             cycle = replace(cycle, tolerance=self.precision.tolerance)
-            place = self._line([Sketch.of(cycle)])[0]
-            reach = _ALIKE if self.precision is FINE else 5 * _ALIKE
-            if any(distance_to(line, place) < reach for line in self._lines):
+            if self._is_followed(cycle):
                 continue
             if flow.season and len(cycle.nodes) > _LONGEST:
                 self.cut_short = True
