@@ -12,13 +12,14 @@ from benchmarks.measuring import cost_of_run, run, show, timed
 from benchmarks.workloads import SMALL, Workload, as_model, patches
 from syconia.engines.gillespie import choose_method
 from syconia.engines.native import driver, lanes
+from syconia.engines.native import method as native_method
 
 
 @contextmanager
 def _without_avx512() -> Iterator[None]:
     with (
         mock.patch.dict(os.environ, SYCONIA_CPU="haswell"),
-        mock.patch.object(driver, "_methods", type(driver._methods)()),
+        mock.patch.object(native_method, "_methods", type(native_method._methods)()),
     ):
         yield
 

@@ -14,7 +14,8 @@ from helpers import logistic, metapopulation, one_species, run
 
 import syconia
 from syconia import portable
-from syconia.engines.native import driver, sums
+from syconia.engines.native import method as native_method
+from syconia.engines.native import sums
 from syconia.formats import replacing
 from syconia.native import compiler, symbols
 
@@ -169,7 +170,7 @@ def test_kernels_for_other_systems_call_only_what_is_provided(monkeypatch):
         sources.append(compiled.source)
 
     monkeypatch.setattr(compiler.Compiled, "__init__", noting)
-    monkeypatch.setattr(driver, "_methods", type(driver._methods)())
+    monkeypatch.setattr(native_method, "_methods", type(native_method._methods)())
     sums._kernel.cache_clear()
     syconia.simulate(one_species(20, "N*(1 + sin(t))*ceil(t)", "mod(N, 7)"), until=1)
     syconia.simulate(metapopulation(3), until=1, replicates=16)

@@ -18,7 +18,7 @@ from scipy import stats
 import syconia
 from syconia.engines.gillespie import choose_method, twin
 from syconia.engines.gillespie.graph import Graph
-from syconia.engines.native.driver import Traits
+from syconia.engines.native.method import Traits
 from syconia.engines.streams import uniforms
 from syconia.ensemble.replay import replayed
 
@@ -147,11 +147,11 @@ def test_a_seasonal_death_rate_is_exact(engine, replicates):
 
 
 def test_another_processor_gives_the_same_replicates(monkeypatch):
-    from syconia.engines.native import driver
+    from syconia.engines.native import method as native_method
 
     native = run("nicholson-ode", until=3, replicates=40).outcomes
     monkeypatch.setenv("SYCONIA_CPU", "generic")
-    monkeypatch.setattr(driver, "_methods", type(driver._methods)())
+    monkeypatch.setattr(native_method, "_methods", type(native_method._methods)())
     assert run("nicholson-ode", until=3, replicates=40).outcomes.equals(native)
 
 

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 import syconia
 from syconia.engines.gillespie import choose_method
-from syconia.engines.native.driver import Traits
+from syconia.engines.native.method import Traits
 from syconia.engines.patterns.exact import Exact
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import mesa
 import psutil
 import pytest
+from counted import arrivals
 from distributed import Client, LocalCluster
 from helpers import ROOT, logistic, one_species, run
 
@@ -140,3 +141,13 @@ def test_an_unreachable_cluster_is_a_clear_error(monkeypatch):
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(syconia.SyconiaError, match="cannot reach the cluster"):
             run("commensalism", cluster=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+
+
+@pytest.mark.slow
+def test_a_fit_and_a_likelihood_equal_the_local_ones():
+    settings = {"data": {"t": [1, 2, 3], "count": [4, 2, 5]}, "origin": 0, "seed": 1}
+    with cluster_of(2) as (_, client):
+        for study, more in ((syconia.likelihood, {}), (syconia.fit, {"iterations": 50, "compare": False})):
+            there, here = (study(arrivals(), **settings, **more, **own) for own in ({"cluster": client}, {"jobs": 1}))
+            assert there.log_likelihood == here.log_likelihood
+            assert there.predictions.equals(here.predictions)

@@ -10,7 +10,8 @@ import numpy as np
 
 from syconia.engines.interface import Batch, Job, Tick
 from syconia.engines.native import table
-from syconia.engines.native.driver import Driver, Method, method_for
+from syconia.engines.native.driver import Driver
+from syconia.engines.native.method import Method, method_for
 from syconia.engines.patterns.timers import TimedDriver
 from syconia.errors import RateError
 from syconia.model.chance.luck import Words

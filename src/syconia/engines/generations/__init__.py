@@ -6,7 +6,8 @@ from syconia.engines.generations.kernel import Kernel, columns_needed
 from syconia.engines.generations.patterns import PatternGenerations
 from syconia.engines.generations.sheet import COLUMN
 from syconia.engines.interface import Batch, Job, Outcome, Tick
-from syconia.engines.native.driver import Driver, Method, Traits, method_for
+from syconia.engines.native.driver import Driver
+from syconia.engines.native.method import Method, Traits, method_for
 from syconia.engines.native.table import CLOCK, COUNTS, NOTE, Call, Layout
 from syconia.engines.patterns.choice import by_pattern
 from syconia.errors import RateError

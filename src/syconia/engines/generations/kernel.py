@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from syconia.engines.generations import draws
 from syconia.engines.generations.sheet import COLUMN, HEIGHT, WIDTH, fields_at, places_from, vectors
-from syconia.engines.native.driver import Method
+from syconia.engines.native.method import Method
 from syconia.engines.native.sampling import draw_words
 from syconia.engines.native.table import (
     ALARM,

@@ -9,9 +9,11 @@ from syconia.engines.gillespie.lanes import Lanes
 from syconia.engines.gillespie.thinning import Thinning
 from syconia.engines.interface import Batch, Job, Outcome, Tick
 from syconia.engines.native import table
-from syconia.engines.native.driver import Method, Traits, method_for
+from syconia.engines.native.driver import Driver
+from syconia.engines.native.method import Method, Traits, method_for
 from syconia.engines.patterns.choice import by_pattern
 from syconia.engines.patterns.exact import Exact
+from syconia.engines.patterns.timers import TimedDriver
 from syconia.errors import SyconiaError
 from syconia.language.expression import Expr
 from syconia.language.numeric import Array
@@ -33,19 +35,23 @@ def choose_method(model: Model, stop: tuple[Expr, ...], traits: Traits) -> Metho
     return (Graph if sparse else Lanes)(model, stop, traits)
 
 
+def _driver(method: Method, job: Job, batch: Batch, log: Array | None = None) -> Driver:
+    return (TimedDriver if method.timers else Driver)(method, job, batch, log)
+
+
 def simulate(job: Job, batch: Batch, tick: Tick) -> Outcome:
-    return method_for(choose_method, job, batch).driver(job, batch).run(tick)
+    return _driver(method_for(choose_method, job, batch), job, batch).run(tick)
 
 
 def event_log(job: Job, batch: Batch) -> tuple[list[str], Array]:
     """Run one replicate again. Return what happened, and for each the time and then the counts after it."""
     model = job.model
     method = method_for(choose_method, job, batch)
-    fired = int(method.driver(job, batch).run(lambda _: None).endings.events[0])
+    fired = int(_driver(method, job, batch).run(lambda _: None).endings.events[0])
     if fired * (len(model.species) + 2) > MAX_LOG_VALUES:
         raise SyconiaError(f"this replicate has {fired:,} events, too many to log; lower `until` or the size")
     log = np.empty((fired + 1, len(model.species) + 2))
-    driver = method.driver(job, batch, log)
+    driver = _driver(method, job, batch, log)
     imposed: list[tuple[int, str, list[float]]] = [(0, "(start)", [0.0, *batch.points.counts[0]])]
 
     follow = driver.schedule.on_change

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import partial
 
 from syconia.engines.native import table
-from syconia.engines.native.driver import Method
+from syconia.engines.native.method import Method
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import ALARM, CHECKPOINT, CLOCK, COUNTS, FIRED, RUNNING, STATE, Call, Layout
 from syconia.language.expression import Expr, name

@@ -10,7 +10,8 @@ from __future__ import annotations
 from syconia.engines.interface import Batch, Job, Outcome, Tick
 from syconia.engines.leap.patterns import PatternLeap
 from syconia.engines.leap.plain import Leap
-from syconia.engines.native.driver import Driver, Method, Traits, method_for
+from syconia.engines.native.driver import Driver
+from syconia.engines.native.method import Method, Traits, method_for
 from syconia.engines.patterns.choice import by_pattern
 from syconia.language.expression import Expr
 from syconia.model.model import Model

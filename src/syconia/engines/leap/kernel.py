@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from syconia.engines.native import sampling, table
-from syconia.engines.native.driver import Method
+from syconia.engines.native.method import Method
 from syconia.engines.native.table import CLOCK, COUNTS, FIRED, HORIZON, NOTE, RUNNING, STATE, STREAM, Call
 from syconia.engines.patterns.tables import Shorts
 from syconia.language.bounds import bounds

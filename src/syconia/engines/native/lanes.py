@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from syconia.engines.native.driver import Method
+from syconia.engines.native.method import Method
 from syconia.engines.native.table import (
     ALARM,
     CHECKPOINT,

@@ -6,9 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from syconia.engines.interface import Batch, Job
 from syconia.engines.native import table
-from syconia.engines.native.driver import Driver
 from syconia.engines.native.sampling import draw_uniforms
 from syconia.engines.native.table import (
     ALARM,
@@ -27,7 +25,7 @@ from syconia.engines.patterns.bins import Bins
 from syconia.engines.patterns.ceilings import Ceilings
 from syconia.engines.patterns.method import PatternMethod
 from syconia.engines.patterns.neighbours import neighbour
-from syconia.engines.patterns.timers import TimedDriver, Timers
+from syconia.engines.patterns.timers import Timers
 from syconia.engines.patterns.units import Units
 from syconia.errors import RateError
 from syconia.language.numeric import Array
@@ -60,9 +58,6 @@ class Exact(PatternMethod):
 
     def write(self, call: Call) -> None:
         _Kernel(self, call).write()
-
-    def driver(self, job: Job, batch: Batch, log: Array | None = None) -> Driver:
-        return (TimedDriver if self.timers else Driver)(self, job, batch, log)
 
     def fault(self, row: Array, parameters: Array, size: float) -> RateError:
         return self.rate_fault(self.rates, row, parameters, size)

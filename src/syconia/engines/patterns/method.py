@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from syconia.engines.native.driver import Method
+from syconia.engines.native.method import Method
 from syconia.engines.native.table import CLOCK, COUNTS, Call, Layout
 from syconia.engines.native.weather import Weather
 from syconia.engines.patterns.tables import Tables

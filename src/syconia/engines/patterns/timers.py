@@ -12,7 +12,8 @@ from typing import TypeVar
 import numpy as np
 
 from syconia.engines.interface import Batch, Job
-from syconia.engines.native.driver import Driver, Method
+from syconia.engines.native.driver import Driver
+from syconia.engines.native.method import Method
 from syconia.engines.native.sampling import draw_uniforms, gamma
 from syconia.engines.native.table import CLOCK, STREAM
 from syconia.engines.patterns.method import PatternMethod

@@ -88,7 +88,7 @@ def assess(plans: Mapping[str, Model], simulator: Simulator, asked: Assessment) 
     if asked.sensitivity:
         runs = 2 * max(1, min(MOST_PARAMETERS, len(free_parameters(model))))
         each = min(replicates, _affordable(_FOR_SENSITIVITY / (runs * seconds), fewest, 5 * _MOST_REPLICATES))
-        found, untried = sensitivities(model, simulator, question, each)
+        found, untried = sensitivities(model, simulator, question, each, not own.unknown.any())
         result = replace(result, sensitivity=found, untried=untried, sensitivity_replicates=each)
     sampled["events"] = simulator.events
     result = replace(result, **sampled)

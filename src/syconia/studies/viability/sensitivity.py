@@ -8,7 +8,7 @@ from syconia.ensemble.simulator import Simulator
 from syconia.errors import ModelError, RateError
 from syconia.model.chance.variables import families_in, family
 from syconia.model.model import Model
-from syconia.studies.viability.fates import Fates, Question, Sample
+from syconia.studies.viability.fates import Question, Sample
 from syconia.studies.viability.result import Sensitivity
 
 MOST_PARAMETERS = 40
@@ -26,7 +26,7 @@ def free_parameters(model: Model) -> list[str]:
 
 
 def sensitivities(
-    model: Model, simulator: Simulator, question: Question, replicates: int
+    model: Model, simulator: Simulator, question: Question, replicates: int, trust_escapes: bool
 ) -> tuple[dict[str, Sensitivity], dict[str, str]]:
     """Those that were found, largest first; and why each of the others was not."""
     found = {}
@@ -37,7 +37,7 @@ def sensitivities(
             untried[key] = f"only the first {MOST_PARAMETERS} are tried"
         elif not values.any() and not _is_drawn(model, key):
             untried[key] = "it is 0"
-        elif own := _of_one(model, simulator, question, replicates, key):
+        elif own := _of_one(model, simulator, question, replicates, key, trust_escapes):
             found[key] = own
         else:
             untried[key] = "the model is impossible on either side of its value"
@@ -48,13 +48,16 @@ def _is_drawn(model: Model, key: str) -> bool:
     return any(variable.family == key for variable in model.randomness.uncertain)
 
 
-def _of_one(model: Model, simulator: Simulator, question: Question, replicates: int, key: str) -> Sensitivity | None:
+def _of_one(
+    model: Model, simulator: Simulator, question: Question, replicates: int, key: str, trust_escapes: bool
+) -> Sensitivity | None:
     value = float(np.mean([model.parameters[member] for member in model.members(key)]))
     for factors in _FACTORS:
         try:
-            lower, higher = _scaled(model, simulator, question, replicates, key, factors)
+            samples = _scaled(model, simulator, question, replicates, key, factors)
         except (ModelError, RateError):
             continue
+        lower, higher = (sample.fates(point, trust_escapes) for sample, point in samples)
         change, (least, most) = higher.less(lower)
         return {
             "value": value,
@@ -69,11 +72,12 @@ def _of_one(model: Model, simulator: Simulator, question: Question, replicates: 
 
 def _scaled(
     model: Model, simulator: Simulator, question: Question, replicates: int, key: str, factors: tuple[float, float]
-) -> list[Fates]:
+) -> list[tuple[Sample, int]]:
+    """For each factor, a sample and its point."""
     if _is_drawn(model, key):
-        return [Sample(model, simulator, question, scaled=(key, factor)).run(replicates).fates() for factor in factors]
+        return [(Sample(model, simulator, question, scaled=(key, factor)).run(replicates), 0) for factor in factors]
     changes = [{member: factor * model.parameters[member] for member in model.members(key)} for factor in factors]
     for change in changes:
         model.with_values(change)  # which refuses what the engines do not look at, such as a negative delay
     sample = Sample(model, simulator, question, changes=changes).run(replicates)
-    return [sample.fates(0), sample.fates(1)]
+    return [(sample, 0), (sample, 1)]
