@@ -39,14 +39,16 @@ class Marcher(Driver):
         self.dropped: Rows = np.empty(0, dtype=np.intp)
         self._everyone = np.arange(len(batch))
         self._acts = bool(job.model.interventions)
+        self._acts_on_arrival = True
         self._refresh = self.method.refresher(weather)
         self._load_constants(slice(None))
 
     def reload(self) -> None:
         self._refresh(self.rows, self.schedule)
 
-    def march(self, until: float, tick: Tick) -> None:
-        """Whatever is due at that time is done before they stop."""
+    def march(self, until: float, tick: Tick, and_act: bool = True) -> None:
+        """Interventions that are due at that time act before they stop, or else when they march again."""
+        self._acts_on_arrival = and_act
         rows = self.rows
         going = np.delete(self._everyone, self.dropped) if len(self.dropped) else self._everyone
         self.until = until
@@ -81,6 +83,11 @@ class Marcher(Driver):
             self.rows[self.dropped, table.STATE] = table.FAULT
         if self._acts:
             self.schedule.take(ancestors, luck() if self.job.model.has_random_times else None)
+
+    def _attend(self, paused: Rows) -> Rows:
+        if not self._acts_on_arrival:
+            paused = paused[self.rows[paused, table.CLOCK] < self.until]
+        return super()._attend(paused) if len(paused) else paused
 
     def _share_done(self) -> float:
         return 0  # it does not know how far it will be asked to go

@@ -14,7 +14,7 @@ from syconia.model.chance.variables import Variable
 
 class Climate:
     def __init__(
-        self, variable: Variable, vectors: Array, keys: Words, particles: int, species: int, end: float
+        self, variable: Variable, vectors: Array, keys: Words, particles: int, species: int, is_lasting: bool
     ) -> None:
         self._variable = variable
         self._particles = particles
@@ -25,7 +25,7 @@ class Climate:
         is_sound = DISTRIBUTIONS[str(variable.kind)].allows(*arguments) & (np.abs(correlation) <= 1)
         self._arguments = [np.where(is_sound, own, np.nan) for own in arguments]
         self._correlation = correlation
-        self._remembers = variable.outlasts(end)
+        self._remembers = is_lasting
         self._first = variable.first_score and variable.first_score(vectors)[0][:, :, None]
         self._scores = np.empty(0)
         self._changes = 0

@@ -24,6 +24,7 @@ from syconia.language.expression import TIME
 from syconia.language.numeric import Array
 from syconia.model.chance.luck import Words, absorb, uniforms_at
 from syconia.model.chance.variables import Randomness, family
+from syconia.model.later import lasting_weather
 from syconia.model.loss.vanishing import set_parameters
 from syconia.model.observed import Observed
 from syconia.model.points import Points
@@ -76,6 +77,8 @@ class ParticleFilter:
         self._steady.randomness = Randomness()
         weather = model.randomness.weather
         self._moving = set_parameters(model) | {key for key in model.parameters if family(key) in weather}
+        ends = {float(own.times[-1]) for own in data.series}
+        self._lasting = {end: {own.label for own in lasting_weather(observed.given, end)} for end in ends}
         self._sees_weather = not weather.isdisjoint(map(family, observed.parameters_used))
 
     def __call__(
@@ -129,9 +132,10 @@ class _Pass:
         self.marcher = marcher_for(
             owner.engine, owner._steady, batch, _MOST_EVENTS, is_signed, model.randomness.weather
         )
-        end = float(self.series.times[-1])
+        lasting = owner._lasting[float(self.series.times[-1])]
         self.weather = [
-            Climate(own, vectors, self.keys, particles, species, end) for own in model.randomness.environment
+            Climate(own, vectors, self.keys, particles, species, own.label in lasting)
+            for own in model.randomness.environment
         ]
         self.total = np.where(self.is_possible, 0.0, -np.inf)
         self.stops = 0
@@ -171,6 +175,7 @@ class _Pass:
         """Weather that is due at that very time waits until after the resampling, unless the data depend on it."""
         marcher = self.marcher
         is_needed = self.owner._sees_weather or bool(self.model.interventions)
+        is_waiting = time == 0
         while True:
             due = [own for own in self.weather if own.next_change <= marcher.now]
             if due and (marcher.now < time or is_needed):
@@ -179,10 +184,12 @@ class _Pass:
                 marcher.reload()
             if marcher.now >= time:
                 break
-            marcher.march(min([time, *(own.next_change for own in self.weather)]), tick)
+            change = min((own.next_change for own in self.weather), default=np.inf)
+            is_waiting = change <= time  # interventions act in the new weather
+            marcher.march(min(time, change), tick, and_act=not is_waiting)
             self.stops += 1
-        if time == 0:
-            marcher.march(0, tick)
+        if is_waiting:
+            marcher.march(time, tick)
 
     def _values(self, time: float) -> dict[str, Any]:
         marcher, size = self.marcher, self.model.size

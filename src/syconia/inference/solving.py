@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,7 @@ from syconia.inference.data import Data
 from syconia.inference.filtering import Scores
 from syconia.inference.priors import has_sound_stages
 from syconia.language.expression import TIME
-from syconia.language.numeric import Array
+from syconia.language.numeric import Array, array_function
 from syconia.model.chance.luck import Words
 from syconia.model.loss.vanishing import set_parameters
 from syconia.model.observed import Observed
@@ -113,10 +114,12 @@ class Solver:
                 start = flow.coordinates(starts[place])[None]
                 room = len(flow.season.pieces) if flow.season else 0
                 track = flow.run(start, [1], _TOLERANCE, budget=_MOST_STEPS, room=room, every_piece=True)
-                if track.is_whole:
-                    paths[place] = flow.densities(np.vstack([start, track.states])[quick[1]])
+                densities = flow.densities(np.vstack([start, track.states]))
+            is_sound = self._has_sound_amounts(flow, densities)
+            if track.is_whole:
+                paths[place] = densities[quick[1]]
             seconds[place] += track.steps * _SECONDS_PER_STEP
-            pending[place] = track.outcome == kernel.SPENT  # it is stiff
+            pending[place] = track.outcome == kernel.SPENT or not is_sound  # it is stiff, or needs an error
 
         rows = np.flatnonzero(pending)
         if len(rows):
@@ -127,6 +130,23 @@ class Solver:
         tallies = self.observed.tallies
         paths[:, :, tallies] = np.diff(paths[:, :, tallies], axis=1, prepend=0)
         return paths if model.ode_only else np.maximum(paths, 0), seconds
+
+    def _has_sound_amounts(self, flow: Flow, densities: Array) -> bool:
+        """From the densities before each piece. The careful solver says what is wrong with an intervention."""
+        if not (flow.season and flow.season.leaps):
+            return True
+        pieces = flow.season.pieces[: len(densities)]
+        before = np.flatnonzero(pieces[:, 2])
+        culls, others = (own(*densities[before].T, *flow.parameters, pieces[before, 0]) for own in self._amounts)
+        return bool(((culls >= 0) & (culls <= 1)).all() and (others >= 0).all())
+
+    @cached_property
+    def _amounts(self) -> list[Callable[..., Array]]:
+        """Functions for all the culls, and for all that is released or set."""
+        planned = [item for item in self.model.interventions if item.rate is None]
+        culls = [own for item in planned for own in item.cull.values()]
+        others = [own for item in planned for own in (*item.release.values(), *item.set.values())]
+        return [array_function(own, [*self.model.species, *self.model.parameters, TIME]) for own in (culls, others)]
 
     def values(self, number: int, vectors: Array, paths: Array, row: int) -> dict[str, Any]:
         """Of the names that the observations use, for each set."""

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from syconia.errors import ModelError, at_key
-from syconia.language.expression import TIME, Expr, name, number, substitute
-from syconia.language.numeric import evaluate
+from syconia.language.expression import TIME, ZERO, Expr, name, number
+from syconia.language.numeric import Array, evaluate
 from syconia.language.operators import COMPARISONS
 from syconia.language.parser import parse
 from syconia.language.tree import fold
-from syconia.model.chance.variables import family
+from syconia.model.chance.variables import Variable, family
 from syconia.model.interventions import Intervention
 from syconia.model.model import Model
+from syconia.model.observed import Observed
+from syconia.model.schedule import tidy
+from syconia.model.uncertain import extremes
 from syconia.model.variants import with_tables
 
 _FORMULAS = ("observables", "equations", "events", "draws", "next", "dispersal")
-_NEVER = 1e300
-_HAIR = 1e-9  # of an interval, so that rounding cannot repeat what acted at that very moment
+_HAIR = 1e-9  # of an interval, so that rounding neither repeats an action nor loses one
 
 
 def from_time(model: Model, time: float) -> tuple[Model, list[str]]:
@@ -38,8 +42,7 @@ def from_time(model: Model, time: float) -> tuple[Model, list[str]]:
         model.entries.interventions, definition.get("interventions", {}).items(), strict=True
     ):
         with at_key("interventions", key):
-            _require_no_memory(model, item, time)
-        moved = shift.intervention(item, entry)
+            moved = shift.intervention(item, entry)
         if moved is None:
             over.append(key)
         else:
@@ -56,20 +59,42 @@ def from_time(model: Model, time: float) -> tuple[Model, list[str]]:
     return with_tables(model, **tables, interventions=plans, environment=weather or None), over
 
 
+def lasting_weather(model: Model, time: float) -> list[Variable]:
+    """What cannot be drawn afresh at this time: it has a memory, or an intervention or a datum may have met it."""
+    is_observed = model.observations and model.randomness.environment
+    observed = set(map(family, Observed(model).parameters_used if is_observed else ()))
+    return [
+        variable
+        for variable in model.randomness.environment
+        if variable.outlasts(time) or model.entries.interventions or variable.family in observed
+    ]
+
+
 def _require_no_memory(model: Model, item: Intervention, time: float) -> None:
     """The counts must be all that an intervention leaves behind."""
-    firsts = item.at or ([item.every] if item.every else [number(0)])
-    is_known = all(own.names <= model.parameters.keys() - model.randomness.unsure for own in firsts)
-    if is_known and evaluate(list(firsts), model.parameters).min() > time:
-        return
     for key in sorted(key for key in item.set if not model.is_start(key)):
         raise ModelError(f"it may have set {key} by t={time:g}, which is not recorded; write {key} with if(t < ...)")
     if item.once or item.takes_turns:
         raise ModelError(f"whether it was set off by t={time:g} is not recorded; remove it, or give it times with `at`")
 
 
+def _firsts(item: Intervention) -> Sequence[Expr]:
+    return item.at or [item.every or number(0)]
+
+
+def _are_past(
+    model: Model, item: Intervention, times_of: Callable[[Intervention], Sequence[Expr]], time: float
+) -> Array:
+    """With a row for each of an entry's times, and a column for each member and each far draw of its values."""
+    vectors = np.array([model.vector, *extremes(model)]).T
+    values = dict(zip([*model.species, *model.parameters], vectors, strict=True))
+    members = [own for own in model.interventions if family(own.name) == family(item.name)]
+    return np.hstack([tidy(evaluate(list(times_of(own)), values)) <= time for own in members])
+
+
 class _Shift:
     def __init__(self, model: Model, time: float) -> None:
+        self.model = model
         self.time = time
         definition = model.to_dict()
         self._states = {
@@ -78,49 +103,54 @@ class _Shift:
         self._indexed = self._states | set(map(family, model.parameters)) if model.pattern else None
 
     def formulas(self, entry: Any) -> Any:
-        return self._rewritten(entry, self._formula)
-
-    def _rewritten(self, entry: Any, convert: Callable[[Expr], Expr]) -> Any:
         if isinstance(entry, Mapping):
-            return {key: self._rewritten(own, convert) for key, own in entry.items()}
+            return {key: self.formulas(own) for key, own in entry.items()}
         if not isinstance(entry, str):
             return entry
         expr = parse(entry, self._states, self._indexed)
-        return str(convert(expr)) if TIME in expr.names else entry
+        return str(fold([expr], self._moved)[0]) if TIME in expr.names else entry
 
-    def _formula(self, expr: Expr) -> Expr:
-        return substitute(expr, {TIME: name(TIME) + self.time})
-
-    def _condition(self, expr: Expr) -> Expr:
-        """Here `t` must stand alone, so it is the deadlines that move."""
-
-        def moved(node: Expr, args: list[Expr]) -> Expr:
-            if node.op in COMPARISONS and name(TIME) in args:
-                args = [own if own is name(TIME) else own - self.time for own in args]
-            return Expr(node.op, *args, value=node.value)
-
-        return fold([expr], moved)[0]
+    def _moved(self, node: Expr, args: list[Expr]) -> Expr:
+        """In a condition `t` must stand alone, so there it is the deadline that moves."""
+        clock = name(TIME)
+        if node is clock:
+            return clock + self.time
+        if (
+            node.op in COMPARISONS
+            and all(own is clock or TIME not in own.names for own in node.args)
+            and clock in node.args
+        ):
+            args = [own if own is clock else own - self.time for own in node.args]
+        return Expr(node.op, *args, value=node.value)
 
     def intervention(self, item: Intervention, entry: Mapping[str, Any]) -> dict[str, Any] | None:
         """None if it cannot act again."""
-        moved = dict(entry) | {key: self.formulas(entry[key]) for key in ("release", "cull", "set") if key in entry}
+        model, time = self.model, self.time
+        is_past = _are_past(model, item, _firsts, time)
+        if is_past.any():
+            _require_no_memory(model, item, time)
+        moved = dict(entry)
+        moved |= {key: self.formulas(entry[key]) for key in ("release", "cull", "set", "when") if key in entry}
         if item.when is not None:
-            return moved | {"when": self._rewritten(entry["when"], self._condition), "initially": False}
-        if item.until is not None:
-            moved["until"] = _written(item.until - self.time)
-        waits = [_written(self._wait(item, own)) for own in item.at or [item.every or number(0)]]
-        moved["at"] = [own for own in waits if own != _NEVER]
-        has_ended = isinstance(moved.get("until"), float) and moved["until"] <= 0
-        return moved if moved["at"] and not has_ended else None
+            return moved | {"initially": False}
 
-    def _wait(self, item: Intervention, first: Expr) -> Expr:
-        ahead = first - self.time
+        ahead = [first - time for first in _firsts(item)]
         if item.rate is not None:  # random times have no memory
-            return Expr("max", ahead, 0)
-        if item.every is None:
-            return Expr("if", Expr(">", ahead, 0), ahead, _NEVER)
-        done = Expr("max", 0, Expr("floor", number(_HAIR) - ahead / item.every) + 1)
-        return ahead + done * item.every
+            waits = [Expr("max", ahead[0], 0)]
+        elif item.every is not None:
+            done = Expr("max", 0, Expr("floor", number(_HAIR) - ahead[0] / item.every) + 1)
+            waits = [ahead[0] + done * item.every]
+        elif (is_past.any(axis=1) != is_past.all(axis=1)).any():
+            raise ModelError(
+                f"a time is before t={time:g} for some draws or members only; keep it to one side", ("at",)
+            )
+        else:
+            waits = [own for own, is_over in zip(ahead, is_past[:, 0], strict=True) if not is_over]
+        if item.until is not None:
+            if _are_past(model, item, lambda own: [own.until or ZERO], time).all():
+                return None
+            moved["until"] = _written(item.until - time + (item.every or ZERO) * _HAIR)
+        return moved | {"at": list(map(_written, waits))} if waits else None
 
 
 def _written(expr: Expr) -> str | float:

@@ -149,3 +149,11 @@ def test_the_guesses_give_way_to_the_medians_of_a_fit():
     assert risk == pytest.approx(np.exp(-2), abs=4 * (np.exp(-2) / 2000) ** 0.5)
     with pytest.warns(syconia.Notice, match="point value of a is far"):
         syconia.simulate(arrivals(), draws={"a": draws["a"]}, until=1)
+
+
+def test_a_prior_that_allows_a_negative_cull_is_refused():
+    plans = {"harvest": {"every": 1, "cull": {"N": "h"}}}
+    tables = {"observations": {"count": "poisson(N)"}, "uncertainty": {"h": "normal(0.1, 0.1)"}}
+    model = one_species(5, "N", "N^2/5", parameters={"h": 0.1}, interventions=plans, **tables)
+    with pytest.raises(syconia.SyconiaError, match="from 0 to 1"):
+        fit(model, deterministic=True)

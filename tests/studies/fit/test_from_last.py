@@ -78,6 +78,8 @@ def test_weather_that_was_not_recorded_is_noticed():
         {"at": 0.1, "every": 0.8, "release": {"N": 1}},
         {"at": 3, "set": {"r": 0.1}},
         {"when": "N > 6 and t > 3", "cull": {"N": 0.5}},
+        {"when": "is_open and N > 6", "cull": {"N": 0.5}},
+        {"at": 0.3, "every": 1, "until": "late", "release": {"N": 1}},
         {"when": "t > 1", "release": {"N": 2}},
     ],
 )
@@ -90,7 +92,7 @@ def test_the_clock_goes_on(plan, patches):
         indices=indices,
         species={name: 5},
         parameters={"r": 1, "late": 3.3},
-        observables={"season": "1 + sin(2*t)/2 + (t > 4)"},
+        observables={"season": "1 + sin(2*t)/2 + (t > 4)", "is_open": "t > 3"},
         equations={name: f"r*season*{name} - {name}^2/(9 + t)"},
         interventions={"plan": plan},
     )
@@ -101,8 +103,8 @@ def test_the_clock_goes_on(plan, patches):
 
 
 def test_plans_keep_the_clock_of_the_data():
-    plans = {"past": {"at": 1, "release": {"N": 50}}, "coming": {"at": 4.5, "release": {"N": 1}}}
-    model = one_species(5, "0", "(t > 4.25)*N", interventions=plans)
+    plans = {"past": {"at": "day", "release": {"N": 50}}, "coming": {"at": 4.5, "release": {"N": 1}}}
+    model = one_species(5, "0", "(t > 4.25)*N", parameters={"day": 1}, interventions=plans)
     with pytest.warns(syconia.Notice, match="past can act no more"):
         result = syconia.viability(model, draws={"N": [5], "last N": [1], "last t": [4]}, until=1, **SETTINGS)
     assert result.risk == near((1 - np.exp(-0.75)) * (1 - np.exp(-0.5)))
@@ -113,3 +115,27 @@ def test_what_was_not_recorded_is_refused(plan):
     model = one_species(5, "0", "d*N", parameters={"d": 1}, interventions={"plan": plan})
     with pytest.raises(syconia.SyconiaError, match="is not recorded"):
         syconia.viability(model, draws={"N": [5], "last N": [1], "last t": [4]}, until=1, **SETTINGS)
+
+
+def test_a_time_that_is_set_decides_what_is_over():
+    model = one_species(
+        5, "0", "d*N", parameters={"d": 1, "day": 9}, interventions={"a": {"at": "day", "set": {"d": 3}}}
+    )
+    with pytest.raises(syconia.SyconiaError, match="is not recorded"):
+        syconia.viability(model, draws={"N": [5], "last N": [1], "last t": [4]}, until=1, set={"day": 2}, **SETTINGS)
+
+
+def test_a_trigger_remembers_the_weather_that_it_last_met():
+    """It acts unless all of the three scores up to t = 2 are above 0."""
+    model = syconia.Model(
+        species={"N": 1000},
+        parameters={"unused": 1},
+        environment={"e": "normal(0, 1)"},
+        next={"N": "N"},
+        interventions={"frost": {"when": "e < 0", "cull": {"N": 0.9}}},
+        observations={"count": "normal(unused, 1)"},
+        uncertainty={"unused": "normal(1, 1)"},
+    )
+    draws = syconia.fit(model, data={"t": [1], "count": [1]}, origin=0, seed=1, jobs=1, compare=False).draws
+    risk = syconia.viability(model, draws=draws, until=1, below=500, **SETTINGS).risk
+    assert risk == pytest.approx(7 / 8, abs=4 * (7 / 64 / 400) ** 0.5)

@@ -157,3 +157,16 @@ def test_a_timed_stage_keeps_its_ages_through_resampling(culled):
     last = stats.poisson.pmf(n, 3) * seen(counts[2], 6, n)
     exact = np.log(first @ seen(counts[1], 3 - 1.5 * culled, np.add.outer(n, n)) @ last)
     assert_near(likelihood(model, {"t": [1, 2, 3], "count": counts}, origin=0), exact)
+
+
+@pytest.mark.parametrize("rules", [{"next": {"N": "N"}}, {"events": {"death": {"rate": "0*N", "change": {"N": -1}}}}])
+def test_an_intervention_meets_the_weather_that_is_drawn_at_its_time(rules):
+    model = syconia.Model(
+        species={"N": 5},
+        environment={"e": "uniform(0, 1)"},
+        interventions={"restock": {"every": 1, "set": {"N": "1000*e"}}},
+        observations={"count": "normal(N - 1000*e, 10)"},
+        **rules,
+    )
+    found = likelihood(model, {"t": [1, 3], "count": [0, 0]}, origin=0)
+    assert found.log_likelihood == pytest.approx(2 * stats.norm.logpdf(0, 0, 10), abs=0.01)

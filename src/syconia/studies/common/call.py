@@ -67,7 +67,7 @@ class Call(Generic[S]):
     def before_varying(self, scenario: Scenario) -> Model:
         """With this call's draws, values and size."""
         from_last = bool(getattr(self.settings, "from_last", False))
-        model = scenario._with_draws(self._given.get("draws"), from_last)
+        model = scenario._with_draws(self._given.get("draws"), from_last, self.settings.set)
         for key in [*scenario.set, *(self.settings.set or ())]:
             if from_last and model.is_start(key):
                 self.notice(f"{key} starts at the value that is set, and not where the fit left it.")
@@ -119,7 +119,9 @@ class Call(Generic[S]):
         words = ["syconia", self.command, source or str(saved_model)]
         for other in getattr(self.settings, self.settings.others or "", None) or ():
             words.append(os.fspath(other) if isinstance(other, str | os.PathLike) else "OTHER_MODEL")
-        if "draws" in self._given and "draws" not in changes:
+        if "draws" in self._given and "draws" not in changes and len(words) > 3:
+            words += ["--draws", "FILE"]  # the other plans need them too
+        elif "draws" in self._given and "draws" not in changes:
             words[2] = str(saved_model)  # it has the draws, and goes on from where they end
             deciding = {key: value for key, value in deciding.items() if key != "from_last"}
         for key, value in {**changes, **deciding}.items():

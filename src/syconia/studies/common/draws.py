@@ -6,7 +6,7 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ _BOOKKEEPING = re.compile(
 _MOST_VALUES = 120_000  # they are saved with the model
 
 
-def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
+def with_draws(model: Model, given: Any, from_last: bool = False, fixed: Mapping[str, Any] | None = None) -> Model:
     """`given` is a path, a DataFrame, or lists by name. With `from_last`, the starts are a fit's last states."""
     path = Path(given).expanduser() if isinstance(given, str | os.PathLike) else None
     if path:
@@ -41,7 +41,7 @@ def with_draws(model: Model, given: Any, from_last: bool = False) -> Model:
     if is_of_a_fit:  # the model's own values were only guesses
         model = model.at_point(medians(model, {key: own for key, own in columns.items() if not key.startswith(LAST)}))
     if from_last:
-        model, columns = going_on(model, columns)
+        model, columns = going_on(model, columns, fixed or {})
 
     notices = model.notices
     lacking = sorted(uncertain - set(map(family, columns)))

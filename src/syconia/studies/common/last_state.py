@@ -10,8 +10,8 @@ import numpy as np
 from syconia.errors import ModelError, at_key
 from syconia.language import fields
 from syconia.language.expression import TIME
-from syconia.model.chance.variables import Variable
-from syconia.model.later import from_time
+from syconia.model.chance.variables import Variable, family
+from syconia.model.later import from_time, lasting_weather
 from syconia.model.model import Model
 from syconia.model.variants import with_tables
 from syconia.report.wording import listed
@@ -25,7 +25,7 @@ Columns = dict[str, list[Any]]
 
 def last_titles(model: Model, time: float, with_weather: bool) -> list[str]:
     """Of the densities, and then of the normal scores of the weather that outlasts the data."""
-    lasting = [own for own in model.randomness.environment if with_weather and own.outlasts(time)]
+    lasting = lasting_weather(model, time) if with_weather else []
     return [f"{LAST}{key}" for key in model.species] + [title for own in lasting for title in _score_titles(model, own)]
 
 
@@ -41,13 +41,19 @@ def require_last(model: Model, titles: list[str]) -> None:
             raise ModelError(f"there is no column {title!r}; `from_last` needs the draws of a fit to one series")
 
 
-def going_on(model: Model, columns: Mapping[str, list[Any]]) -> tuple[Model, Columns]:
-    """The model from the end of the data, with notices about that; and the columns for its [uncertainty]."""
+def going_on(model: Model, columns: Columns, fixed: Mapping[str, Any]) -> tuple[Model, Columns]:
+    """The model from the end of the data, with notices about that; and the columns for its [uncertainty].
+
+    The `fixed` values will be set afterwards, and may decide which interventions are over.
+    """
     time = float(columns[LAST_TIME][0])
     starts = {key: columns[f"{LAST}{key}"] for key in model.species}
     kept = {key: own for key, own in columns.items() if not key.startswith(LAST) and not model.is_start(key)}
+    with at_key("set"):
+        model = model.at_point({key: value for key, value in fixed.items() if key != "size"})
+    drawn = {key: own for key, own in kept.items() if key not in fixed and family(key) not in fixed}
     with at_key("from_last"):
-        later, over = from_time(with_tables(model, uncertainty={key: own[:1] for key, own in kept.items()}), time)
+        later, over = from_time(with_tables(model, uncertainty=drawn), time)
 
     notices = []
     if model.uses_time or model.entries.interventions:
@@ -59,12 +65,12 @@ def going_on(model: Model, columns: Mapping[str, list[Any]]) -> tuple[Model, Col
             f"In {model.name}, {listed(over)} can act no more by then; its times count from the origin of the data."
         )
     scores: Columns = {}
-    for variable in (own for own in model.randomness.environment if own.outlasts(time)):
+    for variable in lasting_weather(model, time):
         titles = _score_titles(model, variable)
         if all(title in columns for title in titles):
             later, members = _with_first_score(later, variable)
             scores |= {member: columns[title] for member, title in zip(members, titles, strict=True)}
-        else:
+        elif variable.outlasts(time):
             notices.append(f"The draws do not say how {variable.family} stood at the end, so it is drawn afresh.")
 
     later = later.at_point(medians(later, starts | scores))

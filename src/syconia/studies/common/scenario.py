@@ -55,15 +55,16 @@ class Scenario:
     source: str | None = None
     set: Mapping[str, Any] = field(default_factory=dict)
 
-    def _with_draws(self, draws: Any, from_last: bool = False) -> Model:
+    def _with_draws(self, draws: Any, from_last: bool = False, fixed: Mapping[str, Any] | None = None) -> Model:
         """What the scenario sets comes before a table of draws, as it does before [uncertainty]."""
         if from_last and draws is None and not self.settings.get("from_last"):
-            raise ModelError("this needs the `draws` of a fit, as in --draws draws.csv", ("from_last",))
+            cause = "this needs the `draws` of a fit, either as in --draws draws.csv or in the file of every plan"
+            raise ModelError(cause, ("from_last",))
         if draws is None:
             return self.model
         if self.settings.get("from_last"):
             raise ModelError("the scenario already goes on from the end of a fit; change the `draws` in it", ("draws",))
-        return with_draws(self.model, draws, from_last).with_values(self.set)
+        return with_draws(self.model, draws, from_last, {**self.set, **(fixed or {})}).with_values(self.set)
 
     def run(self, **overrides: Any) -> Any:
         """Carry out the scenario's own command.

@@ -59,7 +59,7 @@ def single_season(model: Model, stops: Sequence[float]) -> Season | None:
     for item in (item for item in model.interventions if item.rate is None):
         if item.when is not None or item.takes_turns or not item.targets <= model.species.keys():
             return None
-        times = evaluate(item.at or [item.every or ZERO], model.parameters)
+        times = tidy(evaluate(item.at or [item.every or ZERO], model.parameters))
         if item.every is not None:
             every, until = evaluate([item.every, item.until or number(end)], model.parameters)
             if not every * _MOST_PIECES > end:
@@ -68,7 +68,7 @@ def single_season(model: Model, stops: Sequence[float]) -> Season | None:
             times = times[times <= until]
         if len(set(times)) < len(times) or (times < 0).any():
             return None
-        for time in tidy(times[times <= end]).tolist():
+        for time in times[times <= end].tolist():
             acting[time].append(item)
     return _in_pieces(model, end, acting, stops)
 
