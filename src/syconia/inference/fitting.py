@@ -18,7 +18,7 @@ from syconia.inference.tempering import Tempering, Walkers
 from syconia.inference.workshop import Workshop
 from syconia.progress import progress_bar
 
-_MOST_STEPS = 5000
+_MOST_STEPS = 80_000  # in all the chains
 _REVIEW = 500  # steps, after which chains that stick get more particles
 _STICKY = 0.15  # the share of steps accepted
 
@@ -27,7 +27,7 @@ _STICKY = 0.15  # the share of steps accepted
 class Effort:
     """`budget` is in nominal seconds on one core. It gives way to `iterations`, if those are given."""
 
-    chains: int
+    chains: int | None
     iterations: int | None
     particles: int | None
     budget: float
@@ -65,9 +65,10 @@ def fit_target(target: Target, workers: Workers, seed: int, folder: Path | None,
 def _sampled(tempering: Tempering, walkers: Walkers, effort: Effort) -> Chains:
     """Chains can find ground that tempering did not, where the filter is noisier. They then begin again from there."""
     shop = tempering.shop
-    steps = effort.iterations or _MOST_STEPS
+    count = effort.chains or _affordable_chains(shop.seconds_each)
+    steps = effort.iterations or max(_MOST_STEPS // count, 5000)
     budget = math.inf if effort.iterations else effort.budget
-    chains = Chains(shop, walkers, tempering.particles, effort.chains)
+    chains = Chains(shop, walkers, tempering.particles, count)
     for _ in range(2 if tempering.is_tuned and steps > _REVIEW else 0):
         chains.run(_REVIEW, budget)
         if chains.diagnostics.shortfall.max() <= 1 or shop.seconds > budget:
@@ -77,9 +78,16 @@ def _sampled(tempering: Tempering, walkers: Walkers, effort: Effort) -> Chains:
         walkers = tempering.tuned(chains.walkers(tempering.count))
         if tempering.particles == chains.particles:
             break
-        chains = Chains(shop, walkers, tempering.particles, effort.chains)
+        chains = Chains(shop, walkers, tempering.particles, count)
     chains.run(steps, budget)
     return chains
+
+
+def _affordable_chains(seconds_each: float) -> int:
+    """Many chains share out well and show a missed mode, but R-hat asks some 100 effective draws of each."""
+    if seconds_each < 1.5e-3:
+        return 16
+    return 8 if seconds_each < 8e-3 else 4
 
 
 def _with_mode(tempering: Tempering, walkers: Walkers, maximum: Maximum) -> Walkers:

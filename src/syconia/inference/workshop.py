@@ -35,6 +35,7 @@ class Workshop:
         self.rng = np.random.default_rng([seed, int(target.engine is None)])
         self.seconds = 0.0  # nominal, so far
         self.evaluations = 0
+        self.seconds_each = 0.0  # nominal, of the latest evaluations
         self.bar = bar
         self._folder = folder and folder / BATCHES / (target.engine or "deterministic")
 
@@ -55,6 +56,7 @@ class Workshop:
     def spend(self, seconds: Array) -> None:
         self.seconds += float(seconds.sum())
         self.evaluations += seconds.size
+        self.seconds_each = float(seconds.mean())
 
     def share(self, work: Callable[..., Arrays], inputs: Arrays, label: object, pieces: int = 2) -> Arrays:
         """`work(target, tick, *inputs)` gives rows for rows, so that any can be done apart: in `pieces` per worker."""

@@ -89,7 +89,7 @@ def along_a_line(model: Model, ranges: Spans, with_cycles: bool, matters: Matter
         frames.append(_frame({"branch": index, "stable": stable}, branch.points, model, ranges))
     points = [_describe(model, ranges, found) for found in diagram.bifurcations]
     points = [with_criticality(timed or model, point) for point in points]
-    said, doubts = _one_parameter(diagram, key, (low, high))
+    said, doubts = _one_parameter(diagram, key, (low, high), with_cycles)
     result = Bifurcations(
         model=model,
         verdict=tally(points) or "no bifurcation",
@@ -199,7 +199,9 @@ def _describe(model: Model, ranges: Mapping[str, Any], found: Bifurcation) -> Bi
     }
 
 
-def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> tuple[list[str], list[str]]:
+def _one_parameter(
+    diagram: Diagram, key: str, span: tuple[float, float], with_cycles: bool
+) -> tuple[list[str], list[str]]:
     """The sentences about a diagram, and the doubts about it."""
     stretches: list[tuple[float, float, int]] = []
     for low, high in pairwise([span[0], *diagram.changes(), span[1]]):
@@ -218,7 +220,8 @@ def _one_parameter(diagram: Diagram, key: str, span: tuple[float, float]) -> tup
         subject = "there is" if stretches[0][2] == 1 else "there are"
         if doubts:
             subject = "the branches that were followed have"
-        said.append(f"With rising {diagram.system.model.labels.named(key)} {subject} {', then '.join(parts)}.")
+        opening = "Among equilibria, with" if with_cycles else "With"
+        said.append(f"{opening} rising {diagram.system.model.labels.named(key)} {subject} {', then '.join(parts)}.")
     hidden = sum(found.hidden for found in diagram.bifurcations)
     if hidden:
         said.append(f"At {counted(hidden, 'point')} the branch is unstable on both sides, so no stable state changes.")

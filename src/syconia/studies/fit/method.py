@@ -75,7 +75,7 @@ def fit_to_data(target: Target, workers: Workers, seed: int, folder: Path | None
         engine=target.engine,
         approximate=target.engine == "leap",
         seed=seed,
-        chains=settings.chains,
+        chains=len(chains.scores),
         iterations=chains.steps,
         particles=fitted.particles if target.engine else None,
         time=target.data.time,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from syconia.language import fields
 from syconia.studies.common import checks
 from syconia.studies.common.data_settings import WithData
-from syconia.studies.common.declaring import Checked, setting
+from syconia.studies.common.declaring import setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,11 +19,11 @@ class Settings(WithData):
         fields.flag, None, "Set the deterministic fit beside the stochastic one.", default=True
     )
     own_starts: bool | None = setting(fields.flag, None, "Estimate an uncertain start separately for each series.")
-    chains: Checked[int, int] = setting(
-        checks.whole_between(4, 10_000), "N", "How many. Each can have a worker.", default=16
+    chains: int | None = setting(
+        checks.whole_between(4, 10_000), "N", "Each can have a worker. By default 16, or as few as 4 for a slow model."
     )
     iterations: int | None = setting(
         checks.whole_between(20),
         "N",
-        "The most steps in each chain. By default 5,000, or about twenty minutes of one core.",
+        "The most steps in each chain. By default 80,000 in all, or about twenty minutes of one core.",
     )

@@ -84,7 +84,10 @@ def _about(question: Question, network: Network, route: list[Barrier], in_doubt:
     if height < 3:
         yield f"At size {figure(question.model.size)} the barrier is only {height:.2g}, too low for that law to hold."
     else:
-        yield f"At size {figure(question.model.size)} that is a factor of about 10^{height / math.log(10):.1f}."
+        yield (
+            f"At size {figure(question.model.size)} that is a factor of about 10^{height / math.log(10):.1f}, not "
+            f"itself a time."
+        )
     if len(route) > 1:
         legs = ", then ".join(f"{leg.action:.4g} from {leg.well.label}" for leg in route)
         yield f"The cheapest route has barriers of {legs}; the mean time is set by the longest stay."

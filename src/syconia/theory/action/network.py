@@ -186,7 +186,10 @@ class Network:
             hopeful |= {source for source, end in self.barriers if end in hopeful}
         self.dead_ends = set(self.wells) - hopeful
         if self.start not in hopeful:
-            self.doubts = self.doubts or ["No path was found by which events could meet the condition."]
+            doubt = "No path was found by which events could meet the condition."
+            if not self._rates.values(self.basins.system.start[None]).any():
+                doubt = "No event can happen at the start, so the condition is never met, and there is no action."
+            self.doubts = self.doubts or [doubt]
             return
         while True:
             costs = {edge: own.action for edge, own in self.barriers.items() if edge[1] in hopeful}
