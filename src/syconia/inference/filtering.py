@@ -32,9 +32,9 @@ from syconia.model.points import Points
 _ROWS = 32_768  # in a batch: enough that the time in Python is small, and few enough for the processor's cache
 _TIMERS = 1e8  # individuals in stages, in a batch, should all its particles reach the limit
 _MOST_EVENTS = 1e8  # between two rows, in one particle
-# Rough costs, for budgets.
-_SECONDS_PER_STOP = 8e-8
-_SECONDS_PER_BATCH = 1.5e-4
+# Rough costs at each stop, for budgets. They must not rest on how filters are batched, since they decide the chains.
+_SECONDS_PER_PARTICLE = 8e-8
+_SECONDS_PER_FILTER = 1e-5
 
 
 class Scores(NamedTuple):
@@ -166,7 +166,7 @@ class _Pass:
         filters, particles = self.shape
         chosen = np.arange(filters) * particles + (offsets[:, -1] * particles).astype(int)
         seconds = nominal_seconds(self.owner.engine, self.model, marcher.events) / filters
-        seconds += self.stops * (particles * _SECONDS_PER_STOP + _SECONDS_PER_BATCH / filters)
+        seconds += self.stops * (particles * _SECONDS_PER_PARTICLE + _SECONDS_PER_FILTER)
         densities = marcher.counts[chosen][:, self.observed.own] / self.model.size
         last = np.hstack([densities, *(climate.scores_ahead(chosen, marcher) for climate in self.weather)])
         return Scores(self.total, last, np.full(filters, seconds))

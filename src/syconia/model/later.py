@@ -115,11 +115,8 @@ class _Shift:
         clock = name(TIME)
         if node is clock:
             return clock + self.time
-        if (
-            node.op in COMPARISONS
-            and all(own is clock or TIME not in own.names for own in node.args)
-            and clock in node.args
-        ):
+        timed = [own for own in node.args if TIME in own.names]
+        if node.op in COMPARISONS and timed == [clock]:
             args = [own if own is clock else own - self.time for own in node.args]
         return Expr(node.op, *args, value=node.value)
 

@@ -43,12 +43,7 @@ def with_draws(model: Model, given: Any, from_last: bool = False, fixed: Mapping
     if from_last:
         model, columns = going_on(model, columns, fixed or {})
 
-    notices = model.notices
-    lacking = sorted(uncertain - set(map(family, columns)))
-    if lacking:
-        notices += (f"The draws have no column for {', '.join(lacking)}, so the model's own point values are used.",)
-    for title in [title for title in titles if title.partition(" (")[0] in lacking][:1]:
-        notices += (f"To start as one series did, rename its column, such as {title!r}, to the species alone.",)
+    notices = (*model.notices, *_about_lacking(uncertain - set(map(family, columns)), titles))
     if path and _is_of_an_undecided_fit(path):
         notices += ("The fit that gave these draws was undecided, so all that follows from them is in doubt.",)
     rows = max(map(len, columns.values()))
@@ -58,11 +53,20 @@ def with_draws(model: Model, given: Any, from_last: bool = False, fixed: Mapping
         columns = {key: [values[row] for row in chosen] for key, values in columns.items()}
         notices += (f"Of the {rows:,} rows of draws, {kept:,} evenly spaced ones are used.",)
     changed = with_tables(model, uncertainty=columns)
-    notices += () if is_of_a_fit else tuple(_about_point_values(changed))
+    if not is_of_a_fit:
+        notices += tuple(_about_point_values(changed))
     changed.notices = notices
     for notice in notices[known:]:
         warnings.warn(notice, Notice, stacklevel=2)
     return changed
+
+
+def _about_lacking(lacking: set[str], titles: list[str]) -> Iterator[str]:
+    if lacking:
+        yield f"The draws have no column for {', '.join(sorted(lacking))}, so the model's own point values are used."
+    of_series = [title for title in titles if title.partition(" (")[0] in lacking]
+    if of_series:
+        yield f"To start as one series did, rename its column, such as {of_series[0]!r}, to the species alone."
 
 
 def _about_point_values(model: Model) -> Iterator[str]:
