@@ -12,7 +12,7 @@ from syconia.language.numeric import Array, evaluate
 from syconia.model.chance.laws import DISTRIBUTIONS
 from syconia.model.chance.variables import Variable
 from syconia.model.model import Model
-from syconia.model.patterns.stages import MOST_CV
+from syconia.model.patterns.stages import is_cv, is_duration
 from syconia.model.uncertain import with_each_drawn
 
 FURTHEST = 7.0  # a score, beyond which a distribution's ranks lose their digits
@@ -86,4 +86,4 @@ def has_sound_stages(model: Model, vectors: Array) -> Array | bool:
     stages = [event.stage for event in model.events if event.stage]
     values = dict(zip([*model.species, *model.parameters], vectors, strict=True))
     afters, cvs = (evaluate(exprs, values) for exprs in zip(*stages, strict=True))
-    return np.asarray(((afters > 0) & (afters < np.inf) & (cvs >= 0) & (cvs <= MOST_CV)).all(axis=0))
+    return np.asarray((is_duration(afters) & is_cv(cvs)).all(axis=0))

@@ -45,6 +45,7 @@ class Solver:
         self.observed = observed
         self.data = data
         self.model = model = observed.model
+        self._laws: dict[tuple[tuple[str, ...], ...], Laws] = {}  # which series that meet the same interventions share
         for key in sorted(set_parameters(model) & observed.parameters_used.keys()):
             cause = (
                 f"an intervention sets {key}, so the deterministic fit cannot use it here; write it with if(t < ...)"
@@ -67,7 +68,10 @@ class Solver:
         season = single_season(model, times.tolist()) if times[-1] else None
         if season is None:
             return None
-        laws = Laws(model, season, None)
+        leaps = tuple(tuple(item.name for item in items) for items in season.leaps)
+        if leaps not in self._laws:
+            self._laws[leaps] = Laws(model, season, None)
+        laws = self._laws[leaps]
         system = System(frozen(model, season))
         modes = np.where(system.start > 0, laws.modes, PLAIN)
         flow = Flow(model, laws, season, system, system.scale, modes, np.empty(0), is_rough=False)

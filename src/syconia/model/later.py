@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -54,7 +53,7 @@ def from_time(model: Model, time: float) -> tuple[Model, list[str]]:
         entry = dict(entry) if isinstance(entry, Mapping) else {"draw": entry}
         entry = {key: own for key, own in entry.items() if key not in ("first_score", "first_lasts")}
         if variable.spell_used(time):
-            entry["first_lasts"] = float(f"{variable.every - variable.spell_used(time):.13g}")
+            entry["first_lasts"] = float(tidy(variable.every - variable.spell_used(time)))
         weather[variable.written] = entry
     return with_tables(model, **tables, interventions=plans, environment=weather or None), over
 
@@ -153,5 +152,4 @@ class _Shift:
 def _written(expr: Expr) -> str | float:
     if expr.names:
         return str(expr)
-    value = float(evaluate([expr], {})[0])
-    return float(f"{value:.13g}") if math.isfinite(value) else value
+    return float(tidy(evaluate([expr], {})[0]))

@@ -15,7 +15,7 @@ from syconia.language.numeric import Array, array_function
 from syconia.model.chance.variables import family
 from syconia.model.errors_of_observation import ERROR_LAWS
 from syconia.model.model import Model
-from syconia.model.variants import with_tables
+from syconia.model.variants import unused_name, with_tables
 
 
 class Observed:
@@ -28,7 +28,7 @@ class Observed:
         self.given = given
         self.observations = given.observations
         counted = sorted(frozenset[str]().union(*(own.tallied for own in self.observations)))
-        names = {key: _unused(f"{key}_so_far", given) for key in counted}
+        names = {key: unused_name(f"{key}_so_far", given) for key in counted}
         self.model = model = _with_tallies(given, names) if names else given
         self.tallies = np.flatnonzero([key in names.values() for key in model.species])
         self.own = np.flatnonzero([key in given.species for key in model.species])
@@ -88,13 +88,6 @@ class Observed:
         arguments = [np.broadcast_to(own, shape) for own in self.arguments(column, values)]
         is_sound = ERROR_LAWS[self.observations[column].kind].sound(*arguments)
         return is_sound, [own[is_sound] for own in arguments]
-
-
-def _unused(key: str, model: Model) -> str:
-    written = str(model.to_dict())
-    while key in written:
-        key += "_"
-    return key
 
 
 def _with_tallies(model: Model, names: Mapping[str, str]) -> Model:

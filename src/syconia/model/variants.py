@@ -20,6 +20,14 @@ def with_tables(model: Model, **tables: Any) -> Model:
     return changed
 
 
+def unused_name(key: str, model: Model) -> str:
+    """For something that is to be added to the model."""
+    written = str(model.to_dict())
+    while key in written:
+        key += "_"
+    return key
+
+
 def with_point_values(model: Model) -> Model:
     return with_tables(model, uncertainty=None) if model.randomness.uncertain else model
 

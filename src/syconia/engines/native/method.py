@@ -82,13 +82,20 @@ class Method:
 
     @cached_property
     def _constants(self) -> Callable[..., Array]:
-        return array_function(self.layout.constants, [*self.model.parameters, SIZE, *held_names(self.model)])
+        return array_function(self.layout.constants, self._inputs)
+
+    @property
+    def _inputs(self) -> list[str]:
+        return [*self.model.parameters, SIZE, *held_names(self.model)]
+
+    def _constants_using(self, families: frozenset[str]) -> list[Expr]:
+        return [expr for expr in self.layout.constants if not families.isdisjoint(families_in([expr]))]
 
     def refresher(self, families: frozenset[str]) -> Callable[[Array, Schedule], None]:
         """A function that rewrites, in all rows, the constants that rest on these parameters."""
-        exprs = [expr for expr in self.layout.constants if not families.isdisjoint(families_in([expr]))]
+        exprs = self._constants_using(families)
         fields = [self.layout.fields[expr] for expr in exprs]
-        function = array_function(exprs, [*self.model.parameters, SIZE, *held_names(self.model)])
+        function = array_function(exprs, self._inputs)
 
         def refresh(rows: Array, schedule: Schedule) -> None:
             values = function(*schedule.parameters.T, schedule.sizes, *schedule.held.T)
@@ -104,8 +111,7 @@ class Method:
 
     @cached_property
     def _weathered_constants(self) -> list[Expr]:
-        weather = self.model.randomness.weather
-        return [expr for expr in self.layout.constants if not weather.isdisjoint(families_in([expr]))]
+        return self._constants_using(self.model.randomness.weather)
 
     def weathered(self) -> Array:
         """The fields that change with the weather."""
@@ -116,7 +122,7 @@ class Method:
         model = self.model
         drawn = [key for variable in model.randomness.environment for key in model.members(variable.family)]
         with self._lock:
-            return Tabulator(self._weathered_constants, [*model.parameters, SIZE, *held_names(model)], drawn)
+            return Tabulator(self._weathered_constants, self._inputs, drawn)
 
     def tabulate(self, table: Array, weather: Weather, rows: Rows, settings: Array) -> None:
         """For an `Outlook`."""

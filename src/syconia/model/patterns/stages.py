@@ -13,7 +13,7 @@ from syconia.model.patterns.cells import Cells
 from syconia.model.patterns.drift import spread
 from syconia.model.patterns.pattern import Pattern
 
-MOST_CV = 10
+_MOST_CV = 10
 
 
 class Exit(NamedTuple):
@@ -52,11 +52,19 @@ class Stages:
     def check(own: Exit, values: Array) -> None:
         after, cv = values[own.after], values[own.cv]
         place = "events", own.event.name
-        for value in after[~((after > 0) & (after < np.inf))][:1]:
+        for value in after[~is_duration(after)][:1]:
             raise ModelError(f"a stage must take a time above 0, but this is {value:g}; correct it", (*place, "after"))
-        for value in cv[~((cv >= 0) & (cv <= MOST_CV))][:1]:
-            cause = f"expected 0 for a fixed time, or a coefficient of variation up to {MOST_CV}, not {value:g}"
+        for value in cv[~is_cv(cv)][:1]:
+            cause = f"expected 0 for a fixed time, or a coefficient of variation up to {_MOST_CV}, not {value:g}"
             raise ModelError(cause, (*place, "cv"))
+
+
+def is_duration(after: Array) -> Array:
+    return np.asarray((after > 0) & (after < np.inf))
+
+
+def is_cv(cv: Array) -> Array:
+    return np.asarray((cv >= 0) & (cv <= _MOST_CV))
 
 
 def check_exits(pattern: Pattern) -> None:

@@ -13,7 +13,7 @@ from syconia.language.expression import TIME
 from syconia.model.chance.variables import Variable, family
 from syconia.model.later import from_time, lasting_weather
 from syconia.model.model import Model
-from syconia.model.variants import with_tables
+from syconia.model.variants import unused_name, with_tables
 from syconia.report.wording import listed
 
 LAST = "last "
@@ -91,9 +91,7 @@ def medians(model: Model, columns: Columns) -> dict[str, float]:
 def _with_first_score(model: Model, variable: Variable) -> tuple[Model, list[str]]:
     """It is a new parameter, so that it can be drawn in a row with the others. Also its members."""
     definition = model.to_dict()
-    key = f"{variable.family}_score"
-    while key in str(definition):
-        key += "_"
+    key = unused_name(f"{variable.family}_score", model)
     written = key + variable.written.removeprefix(variable.family)
     definition["environment"][variable.written]["first_score"] = written
     parameters = definition.get("parameters", {}) | {written: 0}

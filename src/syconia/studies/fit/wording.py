@@ -38,8 +38,8 @@ def explained(result: Fit, fitted: Fitted) -> Iterator[str]:
     strained = [key for key, own in result.estimates.items() if abs(own["prior_score"]) > _FAR_OUT]
     if strained:
         yield f"The data pull {listed(strained)} to the edge of the prior; check that, and the units."
-    at_edge = [key for key, own in result.estimates.items() if own["best_at_edge"]]
-    at_edge = [key for key in at_edge if key not in strained + result.uninformed]
+    mentioned = strained + result.uninformed
+    at_edge = [key for key, own in result.estimates.items() if own["best_at_edge"] and key not in mentioned]
     if at_edge:
         yield f"The likelihood is highest with {listed(at_edge)} at or beyond the edge of the prior."
     yield from _residuals(result)

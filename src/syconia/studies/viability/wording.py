@@ -77,8 +77,7 @@ def _sources(result: Viability) -> Iterator[str]:
         share = f"about {over:,}" if over else "none"
         yield (
             f"The risk is the mean over the uncertain values. It is estimated at over "
-            f"{fine_percent(result.acceptable)} "
-            f"for {share} of {counted(len(result.spread), 'draw')}."
+            f"{fine_percent(result.acceptable)} for {share} of {counted(len(result.spread), 'draw')}."
         )
 
 
